@@ -1,0 +1,48 @@
+"""A file cut into cells, before any row is known to be a title, a header or data."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from censreg._reader.cells import has_number
+
+Row = tuple[str, ...]
+SAMPLE = 300  # Detection looks at this many rows. Every row is then checked against the outcome.
+
+
+@dataclass
+class Grid:
+    """Rows of trimmed cells, without the empty rows."""
+
+    rows: list[Row] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)  # where each row starts, counted from 1
+    comments: dict[int, Row] = field(default_factory=dict)  # by line, without their "#"
+    sep: str = ""  # none for a workbook
+    text: str = ""
+
+    def add(self, line: int, row: Row) -> None:
+        """Keep a row, unless it is empty."""
+        if any(row):
+            self.rows.append(row)
+            self.lines.append(line)
+
+    def quotes(self, cell: str) -> bool:
+        """Whether the file has this cell in quotes, which is how R marks text."""
+        return f'"{cell}"' in self.text
+
+    def show(self, i: int) -> str:
+        """Row `i` for a message: its line number and how it begins."""
+        text = (self.sep.strip("\0") or " ").join(self.rows[i]).rstrip(self.sep + " ")
+        return f"{self.lines[i]} ({text[:40] + '...' * (len(text) > 40)!r})"
+
+
+def usual_width(rows: list[Row]) -> int:
+    """The commonest length among rows with numbers, or among all rows if none has any.
+
+    The header's length counts for more if any such row has it, since rows may end early.
+    """
+    data = list(filter(has_number, rows)) or rows
+    counts = Counter(map(len, data))
+    width = max(counts, key=lambda length: (counts[length], length))
+    first = rows.index(data[0])
+    above = len(rows[first - 1]) if first else 0
+    return above if above > width and above in counts else width

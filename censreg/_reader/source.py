@@ -1,0 +1,114 @@
+"""From a path or a stream to its bytes, and from bytes to text."""
+
+import codecs
+import os
+import re
+from pathlib import Path
+from typing import IO
+
+from censreg._errors import CensregError, suggestion, warn
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_OTHER_FORMATS = {
+    (b"\xd0\xcf\x11\xe0",): "an old .xls or a password-protected workbook. Save it as xlsx or CSV",
+    (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ"): (
+        "compressed, or an R data file. Unpack it, or export it from R with write.csv"
+    ),
+    (b"%PDF-",): "a PDF document. Copy the table into a CSV file",
+}
+_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "big5"]
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a]")
+
+
+def load(path: str | os.PathLike[str] | IO[bytes] | IO[str]) -> tuple[bytes | str, str]:
+    """The whole content, and a name for it in messages."""
+    if not isinstance(path, str | os.PathLike):
+        if not hasattr(path, "read"):
+            raise CensregError(f"path must be a path or an open file, not {type(path).__name__}.")
+        try:
+            return path.read(), "the input"
+        except UnicodeError:
+            raise CensregError(
+                "The stream was opened with the wrong encoding. Open it with mode 'rb'."
+            ) from None
+        except (OSError, ValueError) as error:
+            raise CensregError(f"Cannot read the input: {error}.") from None
+    name = repr(os.fspath(path))
+    if re.match(r"\w\w+://", os.fspath(path)):
+        raise CensregError(f"{name} is a URL. Download the file, and give its path.")
+    file = Path(os.path.expanduser(path))
+    if os.path.isdir(file):
+        raise CensregError(f"{name} is a directory. Give the path of a file.")
+    try:
+        return file.read_bytes(), name
+    except FileNotFoundError:
+        hint = suggestion(file.name, (other.name for other in file.parent.glob("*")))
+        raise CensregError(f"The file {name} does not exist.{hint}") from None
+    except (OSError, ValueError) as error:
+        raise CensregError(f"Cannot read {name}: {getattr(error, 'strerror', error)}.") from None
+
+
+def decode(content: bytes | str, name: str, encoding: str | None) -> str:
+    """The content as text, with "\\n" for every line ending."""
+    guessed = False
+    if isinstance(content, bytes):
+        for signatures, description in _OTHER_FORMATS.items():
+            if content.startswith(signatures):
+                raise CensregError(f"Cannot read {name}: it is {description}.")
+        marked = (codec for mark, codec in _BYTE_ORDER_MARKS.items() if content.startswith(mark))
+        encoding = next(marked, encoding) or _unmarked_utf16(content)
+        try:
+            text = content.decode(encoding or "utf-8")
+        except (LookupError, TypeError):
+            raise CensregError(
+                f"encoding={encoding!r} is not known. Common ones are 'utf-8' and 'cp1252'."
+            ) from None
+        except UnicodeError:
+            if encoding:
+                raise CensregError(
+                    f"Cannot read {name} as {encoding}. Give the right encoding, or save it again."
+                ) from None
+            encoding, guessed = _code_page(content), True
+            text = content.decode(encoding, errors="backslashreplace")
+    else:
+        text = content
+    # Files joined end to end have byte-order marks inside, and DOS ends a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text or _CONTROL.search(text, 0, 4096):
+        raise CensregError(f"Cannot read {name}: it is binary, not text. Save it as CSV or xlsx.")
+    if guessed:
+        word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
+        warn(
+            f"The text of {name} is not UTF-8, and was read as {encoding}. "
+            f"If {word[0] if word else text[:20]!r} looks wrong, give its encoding."
+        )
+    return text
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    """UTF-16 shows in a table without its mark too: every other byte of a digit is zero."""
+    even, odd = content[0:1000:2].count(0), content[1:1000:2].count(0)
+    if abs(even - odd) > min(len(content), 1000) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _code_page(content: bytes) -> str:
+    """The likeliest legacy encoding. A table has too little prose for more than a guess."""
+    from charset_normalizer import from_bytes
+
+    cells = re.split(rb"[\r\n\t,;]", content[:1_000_000])
+    sample = b" ".join(dict.fromkeys(cell for cell in cells if not cell.isascii()))
+    # Western text has its accents and signs one or two at a time; other scripts come in runs.
+    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
+        return "cp1252"
+    best = from_bytes(sample, cp_isolation=[*_CODE_PAGES, "cp1252", "cp850"]).best()
+    return best.encoding if best else "cp1252"

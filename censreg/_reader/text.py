@@ -1,0 +1,68 @@
+"""From text to a grid: choosing the separator."""
+
+import re
+from itertools import islice
+
+from censreg._errors import CensregError
+from censreg._reader.cells import has_number, is_number
+from censreg._reader.grid import SAMPLE, Grid, usual_width
+from censreg._reader.split import NO_SEPARATOR, is_comment, is_rule, split_line, split_lines
+
+# In order of preference: cells often hold commas and blanks, and seldom tabs or semicolons.
+_SEPARATORS = ["\t", ";", "|", ",", " ", NO_SEPARATOR]
+_ALIASES = {"tab": "\t", r"\t": "\t", "space": " ", r"\s+": " ", "": " "}
+
+
+def read_text(text: str, sep: str | None, decimal: str | None, skip: int) -> Grid:
+    """Cut the text into cells, at `sep` or at the separator that suits it best."""
+    if sep is not None:
+        sep = _ALIASES.get(str(sep), sep)
+        if not isinstance(sep, str) or len(sep) != 1 or sep in '"\r\n':
+            raise CensregError(f"sep={sep!r} must be one character, 'tab' or 'space'.")
+    lines = text.split("\n")
+    if skip < len(lines) and (hint := re.fullmatch(r'"?sep=([^"])"?[,;\s]*', lines[skip])):
+        sep, skip = sep or hint[1], skip + 1  # Excel's way to declare the separator
+
+    def sample(comments: bool) -> list[str]:
+        content = (line for line in lines[skip:] if line.strip(" \t,;") and not is_rule(line))
+        return list(islice((x for x in content if not (comments and is_comment(x))), SAMPLE))
+
+    # Where a lone header stands over lines such as "#12,3.5", the "#" is part of a label.
+    comments = len(sample(True)) > 1 or not any(re.match(r"#\w", x) for x in sample(False)[1:])
+    grid = split_lines(lines, skip, sep or _detect(sample(comments), decimal), comments)
+    grid.text = text
+    return grid
+
+
+def _detect(lines: list[str], decimal: str | None) -> str:
+    """The separator that best gives equal rows of numbers under a header."""
+    scores = {sep: _score(lines, sep) for sep in _SEPARATORS}
+    best = max(scores, key=scores.__getitem__)
+    if not scores[best]:  # a table without numbers
+        return next((sep for sep in _SEPARATORS if lines and sep in lines[-1]), NO_SEPARATOR)
+    if best == "," and scores[NO_SEPARATOR] == scores[","] and is_number(lines[-1].strip()):
+        if decimal is None:
+            raise CensregError(
+                f"Lines such as {lines[-1]!r} may hold two numbers, or one with a decimal comma. "
+                "Give sep=',' or decimal=','."
+            )
+        return NO_SEPARATOR if decimal == "," else ","
+    if best == "," and scores[" "] == scores[","] and all(map(is_number, lines[-1].split())):
+        return " "
+    return best
+
+
+def _score(lines: list[str], sep: str) -> float:
+    """The share of lines that become data rows of one width, and a half for a header on top."""
+    rows = [split_line(line, sep) for line in lines]
+    width = usual_width(rows) if rows else 0
+    data = [i for i, row in enumerate(rows) if len(row) == width and has_number(row)]
+    if not data or (width == 1) != (sep == NO_SEPARATOR):
+        return 0
+    above = lines[: data[0]]
+    if sep == NO_SEPARATOR:
+        headed = bool(above) and not re.search(r"[\t;|]|,\S", above[-1])
+    else:  # R leaves out the heading of its row names
+        headed = bool(above) and len(rows[data[0] - 1]) in (width, max(width - 1, 2))
+    share = len(data) / len(rows)
+    return share + 0.5 * headed * min(1, 2 * share)
