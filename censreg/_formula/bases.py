@@ -1,0 +1,189 @@
+"""Polynomials, splines and scaling, learned from the rows of the fit. The numbers are R's."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from censreg._errors import listing
+from censreg._formula.arguments import Arguments
+from censreg._formula.functions import Builtin
+from censreg._formula.sizes import MAX_COLUMNS, MAX_DEGREE, check_matrix
+from censreg._formula.values import Value, combine
+from censreg._types import Floats
+
+
+class _Recurrence(NamedTuple):
+    """Orthonormal polynomials in u = (x - centre) / spread.
+
+    They satisfy norms[k + 1] p[k + 1] = (u - shifts[k]) p[k] - norms[k] p[k - 1], and
+    p[0] = 1 / norms[0].
+    """
+
+    centre: float
+    spread: float
+    shifts: list[float]
+    norms: list[float]
+
+    def run(self, one: Floats, times_x: Callable[[Floats], Floats]) -> Floats:
+        """The polynomials of degree 1 and up as columns, in any representation of them."""
+        found = [np.zeros_like(one), one / self.norms[0]]
+        for k, shift in enumerate(self.shifts):
+            step = times_x(found[-1]) / self.spread - shift * found[-1] - self.norms[k] * found[-2]
+            found.append(step / self.norms[k + 1])
+        return np.array(found[2:]).T
+
+    def values(self, x: Floats) -> Floats:
+        centred = x - self.centre
+        return self.run(np.ones_like(x), lambda p: centred * p)
+
+    def coefficients(self) -> Floats:
+        """Row j holds the coefficients of x^j."""
+        one = np.eye(len(self.norms))[0]
+        return self.run(one, lambda p: np.roll(p, 1) - self.centre * p)
+
+
+def _learn_polynomials(args: Arguments, x: Value, degree: int) -> _Recurrence:
+    if np.unique(x.data[:1000]).size <= degree and (count := np.unique(x.data).size) <= degree:
+        raise args.error(
+            f"the degree must be less than the number of distinct values of {x.name}, which is "
+            f"{count}. Lower the degree."
+        )
+    centre = float(x.data.mean())
+    spread = float(np.abs(x.data - centre).max())
+    u = (x.data - centre) / spread
+    shifts, norms = [], [float(np.sqrt(u.size))]
+    previous, current = np.zeros_like(u), np.full_like(u, 1 / norms[0])
+    for _ in range(degree):
+        shifts.append(float(u @ current**2))
+        step = (u - shifts[-1]) * current - norms[-1] * previous
+        norms.append(float(np.linalg.norm(step)))
+        if norms[-1] < 1e-10:
+            raise args.error(f"too few values of {x.name} are clearly distinct. Lower the degree.")
+        previous, current = current, step / norms[-1]
+    return _Recurrence(centre, spread, shifts, norms)
+
+
+def _basis(x: Value, matrix: Floats) -> Value:
+    labels = tuple(str(k + 1) for k in range(matrix.shape[1]))
+    return Value("basis", matrix, x.na, x.index, labels)
+
+
+def _poly(args: Arguments, x: Value) -> Value:
+    if args.rest or ("degree" in args.given and args.value("degree").index is not None):
+        raise args.error(
+            "poly() takes one variable, then the degree, then raw=TRUE by name. For two "
+            "variables, write poly(a, 2) * poly(b, 2)."
+        )
+    degree = args.whole("degree", 1, 1, MAX_DEGREE)
+    check_matrix(args.node.text, x.data.size, degree)
+    if args.flag("raw", False):
+        return _basis(x, np.array([x.data**k for k in range(1, degree + 1)]).T)
+    recurrence = args.scope.learn(args.node, lambda: _learn_polynomials(args, x, degree))
+    return replace(_basis(x, recurrence.values(x.data)), powers=recurrence.coefficients())
+
+
+def _learn_knots(args: Arguments, x: Value, degree: int, fewest: int) -> Floats:
+    """All the knots of a spline that has `fewest` columns when it has no interior knot."""
+    ends = np.array([x.data.min(), x.data.max()])
+    if "Boundary.knots" in args.given:
+        ends = np.sort(args.numbers("Boundary.knots"))
+    if ends.size != 2 or not np.isfinite(ends).all() or ends[0] == ends[1]:
+        raise args.error(f"{x.name} must vary, between two finite boundary knots.")
+    if "knots" in args.given:
+        inner = np.sort(args.numbers("knots"))
+    else:
+        count = args.whole("df", fewest, fewest, MAX_COLUMNS) - fewest
+        inside = x.data[(x.data >= ends[0]) & (x.data <= ends[1])]
+        inner = np.quantile(inside if inside.size else ends, np.linspace(0, 1, count + 2)[1:-1])
+    if np.any((inner <= ends[0]) | (inner >= ends[1])):
+        raise args.error(
+            f"the knots ({listing(inner)}) must lie strictly between {ends[0]:g} and "
+            f"{ends[1]:g}. Lower df, or choose knots= inside that range."
+        )
+    return np.concatenate([[ends[0]] * (degree + 1), inner, [ends[1]] * (degree + 1)])
+
+
+def _spline(natural: bool, args: Arguments, x: Value) -> Value:
+    from scipy.interpolate import BSpline
+
+    degree = 3 if natural else args.whole("degree", 3, 1, MAX_DEGREE)
+    intercept = args.flag("intercept", False) or args.flag("include_intercept", False)
+    fewest = (1 if natural else degree) + intercept
+    knots = args.scope.learn(args.node, lambda: _learn_knots(args, x, degree, fewest))
+    count = knots.size - degree - 1
+    check_matrix(args.node.text, x.data.size, count)
+    weights = np.eye(count)[:, 0 if intercept else 1 :]
+    if not natural:
+        return _basis(x, BSpline(knots, weights, degree)(x.data))
+    # Keep the combinations that have no curvature at the ends, and continue them as lines.
+    curvature = BSpline(knots, weights, degree)(knots[[0, -1]], nu=2) + 0.0  # no negative zero
+    free = np.linalg.qr(curvature.T, mode="complete")[0][:, 2:]
+    spline = BSpline(knots, weights @ free, degree)
+    nearest = np.clip(x.data, knots[0], knots[-1])
+    matrix = spline(nearest)
+    beyond = nearest != x.data
+    matrix[beyond] += (x.data - nearest)[beyond, None] * spline(nearest[beyond], nu=1)
+    return _basis(x, matrix)
+
+
+def _scale(args: Arguments) -> Value:
+    x = args.column()
+
+    def setting(name: str, estimate: float, neutral: float) -> float:
+        if name in args.given and args.option(name).kind != "logical":
+            return args.number(name, neutral)
+        return estimate if args.flag(name, True) else neutral
+
+    def learn() -> tuple[float, float]:
+        known = x.data[np.isfinite(x.data)]
+        centre = setting("center", _mean(known), 0.0)
+        squares = float(np.sum((known - centre) ** 2))
+        spread = setting("scale", np.sqrt(squares / max(known.size - 1, 1)), 1.0)
+        if spread == 0 and args.scope.stage != "probe":
+            raise args.error(f"{x.name} is constant, or its scale is zero. Remove the term.")
+        return centre, spread
+
+    centre, spread = args.scope.learn(args.node, learn)
+    return combine("number", (x.data - centre) / spread, x)
+
+
+def _center(args: Arguments) -> Value:
+    x = args.column()
+    centre = args.scope.learn(args.node, lambda: _mean(x.data[np.isfinite(x.data)]))
+    return combine("number", x.data - centre, x)
+
+
+def _mean(x: Floats) -> float:
+    """The mean, exact for a constant so that rounding does not pass for variation."""
+    return float(x[0] + np.mean(x - x[0])) if x.size else np.nan
+
+
+def _after_mask(make: Callable[[Arguments, Value], Value], args: Arguments) -> Value:
+    """Apply `make`, except while the incomplete rows are being found: they are those of x."""
+    x = args.column()
+    if args.scope.stage != "probe":
+        return make(args, x)
+    for name, node in args.given.items():
+        if name != "x":
+            args.scope.option(node)  # takes the caller's variables while they are within reach
+    return x
+
+
+BASES: dict[str, Builtin] = {
+    "poly": (partial(_after_mask, _poly), ("x", "degree", "...", "raw")),
+    "bs": (
+        partial(_after_mask, partial(_spline, False)),
+        ("x", "df", "knots", "degree", "intercept", "Boundary.knots", "include_intercept"),
+    ),
+    "ns": (
+        partial(_after_mask, partial(_spline, True)),
+        ("x", "df", "knots", "intercept", "Boundary.knots"),
+    ),
+}
+SCALINGS: dict[str, Builtin] = {
+    "scale": (_scale, ("x", "center", "scale")),
+    "center": (_center, ("x",)),
+}

@@ -1,0 +1,78 @@
+"""The caller's own variables and functions: finding them, and keeping private copies."""
+
+import importlib
+import os
+import pickle
+import sys
+from collections import ChainMap
+from collections.abc import Callable, Mapping
+from types import FrameType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from censreg import _errors
+
+ABSENT: Any = object()
+
+_PACKAGE = os.path.dirname(_errors.__file__) + os.sep
+_MODULES = {"np": "numpy", "numpy": "numpy", "pd": "pandas", "pandas": "pandas", "math": "math"}
+
+
+def caller_namespace() -> Mapping[str, Any]:
+    """The locals and globals of the nearest stack frame outside this package."""
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame = frame.f_back
+    return {} if frame is None else ChainMap(frame.f_locals, frame.f_globals)
+
+
+def resolve(name: str, namespace: Mapping[str, Any]) -> Any:
+    """The object that `name`, perhaps dotted, stands for, or `ABSENT`."""
+    if name in namespace:
+        return namespace[name]
+    root, *path = name.split(".")
+    found = namespace.get(root, ABSENT)
+    if found is ABSENT and path and root in _MODULES:
+        found = importlib.import_module(_MODULES[root])
+    for attribute in path:
+        if found is not ABSENT:
+            found = getattr(found, attribute, ABSENT)
+    return found
+
+
+def _is_plain(item: object) -> bool:
+    """Whether `item` cannot change, and plain pickle can store it."""
+    if isinstance(item, np.ufunc):
+        return getattr(np, item.__name__, None) is item
+    return item is None or type(item) in (bool, int, float, str) or isinstance(item, np.generic)
+
+
+class Kept:
+    """One of the caller's objects as it was at the fit. It pickles, even if it is a lambda."""
+
+    def __init__(self, item: Any) -> None:
+        self.item = item if _is_plain(item) or isinstance(item, ModuleType) else _copy(item)
+
+    def __reduce__(self) -> tuple[Callable[..., "Kept"], tuple[Any, ...]]:
+        if _is_plain(self.item):
+            return Kept, (self.item,)
+        import cloudpickle
+
+        return _restore, (cloudpickle.dumps(self.item),)
+
+
+def _restore(stored: bytes) -> Kept:
+    kept = Kept(None)
+    kept.item = pickle.loads(stored)
+    return kept
+
+
+def _copy(item: Any) -> Any:
+    # Unlike deepcopy, this also copies the variables that a function reads from around it.
+    import cloudpickle
+
+    try:
+        return pickle.loads(cloudpickle.dumps(item))
+    except Exception:  # it holds a lock or an open file, say, and can still serve the fit
+        return item

@@ -1,0 +1,190 @@
+"""Call a function in a formula: one of R's, or one of the caller's own."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from censreg._errors import CensregError, suggestion
+from censreg._formula.arguments import Arguments
+from censreg._formula.bases import BASES, SCALINGS
+from censreg._formula.caller import Kept, resolve
+from censreg._formula.factors import FACTOR_FUNCTIONS
+from censreg._formula.functions import FUNCTIONS
+from censreg._formula.sizes import check_matrix
+from censreg._formula.syntax import Node
+from censreg._formula.table import is_vector, read_vector
+from censreg._formula.values import Value, as_number, as_text, constant, parse_numerals
+
+if TYPE_CHECKING:
+    from censreg._formula.scope import Scope
+
+_BUILTINS = {**FUNCTIONS, **FACTOR_FUNCTIONS, **BASES, **SCALINGS}
+
+# Python's names for R's functions. Sent to the library, some would lose track of missing values.
+_SHARED = ("log", "log2", "log10", "log1p", "exp", "expm1", "sqrt")
+_SYNONYMS = {
+    **{f"{module}.{name}": name for module in ("np", "numpy", "math") for name in _SHARED},
+    **dict.fromkeys(("np.where", "numpy.where"), "ifelse"),
+    **dict.fromkeys(("np.isnan", "numpy.isnan", "pd.isna", "pd.isnull"), "is.na"),
+    **dict.fromkeys(("pd.notna", "pd.notnull"), "complete.cases"),
+    **dict.fromkeys(("np.isfinite", "numpy.isfinite"), "is.finite"),
+}
+# `from numpy import *` brings a poly that is not the poly of a formula.
+_LIBRARIES = {"builtins", "math", "numpy", "scipy", "pandas", "formulaic", "patsy", "sklearn"}
+_ADVICE = {
+    **dict.fromkeys(
+        ("ordered", "as.ordered"), " For an ordered factor's contrasts, write C(x, contr.poly)."
+    ),
+    **dict.fromkeys(("s", "rcs", "cr", "lo"), " For a smooth curve, use ns() or bs()."),
+    "interaction": " Write a:b or a*b.",
+    "ln": " The natural logarithm is log().",
+}
+
+
+def builtin_name(node: Node, scope: "Scope") -> str | None:
+    """The name of the built-in function that `node` calls, or None if it calls none."""
+    if node.kind != "call" or _own_function(node.head, scope) is not None:
+        return None
+    return _SYNONYMS.get(node.head, node.head)
+
+
+def call(node: Node, scope: "Scope") -> Value:
+    """Evaluate the call `node`."""
+    own = _own_function(node.head, scope)
+    if own is not None:
+        return _call_own(own, node, scope)
+    function, parameters = _BUILTINS[_SYNONYMS.get(node.head, node.head)]
+    return function(Arguments(node, scope, parameters))
+
+
+def _own_function(name: str, scope: "Scope") -> Callable[..., Any] | None:
+    """The caller's function of this name, or None if the built-in one applies."""
+    if name not in scope.memory.functions:
+        found = resolve(name, scope.namespace)
+        module = getattr(found, "__module__", None) or type(found).__module__
+        borrowed = not callable(found) or module.partition(".")[0] in _LIBRARIES
+        if name in ("I", "c", "offset") or (borrowed and _SYNONYMS.get(name, name) in _BUILTINS):
+            scope.memory.functions[name] = None
+        elif callable(found):
+            scope.memory.functions[name] = Kept(found)
+        else:
+            advice = _ADVICE.get(name) or suggestion(name, _BUILTINS)
+            if name.rpartition(".")[0] in scope.table:
+                advice = " A column has no methods here: write mean(x), not x.mean()."
+            raise CensregError(
+                f"The function {name}() is not known.{advice} A function of your own must be "
+                "defined where the fit is called."
+            )
+    kept = scope.memory.functions[name]
+    return None if kept is None else kept.item
+
+
+def _argument(node: Node, scope: "Scope") -> Any:
+    """A column as a `Value`; anything else as the Python object that the function gets."""
+    if node.kind == "literal":
+        return node.head
+    item = scope.find(node.head) if node.kind == "name" else scope.evaluate(node)
+    if not isinstance(item, Value) or item.index is not None:
+        return item
+    items = _to_python(replace(item, data=item.data.ravel(), na=item.na.ravel()), slice(None))
+    plain = [int(x) if isinstance(x, float) and x.is_integer() else x for x in items.tolist()]
+    return plain if item.data.ndim else plain[0]
+
+
+def _to_python(value: Value, rows: slice) -> pd.Series:
+    if value.labelled:
+        spelt = parse_numerals(value.levels)
+        if value.kind == "factor" and not np.isnan(spelt).any():
+            return pd.Series(value.per_level(spelt)[rows])
+        return pd.Series(value.per_level(np.array(value.levels, dtype=object), None)[rows])
+    series = pd.Series(as_number(value).data[rows], copy=True)
+    if value.kind == "logical":
+        return series.astype("boolean" if series.hasnans else bool)
+    return series
+
+
+def _call_own(function: Callable[..., Any], node: Node, scope: "Scope") -> Value:
+    items = [_argument(arg, scope) for arg in node.args]
+    columns = [item for item in items if isinstance(item, Value)]
+    index = scope.table.index
+
+    def run(rows: slice) -> Value:
+        given = [_to_python(item, rows) if isinstance(item, Value) else item for item in items]
+        pairs = list(zip(node.keywords, given, strict=True))
+        try:
+            result = function(*(x for k, x in pairs if not k), **{k: x for k, x in pairs if k})
+        except Exception as error:
+            raise CensregError(
+                f"{node.text} failed with {type(error).__name__}: {error}. The function gets "
+                "each column whole, as a pandas Series."
+            ) from error
+        return _read_result(result, node, index[rows] if columns else None)
+
+    if scope.stage == "replay" and not scope.memory.learned.get(node, True):
+        raise CensregError(
+            f"{node.text} cannot be applied to new data, because its value in one row depends on "
+            "the other rows. Make it a column before the fit, or use scale(), mean() and the like."
+        )
+    value = run(slice(None))
+    if value.index is None:
+        return value
+    if scope.stage == "fit":
+        scope.learn(node, lambda: _works_row_by_row(run, value))
+    lacking = np.logical_or.reduce([column.na for column in columns])
+    empty = np.isnan(value.data).any(axis=1) if value.kind == "basis" else value.na
+    if (lacking & ~empty).any():
+        scope.notes[f"{node.text} gives a value to rows where its input is missing."] = None
+    return replace(value, na=lacking & empty)
+
+
+def _read_result(result: Any, node: Node, index: pd.Index | None) -> Value:
+    if isinstance(result, np.generic) or (isinstance(result, np.ndarray) and result.ndim == 0):
+        result = result.item()
+    if isinstance(result, str | int | float):
+        return replace(constant(result), na=np.array(False))
+    per_row = index is not None and hasattr(result, "__len__") and len(result) == len(index)
+    if per_row and isinstance(result, pd.Series | pd.DataFrame):
+        in_order = result.sort_index()
+        if in_order.index.equals(pd.RangeIndex(len(result))):  # the function reordered the rows
+            result = in_order
+    if is_vector(result):
+        return read_vector(result, node.text, index if per_row else None)[0]
+    if per_row and len(getattr(result, "shape", ())) == 2:
+        check_matrix(node.text, *result.shape)
+        parts = pd.DataFrame(result).items()
+        matrix = np.array([as_number(read_vector(x, node.text, index)[0]).data for _, x in parts]).T
+        labels = tuple(str(k + 1) for k in range(matrix.shape[1]))
+        return Value("basis", matrix, np.isnan(matrix).any(axis=1), index, labels)
+    raise CensregError(
+        f"{node.text} returned a {type(result).__name__}. It must return one value per row."
+    )
+
+
+def _works_row_by_row(run: Callable[[slice], Value], whole: Value) -> bool:
+    """Whether parts of the rows give the values that they have in the whole.
+
+    `x - x.mean()` does not, and on new data it would silently use the new mean.
+    """
+    n = len(whole.data)
+    for rows in (slice(0, 1), slice(n - 1, n), slice(n // 2, n // 2 + 1), slice(1, 200, 2)):
+        if not whole.data[rows].size:
+            continue
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                part = run(rows)
+        except CensregError:
+            return False
+        if part.data.shape != whole.data[rows].shape or part.labelled != whole.labelled:
+            return False
+        if whole.labelled:
+            labels = _to_python(as_text(part), slice(None)), _to_python(whole, rows)
+            if labels[0].tolist() != labels[1].tolist():
+                return False
+        elif not np.allclose(part.data, whole.data[rows], rtol=1e-9, atol=0, equal_nan=True):
+            return False
+    return True

@@ -1,0 +1,182 @@
+"""The model matrix. formulaic makes it, from variables that are handed over as placeholders."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from censreg._errors import CensregError, listing
+from censreg._formula.scope import Scope
+from censreg._formula.sizes import check_matrix
+from censreg._formula.syntax import Node
+from censreg._formula.terms import Terms
+from censreg._formula.values import (
+    Value,
+    as_factor,
+    as_logical,
+    as_number,
+    parse_numerals,
+    stray_cells,
+    with_levels,
+)
+from censreg._types import Floats
+
+# A column is a product of pieces, each a variable's position and a label such as "T.2", or "".
+Pieces = tuple[tuple[int, str], ...]
+
+_PLACEHOLDER = re.compile(r"v(\d+)(?:\[([A-Z]\.)?(.*)\])?")
+_MOST_CODES = 10
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """How one variable enters the matrix."""
+
+    kind: str  # "number", "basis", "factor" or "logical"
+    levels: tuple[str, ...] = ()
+    contrast: str = "treatment"
+
+    @property
+    def categorical(self) -> bool:
+        """Whether the variable is coded by contrasts."""
+        return self.kind in ("factor", "logical")
+
+
+def learn_variable(node: Node, scope: Scope) -> tuple[Value, Encoding]:
+    """Evaluate a variable on the rows of the fit, and choose its encoding."""
+    value = scope.checked(node, scope.column(node))
+    if value.kind in ("number", "date"):
+        return value, Encoding("number")
+    if value.kind == "basis":
+        return value, Encoding("basis", value.levels)
+    if value.kind == "text" and not node.is_call("as.character"):
+        _check_not_numbers(value)
+    factor = as_factor(value)
+    if len(factor.levels) < 2:
+        raise CensregError(
+            f"{node.text} is constant: every complete row has the level {factor.levels[0]!r}. "
+            "Remove it from the formula."
+        )
+    kind = "logical" if value.kind == "logical" else "factor"
+    return factor, Encoding(kind, factor.levels, value.contrast)
+
+
+def _check_not_numbers(text: Value) -> None:
+    """Refuse to make a factor of measurements that were read as text."""
+    present = text.present()
+    spelt = parse_numerals(text.levels)
+    # Numbers may also be written "1,5", "12%" or "<0.5".
+    numeric = ~np.isnan(parse_numerals(re.sub(r"[,%<>=≤≥\s]", "", x) for x in text.levels))
+    exact = ~np.isnan(spelt)
+    bands = not exact[present].any() and present.sum() <= _MOST_CODES  # such as "<50" and ">=50"
+    if bands or text.per_level(numeric, False).mean() <= 0.5:
+        return
+    advice = f" If its values are categories, write factor({text.name})."
+    if not exact[present].all():
+        raise stray_cells(text, text.per_level(~exact, False), advice)
+    if present.sum() > _MOST_CODES or np.any(spelt[present] % 1 != 0):
+        raise CensregError(
+            f"{text.name} holds numbers stored as text. Write as.numeric({text.name}).{advice}"
+        )
+
+
+def replay_variable(node: Node, encoding: Encoding, scope: Scope) -> Value:
+    """Evaluate a variable on new data, as the kind that it was in the fit."""
+    value = scope.checked(node, scope.column(node))
+    if not encoding.categorical:
+        return value if encoding.kind == "basis" else as_number(value)
+    factor = with_levels(
+        as_logical(value) if encoding.kind == "logical" else value, encoding.levels
+    )
+    unseen = factor.undefined() & ~value.na
+    if unseen.any():
+        raise CensregError(
+            f"{node.text} has a level that the fit did not see: {value.located(unseen)}. The fit "
+            f"has coefficients only for {listing(map(repr, encoding.levels))}."
+        )
+    return factor
+
+
+def _placeholder(value: Value, encoding: Encoding) -> Any:
+    from formulaic import FactorValues
+    from formulaic.transforms import contrasts
+
+    if encoding.kind == "number":
+        return value.data
+    if encoding.kind == "basis":
+        return FactorValues(dict(enumerate(value.data.T)), kind="numerical")
+    codes = pd.Categorical.from_codes(np.maximum(value.data, 0), range(len(encoding.levels)))
+    if encoding.contrast == "treatment":
+        return pd.Series(codes)
+    return contrasts.C(codes, getattr(contrasts.ContrastsRegistry, encoding.contrast)())
+
+
+def model_matrix(
+    terms: Terms, values: Sequence[Value], encodings: Sequence[Encoding], n: int
+) -> tuple[Floats, list[Pieces], dict[str, tuple[int, ...]]]:
+    """The matrix, what each of its columns is made of, and the columns of each term."""
+    from formulaic import SimpleFormula
+    from formulaic.materializers import PandasMaterializer
+    from formulaic.parser.types import Factor, Term
+
+    products = [()] * terms.intercept + list(terms.products)
+    check_matrix("The formula", n, _count_columns(products, encodings))
+    one = [Factor("1", eval_method="literal")]
+    formula = SimpleFormula(
+        [Term([Factor(f"v{i}", eval_method="lookup") for i in p] or one) for p in products],
+        _ordering="none",
+    )
+    context = {f"v{i}": _placeholder(value, encodings[i]) for i, value in enumerate(values)}
+    engine = PandasMaterializer(pd.DataFrame(index=pd.RangeIndex(n)), context=context)
+    with np.errstate(all="ignore"):
+        result: Any = engine.get_model_matrix(formula, output="numpy", na_action="ignore")
+
+    columns: list[Pieces] = []
+    positions = {}
+    for product, part in zip(products, result.model_spec.structure, strict=True):
+        start = len(columns)
+        columns += [_pieces(name, encodings) for name in part.columns]
+        positions[terms.label(product)] = tuple(range(start, len(columns)))
+    return np.asarray(result.__wrapped__, dtype=float), columns, positions
+
+
+def _count_columns(products: Sequence[tuple[int, ...]], encodings: Sequence[Encoding]) -> int:
+    """The width of a matrix of full rank, in which no span is counted twice."""
+    spans: set[frozenset[int]] = set()
+    for product in products:
+        parts = [frozenset(product)]
+        for i in product:
+            if encodings[i].categorical:
+                parts += [part - {i} for part in parts]
+        spans.update(parts)
+    widths = [max(len(encoding.levels) - encoding.categorical, 1) for encoding in encodings]
+    return sum(math.prod(widths[i] for i in span) for span in spans)
+
+
+def _pieces(name: str, encodings: Sequence[Encoding]) -> Pieces:
+    pieces = []
+    for match in filter(None, map(_PLACEHOLDER.fullmatch, name.split(":"))):
+        i, prefix, label = int(match[1]), match[2] or "", match[3] or ""
+        pieces.append((i, prefix + (encodings[i].levels[int(label)] if label.isdigit() else label)))
+    return tuple(sorted(pieces))
+
+
+def piece_name(variable: Node, label: str) -> str:
+    """The name of one variable's share in a column."""
+    return f"{variable.text}[{label}]" if label else variable.text
+
+
+def column_names(terms: Terms, columns: Sequence[Pieces]) -> tuple[str, ...]:
+    """The names of the columns, in the user's own words."""
+    names = tuple(
+        ":".join(piece_name(terms.variables[i], label) for i, label in pieces) or "Intercept"
+        for pieces in columns
+    )
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise CensregError(f"Two coefficients would be called {twice!r}. Rename the column.")
+    return names

@@ -1,0 +1,145 @@
+"""Arithmetic, comparison and logic, with R's rules for missing values."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from censreg._errors import CensregError, listing, suggestion, warn
+from censreg._formula.sizes import MAX_ROWS
+from censreg._formula.syntax import Node
+from censreg._formula.values import (
+    Value,
+    as_logical,
+    as_number,
+    as_text,
+    check_conformable,
+    combine,
+    common_index,
+    parse_numerals,
+)
+
+if TYPE_CHECKING:
+    from censreg._formula.scope import Scope
+
+_ARITHMETIC = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "%%": np.mod,
+    "%/%": np.floor_divide,
+}
+_COMPARISON = {
+    "==": np.equal,
+    "!=": np.not_equal,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+}
+
+
+def operate(node: Node, scope: "Scope") -> Value:
+    """Apply the operator `node`."""
+    symbol = node.head
+    left = scope.evaluate(node.args[0])
+    if len(node.args) == 1:
+        if symbol == "!":
+            return combine("logical", 1 - as_logical(left).data, left)
+        return combine("number", as_number(left).data * (-1 if symbol == "-" else 1), left)
+    if symbol == "%in%":
+        return _member(node, left, scope.option(node.args[1]), scope)
+    right = scope.evaluate(node.args[1])
+    if symbol == ":":
+        return _sequence(node, as_number(left), as_number(right))
+    check_conformable(node.text, left, right)
+    if symbol in _ARITHMETIC:
+        data = _ARITHMETIC[symbol](as_number(left).data, as_number(right).data)
+        return combine("number", data, left, right)
+    if symbol in ("&", "|"):
+        return _logic(as_logical(left), as_logical(right), decisive=float(symbol == "|"))
+    if symbol not in ("==", "!="):
+        _check_ordered(node, left, right)
+        left, right = as_number(left), as_number(right)
+    a, b = _comparable(node, left, right, scope)
+    data = np.where(np.isnan(a) | np.isnan(b), np.nan, _COMPARISON[symbol](a, b))
+    return combine("logical", data, left, right)
+
+
+def _logic(left: Value, right: Value, decisive: float) -> Value:
+    """Three-valued logic: FALSE & NA is FALSE, and TRUE | NA is TRUE."""
+    decided = (left.data == decisive) | (right.data == decisive)
+    data = np.where(decided, decisive, (left.data + right.data) / 2)
+    return Value("logical", data, (left.na | right.na) & ~decided, common_index(left, right))
+
+
+def _spells_numbers(value: Value) -> bool:
+    return not np.isnan(parse_numerals(value.levels)[value.present()]).any()
+
+
+def _check_ordered(node: Node, *values: Value) -> None:
+    for value in values:
+        named = value.kind == "factor" or (value.kind == "text" and value.index is None)
+        if named and not _spells_numbers(value):
+            raise CensregError(
+                f"{node.text} needs numbers on both sides, but {value.name} is not numeric. "
+                "To pick out levels, use == or %in%."
+            )
+
+
+def _comparable(
+    node: Node, left: Value, right: Value, scope: "Scope"
+) -> tuple[np.ndarray, np.ndarray]:
+    """Floats for the two sides that are equal where the sides are."""
+    if left.labelled != right.labelled:
+        text, other = (left, right) if left.labelled else (right, left)
+        if other.kind == "logical":
+            return as_logical(left).data, as_logical(right).data
+        if other.na.all() or (text.kind == "factor" and not _spells_numbers(text)):
+            left, right = as_text(left), as_text(right)
+    if not (left.labelled and right.labelled):
+        return as_number(left).data, as_number(right).data
+    if scope.stage == "probe":
+        _warn_of_absent_labels(node, left, right)
+        _warn_of_absent_labels(node, right, left)
+    position = {level: i for i, level in enumerate(dict.fromkeys(left.levels + right.levels))}
+    a, b = (side.per_level([position[level] for level in side.levels]) for side in (left, right))
+    return a, b
+
+
+def _warn_of_absent_labels(node: Node, column: Value, wanted: Value) -> None:
+    # With a misspelt label, status != "Alive" would make an event of every row.
+    if column.index is not None and wanted.index is None:
+        absent = [level for level in wanted.levels if level not in column.levels]
+        if absent:
+            warn(
+                f"In {node.text}, {column.name} is never {listing(map(repr, absent))}: it holds "
+                f"{listing(map(repr, column.levels))}.{suggestion(absent[0], column.levels)}"
+            )
+
+
+def _member(node: Node, left: Value, right: Value, scope: "Scope") -> Value:
+    if right.index is not None:
+        raise CensregError(
+            f"The right of %in% in {node.text} must list values, as in c(1, 2). "
+            "To compare two columns, use ==."
+        )
+    a, b = _comparable(node, left, right, scope)
+    data = np.where(left.na, right.na.any(), np.where(np.isnan(a), np.nan, np.isin(a, b)))
+    if left.na.any() and not right.na.any():
+        scope.notes[f"{node.text} is FALSE where {left.name} is missing, as in R."] = None
+    return replace(combine("logical", data), index=left.index)
+
+
+def _sequence(node: Node, first: Value, last: Value) -> Value:
+    if any(end.index is not None or end.data.size != 1 for end in (first, last)):
+        raise CensregError(
+            f"Inside a function, {node.text} is a range, and needs two numbers. "
+            "For a product, write *."
+        )
+    span = last.data.item() - first.data.item()
+    if not abs(span) < MAX_ROWS:
+        raise CensregError(f"The range {node.text} is too long. Compare with < and > instead.")
+    return combine("number", first.data.item() + np.sign(span) * np.arange(int(abs(span)) + 1))

@@ -1,0 +1,56 @@
+"""Rewrite orthogonal polynomials in powers of their variable."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from censreg._formula.matrix import Pieces, piece_name
+from censreg._formula.syntax import Node
+from censreg._types import Floats
+
+
+def in_raw_powers(
+    variables: Sequence[Node], columns: Sequence[Pieces], powers: Mapping[int, Floats]
+) -> tuple[tuple[str, ...], Floats] | None:
+    """The names of the columns in powers, and M such that X = (those columns) @ M.
+
+    `powers[i][j, k - 1]` is the coefficient of x^j in polynomial k of variable i. The result is
+    None if there is no polynomial, or if the model lacks a lower-order column that it needs.
+    """
+    if not powers:
+        return None
+    position = {pieces: i for i, pieces in enumerate(columns)}
+    matrix = np.zeros((len(columns), len(columns)))
+    for column, pieces in enumerate(columns):
+        expansions = [
+            [((i, str(j)) if j else None, powers[i][j, int(k) - 1]) for j in range(int(k) + 1)]
+            if i in powers
+            else [((i, k), 1.0)]
+            for i, k in pieces
+        ]
+        for choice in itertools.product(*expansions):
+            target = tuple(piece for piece, _ in choice if piece is not None)
+            if target not in position:
+                return None
+            matrix[position[target], column] += math.prod(weight for _, weight in choice)
+
+    def name(i: int, label: str) -> str:
+        return _power_name(variables[i], label) if i in powers else piece_name(variables[i], label)
+
+    names = (":".join(name(*piece) for piece in pieces) or "Intercept" for pieces in columns)
+    return tuple(names), matrix
+
+
+def first_argument(node: Node) -> Node:
+    """The x of a call such as poly(x, 2) or poly(degree=2, x=age)."""
+    return node.args[node.keywords.index("x" if "x" in node.keywords else None)]
+
+
+def _power_name(poly: Node, power: str) -> str:
+    while poly.kind == "group" or poly.is_call("I"):
+        poly = poly.args[0]
+    x = first_argument(poly)
+    base = f"({x.text})" if x.kind == "operator" else x.text
+    return base if power == "1" else f"{base}^{power}"

@@ -1,0 +1,195 @@
+"""Evaluate expressions on a table, learning from the data what new data must reuse."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from censreg._errors import CensregError
+from censreg._formula.caller import ABSENT, Kept, resolve
+from censreg._formula.calls import call
+from censreg._formula.operators import operate
+from censreg._formula.syntax import Node, name_node, parse_expression
+from censreg._formula.table import Table, is_vector, read_vector
+from censreg._formula.values import Value, as_number, constant, rows_phrase
+from censreg._types import Bools, Floats
+
+T = TypeVar("T")
+
+_CONSTANTS = {"pi": np.pi, "T": True, "F": False}
+_NO_VALUE = {
+    "log": "A logarithm needs values above zero.",
+    "sqrt": "A square root needs values of zero or more.",
+    "cut": "Widen the breaks, or set include.lowest=TRUE.",
+    "factor": "List every value in levels=.",
+}
+
+
+@dataclass
+class Memory:
+    """What a fit took from its caller and learned from its rows."""
+
+    objects: dict[str, Kept] = field(default_factory=dict)
+    options: dict[str, Kept] = field(default_factory=dict)
+    functions: dict[str, Kept | None] = field(default_factory=dict)  # None: a built-in one
+    learned: dict[Node, Any] = field(default_factory=dict)
+    summaries: dict[Node, Value] = field(default_factory=dict)  # such as mean(x)
+    codings: dict[Node, Any] = field(default_factory=dict)  # learned before rows are dropped
+
+    def copy(self) -> "Memory":
+        """A memory that can learn more without changing this one."""
+        return Memory(**{name: dict(part) for name, part in vars(self).items()})
+
+
+@dataclass
+class Scope:
+    """Where the names of a formula get their values.
+
+    A fit evaluates twice. The "probe" stage sees all the rows, only to find the incomplete ones.
+    The "fit" stage sees the others, and learns. The "replay" stage is for new data.
+    """
+
+    table: Table
+    memory: Memory
+    stage: Literal["probe", "fit", "replay"]
+    namespace: Mapping[str, Any] = field(default_factory=dict)
+    overrides: Mapping[str, Value] = field(default_factory=dict)
+    columns_used: dict[str, None] = field(default_factory=dict)
+    notes: dict[str, None] = field(default_factory=dict)
+    results: dict[Node, Value] = field(default_factory=dict)  # of calls, to make each one once
+
+    def evaluate(self, node: Node) -> Value:
+        """The value of `node`, which may hold missing and undefined entries."""
+        if node.kind == "group":
+            return self.evaluate(node.args[0])
+        if node.kind == "name":
+            value = self.variable(node.head)
+        elif node.kind == "literal":
+            if node.head is None:
+                raise CensregError(f"{node.text} is not a value. For a missing one, write NA.")
+            value = constant(node.head)
+        elif node in self.memory.summaries:
+            value = self.memory.summaries[node]
+        elif node in self.results:
+            value = self.results[node]
+        else:
+            with np.errstate(all="ignore"):
+                value = operate(node, self) if node.kind == "operator" else call(node, self)
+            if node.kind == "call":
+                self.results[node] = value
+                if value.index is None:
+                    self.memory.summaries[node] = value
+        return value if value.name == node.text else replace(value, name=node.text)
+
+    def column(self, node: Node) -> Value:
+        """The value of `node`, which must have one entry per row."""
+        value = self.evaluate(node)
+        if value.index is not None:
+            return value
+        size = "one value" if value.na.size == 1 else f"{value.na.size:,} values"
+        problem = f"has {size}, not one for each of the {len(self.table.index):,} rows."
+        if node.kind == "name":
+            raise self.table.unknown(node.head, f" The variable of that name {problem}")
+        raise CensregError(f"{node.text} {problem} Write it in terms of the columns.")
+
+    def numbers(self, node: Node) -> Floats:
+        """The numeric column `node`, checked to be finite where it is not missing."""
+        return self.checked(node, as_number(self.column(node))).data
+
+    def option(self, node: Node) -> Value:
+        """The value of an option such as knots=, where a caller's vector is never a column."""
+        if node.kind == "name" and node.head not in self.memory.options and self.stage == "probe":
+            item = ABSENT if node.head in self.table.keys else resolve(node.head, self.namespace)
+            if is_vector(item):
+                self.memory.options[node.head] = Kept(item)
+        if node.kind == "name" and node.head in self.memory.options:
+            return read_vector(self.memory.options[node.head].item, node.text, None)[0]
+        return self.evaluate(node)
+
+    def find(self, name: str) -> Any:
+        """A column as a `Value`, or else the caller's object of that name."""
+        if name in self.memory.objects:
+            return self.memory.objects[name].item
+        if name not in self.table:
+            item = ABSENT if self.stage == "replay" else resolve(name, self.namespace)
+            if item is ABSENT and name in _CONSTANTS and self.stage != "replay":
+                item = _CONSTANTS[name]
+            if item is ABSENT:
+                raise self.table.unknown(name)
+            if not is_vector(item) or len(item) != len(self.table.index):
+                self.memory.objects[name] = Kept(item)
+                return item
+            self.table.check_aligned(name, item)
+            self.table.add(name, item)
+        self.columns_used[name] = None
+        return self.overrides.get(name) or self.table.column(name)
+
+    def variable(self, name: str) -> Value:
+        """The column or constant called `name`."""
+        item = self.find(name)
+        if isinstance(item, Value):
+            return item
+        if isinstance(item, np.ndarray) and item.ndim == 0:
+            item = item.item()
+        if isinstance(item, str | int | float | np.integer | np.floating | np.bool_):
+            return constant(item)  # type: ignore[arg-type]
+        if isinstance(item, pd.Timestamp | pd.Timedelta):
+            return read_vector([item], name, None)[0]
+        if isinstance(item, set | frozenset) or is_vector(item):
+            return read_vector(list(item), name, None)[0]
+        raise self.table.unknown(name, f" The variable of that name is a {type(item).__name__}.")
+
+    def learn(self, node: Node, compute: Callable[[], T]) -> T:
+        """What `compute` gave for `node` on the rows of the fit."""
+        if node not in self.memory.learned:
+            self.memory.learned[node] = compute()
+        return self.memory.learned[node]
+
+    def learn_from_all_rows(self, node: Node, compute: Callable[[], T]) -> T:
+        """Like `learn`, for a coding whose meaning must not depend on which rows are dropped."""
+        if node not in self.memory.codings:
+            self.memory.codings[node] = compute()
+        return self.memory.codings[node]
+
+    def parse(self, text: object, what: str) -> Node:
+        """A column's name, whatever its characters, or else an expression."""
+        if not isinstance(text, str):
+            raise CensregError(
+                f"{what} must be a column's name or an expression in quotes, not a "
+                f"{type(text).__name__}."
+            )
+        return name_node(text) if text in self.table else parse_expression(text)
+
+    def checked(self, node: Node, value: Value) -> Value:
+        """`value`, unless a transform has made NaN or infinity of data that is not missing."""
+        if self.stage != "probe":
+            bad = value.undefined()
+            if bad.any() and (bad := bad & ~value.na if self.stage == "replay" else bad).any():
+                raise self._undefined(node, bad)
+        return value
+
+    def _undefined(self, node: Node, bad: Bools) -> CensregError:
+        """Trace undefined entries to the innermost expression that has them."""
+        sources = []
+        for arg in node.args:
+            if self.columns_used.keys().isdisjoint(arg.names()) or arg in self.memory.summaries:
+                continue
+            source = self.evaluate(arg)
+            if source.index is not None:
+                if (inherited := bad & source.undefined() & ~source.na).any():
+                    return self._undefined(arg, inherited)
+                sources.append(f"{arg.text} is {source.shown(bad)}")
+        rows = rows_phrase(self.table.index, bad)
+        way_out = f"Correct or remove {'that row' if bad.sum() == 1 else 'those rows'}"
+        if node.kind == "name":
+            state = "missing" if self.evaluate(node).na[bad].any() else "infinite"
+            return CensregError(f"{node.text} is {state} in {rows}. {way_out}.")
+        function = str(node.head).rpartition(".")[2].rstrip("0123456789")
+        where = f", where {' and '.join(sources)}" if sources else ""
+        reason = f" {_NO_VALUE[function]}" if function in _NO_VALUE else ""
+        return CensregError(
+            f"{node.text} has no finite value in {rows}{where}.{reason} {way_out}, or change "
+            "the expression."
+        )

@@ -1,0 +1,221 @@
+"""The values of expressions, and the conversions between their kinds."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from censreg._errors import CensregError, listing
+from censreg._formula.sizes import check_levels
+from censreg._formula.syntax import NUMBER
+from censreg._types import Bools, Floats
+
+Kind = Literal["number", "logical", "date", "text", "factor", "basis"]
+
+_NUMERAL = re.compile(rf"[-+−]?{NUMBER}")
+_TRUTH = {
+    **dict.fromkeys(("true", "t", "yes", "y"), 1.0),
+    **dict.fromkeys(("false", "f", "no", "n"), 0.0),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Value:
+    """A column, or a constant if it has no `index`.
+
+    Text and factors hold positions in `levels`, a basis a matrix with one column per level, and
+    the other kinds floats. An entry without a value is NaN, or the position -1. `na` tells the
+    two causes apart: it marks what is missing in the data, and drops the row. Any other entry
+    without a value was made by a transform, and is an error.
+    """
+
+    kind: Kind
+    data: NDArray[Any]
+    na: Bools
+    index: pd.Index | None = None
+    levels: tuple[str, ...] = ()
+    name: str = ""
+    contrast: str = "treatment"
+    powers: Floats | None = None  # of an orthogonal polynomial: its columns in powers of x
+
+    @property
+    def labelled(self) -> bool:
+        """Whether this is text or a factor."""
+        return self.kind in ("text", "factor")
+
+    def undefined(self) -> Bools:
+        """The entries that are NaN, infinite or without a level."""
+        if self.labelled:
+            return self.data < 0
+        finite = np.isfinite(self.data)
+        return ~(finite.all(axis=1) if self.kind == "basis" else finite)
+
+    def per_level(self, table: Sequence[Any] | NDArray[Any], absent: Any = np.nan) -> NDArray[Any]:
+        """For each entry, the item of `table` for its level."""
+        return np.asarray(np.append(table, absent)[self.data])
+
+    def present(self) -> Bools:
+        """Which levels occur."""
+        return np.bincount(self.data.ravel() + 1, minlength=len(self.levels) + 1)[1:] > 0
+
+    def shown(self, where: Bools) -> str:
+        """The distinct entries at `where`, for a message."""
+        found = pd.unique(self.data[where])
+        if self.labelled:
+            return listing(repr(self.levels[code]) if code >= 0 else "NA" for code in found)
+        return listing(map(label_of, found))
+
+    def located(self, where: Bools) -> str:
+        """The entries at `where` with their rows, for a message."""
+        rows = "" if self.index is None else f" in {rows_phrase(self.index, where)}"
+        return self.shown(where) + rows
+
+
+def rows_phrase(index: pd.Index, where: Bools) -> str:
+    """Name the rows at `where` by the caller's labels."""
+    labels = index[where]
+    return f"{'row' if len(labels) == 1 else 'rows'} {listing(labels)}"
+
+
+def label_of(item: object) -> str:
+    """The text by which a level is known, the same for 2, 2.0 and "2"."""
+    if isinstance(item, float | np.floating):
+        whole = float(item).is_integer() and abs(item) < 2**53
+        return str(int(item)) if whole else f"{item:.15g}"
+    return str(item).strip()
+
+
+def from_labels(
+    kind: Kind, codes: NDArray[Any], labels: Iterable[str], index: pd.Index | None
+) -> Value:
+    """Text or a factor. Equal labels become one level, and an empty one is missing."""
+    position: dict[str, int] = {}
+    table = [position.setdefault(label, len(position)) if label else -1 for label in labels]
+    codes = np.asarray(np.array([*table, -1])[codes])
+    return Value(kind, codes, codes < 0, index, tuple(position))
+
+
+def constant(item: bool | float | str) -> Value:
+    """One number, truth value or piece of text."""
+    if isinstance(item, str):
+        return Value("text", np.array(0), np.array(False), None, (item.strip(),))
+    data = np.array(float(item))
+    return Value("logical" if isinstance(item, bool | np.bool_) else "number", data, np.isnan(data))
+
+
+def combine(kind: Kind, data: Any, *sources: Value) -> Value:
+    """The result of an elementwise calculation, missing wherever one of its sources is."""
+    na = np.zeros(np.shape(data), dtype=bool)
+    for source in sources:
+        na |= source.na
+    data = np.where(na, np.nan, data) if na.any() else np.asarray(data, dtype=float)
+    return Value(kind, data, na, common_index(*sources))
+
+
+def common_index(*values: Value) -> pd.Index | None:
+    """The rows of an elementwise result, or None if all the values are constants."""
+    return next((value.index for value in values if value.index is not None), None)
+
+
+def check_conformable(text: str, *values: Value) -> None:
+    """Refuse to recycle a short vector, as R would along a column."""
+    longest = max(values, key=lambda value: (value.index is not None, value.na.size))
+    for value in values:
+        fits = longest.index is None and value.na.size == longest.na.size
+        if value.index is None and value.na.size != 1 and not fits:
+            raise CensregError(
+                f"In {text}, {value.name} has {value.na.size:,} values, but needs one, or one "
+                "per row of the data. To test for any of several values, use %in%."
+            )
+
+
+def parse_numerals(labels: Iterable[str]) -> Floats:
+    """The number that each label spells, or NaN."""
+    return np.array(
+        [float(x.replace("−", "-")) if _NUMERAL.fullmatch(x) else np.nan for x in labels]
+    )
+
+
+def parse_truths(labels: Iterable[str]) -> Floats:
+    """1 for each label that spells true or yes, 0 for false or no, else NaN."""
+    return np.array([_TRUTH.get(label.casefold(), np.nan) for label in labels])
+
+
+def stray_cells(value: Value, stray: Bools, advice: str = "") -> CensregError:
+    """The error for text among numbers."""
+    if value.index is None:
+        return CensregError(f"A number is needed in place of the text {value.shown(stray)}.")
+    return CensregError(
+        f"{value.name} is text, not numbers: it holds {value.located(stray)}. Correct those "
+        f"cells or make them missing.{advice}"
+    )
+
+
+def as_number(value: Value) -> Value:
+    """`value` as floats. Text must spell numbers."""
+    if value.kind == "number":
+        return value
+    if value.kind == "basis":
+        if len(value.levels) == 1:
+            return replace(value, kind="number", data=value.data[:, 0], levels=(), powers=None)
+        raise CensregError(f"{value.name} has several columns, so it must be a term of its own.")
+    if not value.labelled:
+        return replace(value, kind="number")
+    data = value.per_level(parse_numerals(value.levels))
+    stray = np.isnan(data) & (value.data >= 0)
+    if stray.any():
+        raise stray_cells(value, stray)
+    return replace(value, kind="number", data=data, levels=())
+
+
+def as_logical(value: Value) -> Value:
+    """`value` as 1 and 0. A number is true unless it is zero."""
+    if value.kind == "logical":
+        return value
+    if value.labelled:
+        truths = parse_truths(value.levels)
+        data = value.per_level(np.where(np.isnan(truths), parse_numerals(value.levels), truths))
+        stray = np.isnan(data) & (value.data >= 0)
+        if stray.any():
+            raise CensregError(
+                f"{value.name} must be true or false, but holds {value.located(stray)}. "
+                "Compare it with a value by ==."
+            )
+    else:
+        data = as_number(value).data
+    return replace(value, kind="logical", data=np.asarray(np.abs(np.sign(data))), levels=())
+
+
+def as_text(value: Value) -> Value:
+    """`value` as labels. Numbers and truth values get their levels in increasing order."""
+    if value.labelled:
+        return value
+    data = as_number(value).data
+    codes, found = pd.factorize(np.where(np.isfinite(data), data, np.nan).ravel(), sort=True)
+    labels = (label_of(bool(x) if value.kind == "logical" else x) for x in found)
+    text = from_labels("text", codes.reshape(data.shape), labels, value.index)
+    return replace(text, na=value.na, name=value.name)
+
+
+def with_levels(value: Value, levels: Sequence[str]) -> Value:
+    """`value` as a factor with these levels. An entry that has none of them is undefined."""
+    value = as_text(value)
+    position = {level: i for i, level in enumerate(levels)}
+    table = np.array([position.get(level, -1) for level in value.levels], dtype=np.intp)
+    return replace(value, kind="factor", data=value.per_level(table, -1), levels=tuple(levels))
+
+
+def as_factor(value: Value) -> Value:
+    """`value` as a factor with only the levels that occur. Text is sorted as in a dictionary."""
+    if not value.labelled:
+        check_levels(value.name, len(pd.unique(as_number(value).data[~value.na])))
+    text = as_text(value)
+    levels = [text.levels[i] for i in np.flatnonzero(text.present())]
+    check_levels(value.name, len(levels))
+    if value.kind == "text":
+        levels.sort(key=lambda level: (level.casefold(), level.swapcase()))
+    return with_levels(text, levels)
