@@ -1,0 +1,87 @@
+"""Step distribution functions, and the quantiles and integrals that come from them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from censreg._types import Bools, Floats
+
+# A probability within this distance of a step has reached it.
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """Several product-limit curves that step at the same values.
+
+    A curve that ends below 1 has an open tail. Closing it puts the left-over mass on `top`.
+
+    Attributes
+    ----------
+    values : (steps,)
+        Where the curves may step, ascending.
+    cdf : (curves, steps)
+        Each curve's height from that value on.
+    at_risk : (curves, steps)
+        The weight of the rows at or above each value.
+    top : (curves,)
+        The largest observation, censored or not, behind each curve.
+    """
+
+    values: Floats
+    cdf: Floats
+    at_risk: Floats
+    top: Floats
+
+    @property
+    def mass(self) -> Floats:
+        """The height at which each curve ends."""
+        return self.cdf[:, -1]
+
+    def height(self, y: Floats, *, strict: bool = False) -> Floats:
+        """P(Y <= y), or P(Y < y), under the open curves, with shape ``(curves, *y.shape)``."""
+        return self.lookup(self.cdf, y, strict=strict)
+
+    def lookup(self, table: Floats, y: Floats, *, strict: bool = False) -> Floats:
+        """Read a step function that is 0 at first, and shaped like `cdf`, at or just before y."""
+        step = np.searchsorted(self.values, y, side="left" if strict else "right")
+        return np.where(step > 0, table[:, step - 1], 0.0)
+
+    def beyond(self, y: Floats) -> Bools:
+        """Whether y lies above each curve's largest observation."""
+        return np.less.outer(self.top, y)
+
+    def quantile(self, q: Floats, *, close: bool) -> Floats:
+        """The ``(curves, len(q))`` quantiles. One in an open tail is NaN, or `top` if `close`."""
+        step = np.stack([(self.cdf < level - _ROUNDING).sum(axis=1) for level in q], axis=1)
+        found = np.append(self.values, np.nan)[step]
+        return np.where(np.isnan(found), self.top[:, None], found) if close else found
+
+    def masses(self, cumulative: Callable[[Floats], Floats] | None = None) -> tuple[Floats, Floats]:
+        """The closed curves as ``(points, masses)``, each ``(curves, steps + 1)``.
+
+        With `cumulative`, the integral of a score function J from 0, each step of the quantile
+        function gets the mass that J gives it.
+        """
+        curves = len(self.cdf)
+        heights = np.column_stack([np.zeros(curves), self.cdf, np.ones(curves)])
+        points = np.column_stack([np.broadcast_to(self.values, self.cdf.shape), self.top])
+        return points, np.diff(heights if cumulative is None else cumulative(heights), axis=1)
+
+    def mean(self) -> Floats:
+        """The mean of each closed curve."""
+        below = self.cdf[:, :-1] @ np.diff(self.values)
+        return self.top - self.mass * (self.top - self.values[-1]) - below
+
+    def lower_moments(self, fraction: Floats) -> tuple[Floats, Floats]:
+        """The mean and standard deviation of the lowest `fraction` of each open curve."""
+        fraction = np.minimum(fraction, self.mass)
+        centre = self.values[len(self.values) // 2]
+        powers = (self.values - centre)[:, None] ** np.array([1, 2])
+        below = np.minimum(self.cdf[:, :-1], fraction[:, None]) @ np.diff(powers, axis=0)
+        first, second = (powers[-1] - below / fraction[:, None]).T
+        variance = second - first**2
+        # What survives the subtraction at a single step is rounding, not spread.
+        variance[variance < 1e-13 * powers[:, 1].max()] = 0.0
+        return centre + first, np.sqrt(variance)
