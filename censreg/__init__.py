@@ -1,7 +1,40 @@
-"""Regression for a censored response with an unknown error distribution."""
+"""Regression for a censored response with an unknown error distribution.
+
+>>> import censreg
+>>> larynx = censreg.datasets.load_larynx()
+>>> censreg.fit("Surv(log(time), delta) ~ poly(age, 2)", larynx).n_censored
+40
+"""
 
 from censreg import datasets
+from censreg._api import fit, joint, smooth
 from censreg._errors import CensregError, CensregWarning
+from censreg._estimators.estimate import Convergence
+from censreg._inference.hypotheses import HypothesisTest
+from censreg._reader import read_table
+from censreg._report.summary import Summary
+from censreg._results.comparison import Comparison, compare
+from censreg._results.joint import JointResult
+from censreg._results.linear import FitResult
+from censreg._results.locations import LFunctional
+from censreg._results.smooth import SmoothResult
 
 __version__ = "0.1.0"
-__all__ = ["CensregError", "CensregWarning", "datasets"]
+__all__ = [
+    "CensregError",
+    "CensregWarning",
+    "Comparison",
+    "Convergence",
+    "FitResult",
+    "HypothesisTest",
+    "JointResult",
+    "LFunctional",
+    "SmoothResult",
+    "Summary",
+    "compare",
+    "datasets",
+    "fit",
+    "joint",
+    "read_table",
+    "smooth",
+]

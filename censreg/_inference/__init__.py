@@ -1,0 +1,1 @@
+"""Bootstrap and empirical-likelihood inference, the same for every estimator."""

@@ -1,0 +1,145 @@
+"""Running seeded blocks of resamples: in this process, or wherever joblib sends them."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from censreg._errors import CensregError, warn
+from censreg._options import check_count, check_flag
+from censreg._types import Floats
+
+MAX_RESAMPLES = 1_000_000
+_TOLERATED_FAILURES = 0.05
+
+# Maps a generator and the resamples' numbers to one row of results for each; NaN is a failure.
+Task = Callable[[np.random.Generator, range], Floats]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How many resamples to draw, from what seed, and where."""
+
+    n_boot: int
+    seed: int
+    n_jobs: int
+    progress: bool | None
+
+    @classmethod
+    def checked(
+        cls, n_boot: int, seed: int | None, n_jobs: int | None, progress: bool | None
+    ) -> "Plan":
+        check_count("n_boot", n_boot, most=MAX_RESAMPLES)
+        if n_boot == 1:
+            raise CensregError(
+                "n_boot=1 gives no spread. Use 0 for no bootstrap, or some hundreds."
+            )
+        if seed is None:
+            seed = int(np.random.default_rng().integers(2**32))
+        check_count("seed", seed)
+        n_jobs = 1 if n_jobs is None else n_jobs
+        if isinstance(n_jobs, bool) or not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
+            raise CensregError(f"n_jobs must be a number of cores, or -1 for all, not {n_jobs!r}.")
+        if progress is not None:
+            check_flag("progress", progress)
+        return cls(int(n_boot), int(seed), int(n_jobs), progress)
+
+
+class Replicates:
+    """The results of a task, computed when first asked for.
+
+    Each block has a random stream of its own and a size that depends on `rows` alone, so the
+    numbers do not depend on where the blocks run. An interrupted run keeps its finished blocks.
+    """
+
+    def __init__(self, task: Task, plan: Plan, rows: int, label: str = "Bootstrap") -> None:
+        self._task, self._plan, self._label = task, plan, label
+        size = int(np.clip(32_000 // rows, 1, 125))
+        self._blocks = [range(plan.n_boot)[at : at + size] for at in range(0, plan.n_boot, size)]
+        self._done: dict[int, Floats] = {}
+
+    def all(self) -> Floats:
+        """Every resample's row, failures included."""
+        if todo := [block for block in self._blocks if block.start not in self._done]:
+            with _one_thread(), self._bar(sum(map(len, todo))) as bar:
+                for start, values in self._run(todo):
+                    self._done[start] = values
+                    bar.update(len(values))
+        return np.concatenate([self._done[block.start] for block in self._blocks])
+
+    def successful(self) -> Floats:
+        """The rows of the resamples that have an estimate, with a warning if many have none."""
+        total = self._plan.n_boot
+        if not total:
+            raise CensregError(
+                "This needs the bootstrap, which n_boot=0 turned off. Fit again with n_boot=1000."
+            )
+        values = self.all()
+        values = values[~np.isnan(values).all(axis=1)]
+        if len(values) < 2:
+            raise CensregError(f"{total - len(values):,} of {total:,} resamples failed. {_WHY}")
+        if message := failure_caution(total - len(values), total):
+            warn(message)
+        return values
+
+    def _run(self, blocks: list[range]) -> Iterator[tuple[int, Floats]]:
+        plan = self._plan
+        if plan.n_jobs == 1 and "joblib" not in sys.modules:
+            return (_run_block(self._task, plan.seed, block) for block in blocks)
+        from joblib import Parallel, delayed
+
+        # With the default of one job, an enclosing joblib.parallel_config decides.
+        n_jobs = None if plan.n_jobs == 1 else plan.n_jobs
+        try:
+            parallel = Parallel(n_jobs, return_as="generator")
+        except ValueError:  # a back end that cannot hand over results as they come
+            parallel = Parallel(n_jobs)
+        return parallel(delayed(_run_block)(self._task, plan.seed, block) for block in blocks)
+
+    def _bar(self, remaining: int) -> Any:
+        from tqdm import tqdm
+
+        asked = self._plan.progress
+        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        return tqdm(
+            desc=self._label,
+            total=self._plan.n_boot,
+            initial=self._plan.n_boot - remaining,
+            disable=not (watched if asked is None else asked),
+            delay=0 if asked else 1,
+            leave=False,
+        )
+
+
+_WHY = (
+    "A resample fails when it holds too few events, or no row of some factor level. Merge rare "
+    "levels, or fit fewer coefficients."
+)
+
+
+def failure_caution(failed: int, total: int) -> str | None:
+    if failed <= _TOLERATED_FAILURES * total:
+        return None
+    return f"{failed:,} of {total:,} resamples failed, so the intervals may be too narrow. {_WHY}"
+
+
+def _run_block(task: Task, seed: int, block: range) -> tuple[int, Floats]:
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(block.start,)))
+    with _one_thread():
+        return block.start, task(rng, block)
+
+
+def _one_thread() -> AbstractContextManager[object]:
+    """Threaded BLAS rounds differently for different thread counts, and gains nothing here."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

@@ -1,0 +1,70 @@
+"""What all plots share: the axes, the palette, and the way censored points are drawn."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from censreg._errors import CensregError
+from censreg._formula import Design
+from censreg._types import Floats, Ints
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's palette, which survives colour blindness. Dashes and markers survive grey print.
+BLUE, VERMILION, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#666666"
+_COLOURS = [BLUE, VERMILION, GREEN, "#000000", "#CC79A7", "#E69F00", "#56B4E9"]
+_DASHES = ["-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 3)), (0, (1, 3))]
+MARKERS = "osD^vPX"
+_MOST_POINTS = 4000
+
+
+def axes(ax: "Axes | None") -> "Axes":
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise CensregError(
+            "Plots need matplotlib, which is censreg's plot extra. Run: pip install matplotlib"
+        ) from error
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def style(k: int) -> dict:
+    return {"color": _COLOURS[k % len(_COLOURS)], "linestyle": _DASHES[k % len(_DASHES)]}
+
+
+def finish(ax: "Axes", xlabel: str, ylabel: str) -> "Axes":
+    """Label the axes, with the user's names taken as text and not as mathematics."""
+    ax.set_xlabel(xlabel, parse_math=False)
+    ax.set_ylabel(ylabel, parse_math=False)
+    if ax.get_legend_handles_labels()[0]:
+        for text in ax.legend(fontsize="small", framealpha=0.85).get_texts():
+            text.set_parse_math(False)
+    return ax
+
+
+def shown_rows(rows: int) -> Ints:
+    """The rows to draw: all of them, or a fixed random few thousand."""
+    return np.sort(np.random.default_rng(0).permutation(rows)[:_MOST_POINTS])
+
+
+def points(ax: "Axes", design: Design, x: Floats, y: Floats, rows: Ints) -> None:
+    """Draw `rows` at x and y. A censored row is a triangle that points to its true value."""
+    event, size = design.event[rows], 22 if len(rows) < 500 else 6
+    part = "" if len(rows) == len(design.y) else f" (of {len(rows):,} random rows)"
+    ax.scatter(x[event], y[event], size * 0.7, color=GREY, linewidths=0, label="observed" + part)
+    if not event.all():
+        marker, label = "^" if design.side == "right" else "v", f"{design.side}-censored"
+        ax.scatter(x[~event], y[~event], size, "none", marker, edgecolors=VERMILION, label=label)
+
+
+def criterion(ax: "Axes", tried: tuple[Floats, Floats] | None, chosen: float | None) -> None:
+    if tried is None or chosen is None:
+        raise CensregError(
+            "No bandwidth was searched for in this fit, so there is no criterion to draw. Use a "
+            "method that chooses one, and give it no single bandwidth."
+        )
+    ax.plot(*tried, marker="o", markersize=4, color=BLUE)
+    ax.axvline(chosen, color=VERMILION, linestyle="--", label=f"chosen: {chosen:.4g}")

@@ -1,0 +1,39 @@
+"""Numbers as a journal prints them."""
+
+import numpy as np
+
+from censreg._types import Floats
+
+
+def with_precision(table: Floats, precision: Floats) -> list[list[str]]:
+    """Format each row finely enough to show three digits of its `precision`, a standard error.
+
+    Rows of like size share their decimals, so that the columns line up.
+    """
+    size = np.nanmax(np.abs(np.nan_to_num(table, posinf=0, neginf=0)), axis=1)
+    precision = np.where(precision > 1e-9 * size, precision, np.where(size > 0, size / 10, 1.0))
+    decimals = np.maximum(2 - np.floor(np.log10(precision)), 0).astype(int)
+    ordinary = (decimals <= 7) & (size < 1e8)
+    if ordinary.all() and decimals.max() - decimals.min() <= 3:
+        decimals[:] = decimals.max()
+    digits = np.clip(np.ceil(np.log10(np.maximum(size, precision) / precision)) + 2, 3, 6)
+    return [
+        [_number(value, f".{places}f" if plain else f".{int(shown)}e") for value in row]
+        for row, places, plain, shown in zip(table, decimals, ordinary, digits - 1, strict=True)
+    ]
+
+
+def _number(value: float, spec: str) -> str:
+    return "NA" if np.isnan(value) else format(value, "z" + spec)
+
+
+def statistic(value: float) -> str:
+    return _number(value, ".2f" if abs(value) < 1e4 else ".1e")
+
+
+def pvalue(value: float) -> str:
+    return "<0.001" if value < 0.001 else _number(value, ".3f")
+
+
+def percent(fraction: float) -> str:
+    return f"{100 * fraction:.4g}%"

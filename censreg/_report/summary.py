@@ -1,0 +1,160 @@
+"""One summary, rendered as text, Markdown, HTML or LaTeX."""
+
+import html
+import re
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+WIDTH = 100
+
+_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    '"': r"\texttt{\char34}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Formatted cells, the first of each row being its label, with sentences to go beneath."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    caption: str = ""
+    beneath: Sequence[str] = ()
+
+    def cells(self) -> list[Sequence[str]]:
+        return [self.header, *self.rows]
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """A report to print or to paste into a paper.
+
+    ``print()`` shows it as text of at most 100 columns, and Jupyter as a table. Get one from a
+    result's ``summary()``; the constructor is private.
+    """
+
+    _title: str
+    _facts: Mapping[str, str]
+    _tables: Sequence[Table]
+    _notes: Sequence[str] = ()
+    _cautions: Sequence[str] = ()
+
+    def _remarks(self) -> list[str]:
+        notes = [f"Note: {note}" for note in self._notes]
+        return [f"Warning: {caution}" for caution in self._cautions] + notes
+
+    def __str__(self) -> str:
+        indent = max(map(len, self._facts), default=0) + 2
+        facts = [_wrap(text, label.ljust(indent)) for label, text in self._facts.items()]
+        blocks = [_wrap(self._title), "\n".join(facts)]
+        for table in self._tables:
+            lines = [_wrap(table.caption), _text_table(table), *map(_wrap, table.beneath)]
+            blocks.append("\n".join(filter(None, lines)))
+        blocks.append("\n".join(_wrap(remark, hanging=2) for remark in self._remarks()))
+        return "\n\n".join(filter(None, blocks))
+
+    __repr__ = __str__
+
+    def to_markdown(self) -> str:
+        """The summary as Markdown, with pipe tables."""
+        facts = [f"- **{label}:** {_markdown(text)}" for label, text in self._facts.items()]
+        blocks = [f"**{_markdown(self._title)}**", "\n".join(facts)]
+        for table in self._tables:
+            cells = [[_markdown(cell) for cell in row] for row in table.cells()]
+            blocks += [_markdown(table.caption), _tabulate(cells, "pipe")]
+            blocks += map(_markdown, table.beneath)
+        return "\n\n".join(filter(None, [*blocks, *map(_markdown, self._remarks())])) + "\n"
+
+    def to_html(self) -> str:
+        """The summary as an HTML fragment."""
+
+        def cell(tag: str, text: str, side: str) -> str:
+            return f'<{tag} style="text-align:{side}">{html.escape(text)}</{tag}>'
+
+        def row(cells: Sequence[str], tag: str, side: str = "right") -> str:
+            rest = "".join(cell(tag, text, side) for text in cells[1:])
+            return f"<tr>{cell('th', cells[0], 'left')}{rest}</tr>"
+
+        def paragraphs(texts: Sequence[str]) -> list[str]:
+            return [f"<p>{html.escape(text)}</p>" for text in texts if text]
+
+        lines = ['<div class="censreg">', f"<p><strong>{html.escape(self._title)}</strong></p>"]
+        lines += ["<table>", *(row(fact, "td", "left") for fact in self._facts.items()), "</table>"]
+        for table in self._tables:
+            lines += [*paragraphs([table.caption]), "<table>"]
+            lines += [f"<thead>{row(table.header, 'th')}</thead>", "<tbody>"]
+            lines += [*(row(cells, "td") for cells in table.rows), "</tbody>", "</table>"]
+            lines += paragraphs(table.beneath)
+        return "\n".join([*lines, *paragraphs(self._remarks()), "</div>"]) + "\n"
+
+    _repr_html_ = to_html
+
+    def to_latex(self) -> str:
+        """The summary as a LaTeX fragment that needs no package."""
+
+        def tabular(columns: str, lines: Sequence[str]) -> str:
+            return "\n".join([rf"\begin{{tabular}}{{{columns}}}", *lines, r"\end{tabular}"])
+
+        def row(cells: Sequence[str]) -> str:
+            body = [re.sub(r"^-(?=\d)", "$-$", _latex(cell)) for cell in cells]
+            return " & ".join(body) + r" \\"
+
+        blocks = [rf"\textbf{{{_latex(self._title)}}}"]
+        blocks.append(tabular(r"@{}lp{0.75\linewidth}", [*map(row, self._facts.items())]))
+        for table in self._tables:
+            lines = [r"\hline", row(table.header), r"\hline", *map(row, table.rows), r"\hline"]
+            columns = "@{}l" + "r" * (len(table.header) - 1)
+            blocks += [_latex(table.caption), tabular(columns, lines), *map(_latex, table.beneath)]
+        blocks += map(_latex, self._remarks())
+        body = "\n\n\\medskip\n".join(filter(None, blocks))
+        return f"\\begin{{flushleft}}\\small\n{body}\n\\end{{flushleft}}\n"
+
+
+def _wrap(text: str, label: str = "", hanging: int = 0) -> str:
+    indent = " " * (len(label) + hanging)
+    return textwrap.fill(
+        text, WIDTH, initial_indent=label, subsequent_indent=indent, break_on_hyphens=False
+    )
+
+
+def _tabulate(cells: Sequence[Sequence[str]], style: str) -> str:
+    from tabulate import tabulate
+
+    sides = ["left"] + ["right"] * (len(cells[0]) - 1)
+    return tabulate(cells[1:], cells[0], style, disable_numparse=True, colalign=sides)
+
+
+def _text_table(table: Table) -> str:
+    """Fit the table into the page: wrap long labels, and move columns on to a second block."""
+    cells = table.cells()
+    # tabulate pads each header by two spaces, and sets two between columns.
+    widths = [max(len(head) + 2, *map(len, rest)) + 2 for head, *rest in zip(*cells, strict=True)]
+    fitting = max(1, int(sum(sum(widths[1 : k + 1]) <= WIDTH - 16 for k in range(1, len(widths)))))
+    room = max(WIDTH - sum(widths[1 : fitting + 1]), 16)
+    block = [[textwrap.fill(row[0], room), *row[1 : fitting + 1]] for row in cells]
+    text = _tabulate(block, "simple")
+    if fitting + 1 < len(widths):
+        header, *rows = ([row[0], *row[fitting + 1 :]] for row in cells)
+        text += "\n\n" + _text_table(Table(header, rows))
+    return text
+
+
+def _markdown(text: str) -> str:
+    text = re.sub(r"[\\`*_|$]|(?<=\])\(|~(?! )", r"\\\g<0>", " ".join(text.splitlines()))
+    return re.sub(r"<(?![\d ])", "&lt;", text.replace("&", "&amp;"))
+
+
+def _latex(text: str) -> str:
+    text = "".join(_LATEX.get(character, character) for character in " ".join(text.split()))
+    return text.replace("--", "-{}-")

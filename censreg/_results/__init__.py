@@ -1,0 +1,1 @@
+"""The result objects that users hold."""

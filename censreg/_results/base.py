@@ -1,0 +1,42 @@
+"""What every result says about its data."""
+
+from censreg._formula import Design
+
+
+class Result:
+    """An immutable result. Attributes that begin with an underscore are private."""
+
+    _design: Design
+
+    def __init__(self, design: Design, **private: object) -> None:
+        vars(self).update(_design=design, **private)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"A result is immutable: fit again to change {name!r}.")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    @property
+    def formula(self) -> str:
+        """The formula, as it was written."""
+        return self._design.formula
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return len(self._design.y)
+
+    @property
+    def n_censored(self) -> int:
+        """The number of censored rows among those used."""
+        return self.nobs - int(self._design.event.sum())
+
+    @property
+    def n_dropped(self) -> int:
+        """The number of rows dropped for a missing value."""
+        return self._design.n_dropped
+
+    def _described(self, method: str) -> str:
+        rows = f"{self.nobs:,} rows, {self.n_censored:,} censored"
+        return f"{type(self).__name__} {method}: {self.formula} ({rows})"

@@ -1,0 +1,126 @@
+"""Several fits side by side."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from censreg._errors import CensregError
+from censreg._report import numbers
+from censreg._report.summary import Summary, Table
+from censreg._results.linear import FitResult
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(Summary):
+    """A `Summary` of several fits, as `censreg.compare` returns it. The constructor is private."""
+
+    _fits: dict[str, FitResult] = field(default_factory=dict)
+    _alpha: float = 0.05
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The coefficients, with one column for each fit."""
+        return pd.concat({name: fit.params for name, fit in self._fits.items()}, axis=1, sort=False)
+
+    def tidy(self) -> pd.DataFrame:
+        """The fits' `FitResult.tidy` tables, one below the other, with their names in ``fit``."""
+        return _stacked(self._fits, self._alpha)
+
+    def plot(
+        self, kind: str = "fit", ax: "Axes | None" = None, *, term: str | None = None
+    ) -> "Axes":
+        """Draw the fits together. This needs matplotlib.
+
+        Parameters
+        ----------
+        kind : {"fit", "intervals"}
+            The fitted curves over the first fit's data, or the bootstrap intervals side by side.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        term : str, optional
+            For ``"fit"``, the covariate; by default the first. For ``"intervals"``, the term or
+            coefficient; by default every slope.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        from censreg._plots import comparison
+
+        fits = {name: fit._fitted for name, fit in self._fits.items()}
+        return comparison.plot(fits, kind, ax, term, self._alpha)
+
+
+def _stacked(fits: dict[str, FitResult], alpha: float) -> pd.DataFrame:
+    tables = {name: fit.tidy(alpha) for name, fit in fits.items()}
+    return pd.concat(tables, names=["fit", None]).reset_index("fit").reset_index(drop=True)
+
+
+def compare(
+    *fits: FitResult, names: Sequence[str] | None = None, alpha: float = 0.05
+) -> Comparison:
+    """Put fits side by side, with their bootstrap standard errors and intervals.
+
+    Parameters
+    ----------
+    *fits : FitResult
+        Results of `censreg.fit`.
+    names : list of str, optional
+        A heading for each. By default, its method.
+    alpha : float
+        One minus the level of the intervals.
+
+    Returns
+    -------
+    Comparison
+        Print, export or plot it.
+
+    Examples
+    --------
+    >>> import censreg
+    >>> larynx = censreg.datasets.load_larynx()
+    >>> formula = "Surv(log(time), delta) ~ log(age)"
+    >>> fits = [censreg.fit(formula, larynx, method, n_boot=0) for method in ("hvk", "bj")]
+    >>> censreg.compare(*fits).params.round(2)
+                hvk    bj
+    Intercept  5.53  5.64
+    log(age)  -1.01 -1.03
+    """
+    if not fits or not all(isinstance(fit, FitResult) for fit in fits):
+        raise CensregError(
+            "compare takes results of censreg.fit: compare(a, b), or compare(*fits)."
+        )
+    if names is None:
+        uses = Counter(fit.method for fit in fits)
+        names = [fit.method + f" ({k})" * (uses[fit.method] > 1) for k, fit in enumerate(fits, 1)]
+    if isinstance(names, str) or not len(names) == len(set(names)) == len(fits):
+        raise CensregError(
+            f"names must be a list of {len(fits)} different names, one for each fit."
+        )
+    named = dict(zip(map(str, names), fits, strict=True))
+
+    rows, columns = [], ["estimate", "std_error", "conf_low", "conf_high"]
+    for term, part in _stacked(named, alpha).groupby("term", sort=False):
+        values = part[columns].to_numpy()
+        shown = dict(zip(part["fit"], numbers.with_precision(values, values[:, 1]), strict=True))
+        labels = [term, "- SE", *(f"- {numbers.percent(p)}" for p in (alpha / 2, 1 - alpha / 2))]
+        for k, label in enumerate(labels[: 1 if np.isnan(values[:, 1]).all() else 4]):
+            rows.append([label, *(shown[name][k] if name in shown else "" for name in named)])
+    rows.append(["Rows", *(f"{fit.nobs:,}" for fit in fits)])
+    rows.append(["Censored", *(f"{fit.n_censored:,}" for fit in fits)])
+
+    facts = {"Formula": fits[0].formula}
+    if len({fit.formula for fit in fits}) > 1:
+        facts = {"Formulas": "; ".join(f"{name}: {fit.formula}" for name, fit in named.items())}
+    found = [f"{name}: {text}" for name, fit in named.items() for text in fit.cautions]
+    if not all(np.array_equal(np.sort(fit._design.y), np.sort(fits[0]._design.y)) for fit in fits):
+        found.insert(0, "The fits differ in their rows or response, not only in their model.")
+    table = Table(["", *named], rows)
+    return Comparison("Censored regressions compared", facts, [table], (), found, named, alpha)

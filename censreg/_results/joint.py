@@ -1,0 +1,116 @@
+"""The result of `censreg.joint`."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from censreg._core.location_scale import Smoothing
+from censreg._core.sample import Sample
+from censreg._errors import CensregError, check_choice
+from censreg._estimators.joint import LocationScaleJoint, NearestNeighbours, Quadrants
+from censreg._formula import Design
+from censreg._inference.bootstrap import resampled
+from censreg._inference.replicates import Plan, Replicates
+from censreg._prepare import sign_of
+from censreg._results.base import Result
+from censreg._types import Floats
+
+Evaluator = Callable[[Quadrants], Floats]
+
+
+def _resampled_probability(smoothing: Smoothing, quadrants: Quadrants, sample: Sample) -> Floats:
+    estimate = LocationScaleJoint(sample.index(sample.z), sample.z, sample.event, smoothing)
+    return estimate.probability(quadrants)
+
+
+def bootstrap_error(sample: Sample, smoothing: Smoothing, plan: Plan, at: Quadrants) -> Floats:
+    task = partial(resampled, partial(_resampled_probability, smoothing, at), len(at.x), sample)
+    return Replicates(task, plan, len(sample)).successful().std(axis=0, ddof=1)
+
+
+class JointResult(Result):
+    """The joint distribution of a covariate X and a response Y, as `censreg.joint` returns it.
+
+    It is immutable. x and y are on the scales that the formula writes, and broadcast against each
+    other. Mass that censoring leaves unplaced lies at the most extreme value of the data, so the
+    distribution is unreliable near and beyond it. The constructor is private.
+    """
+
+    _method: str
+    _bandwidth: float
+    _estimate: NearestNeighbours | LocationScaleJoint
+    _error: Evaluator
+
+    def __repr__(self) -> str:
+        return f"<{self._described(self.method)}; bandwidth {self.bandwidth:.4g}>"
+
+    @property
+    def method(self) -> str:
+        """The estimator: "akritas" or "vka"."""
+        return self._method
+
+    @property
+    def bandwidth(self) -> float:
+        """A fraction of the sample for "akritas"; in the covariate's units for "vka"."""
+        return self._bandwidth
+
+    def _at(self, evaluate: Evaluator, x: ArrayLike, y: ArrayLike, above: bool) -> float | Floats:
+        try:
+            xs, ys = np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(y, dtype=float))
+        except (TypeError, ValueError) as error:
+            raise CensregError(
+                "x and y must be numbers, or arrays of one shape. For a grid, pass x[:, None] and y."
+            ) from error
+        if np.isnan(xs).any() or np.isnan(ys).any():
+            raise CensregError("x and y must not be missing. For a margin, use inf or -inf.")
+        sign = sign_of(self._design)
+        at = Quadrants(xs.ravel(), sign * ys.ravel(), above, above == (sign > 0), strict=sign < 0)
+        values = evaluate(at).reshape(xs.shape)
+        return values if values.ndim else float(values)
+
+    def cdf(self, x: ArrayLike, y: ArrayLike) -> float | Floats:
+        """Estimate P(X <= x, Y <= y).
+
+        Parameters
+        ----------
+        x, y : float or array
+
+        Returns
+        -------
+        float or array
+        """
+        return self._at(self._estimate.probability, x, y, above=False)
+
+    def survival(self, x: ArrayLike, y: ArrayLike) -> float | Floats:
+        """Estimate P(X > x, Y > y).
+
+        Parameters
+        ----------
+        x, y : float or array
+
+        Returns
+        -------
+        float or array
+        """
+        return self._at(self._estimate.probability, x, y, above=True)
+
+    def se(self, x: ArrayLike, y: ArrayLike, kind: str = "survival") -> float | Floats:
+        """The standard error of `survival` or of `cdf`.
+
+        For "akritas" it is equation (3.2) of Akritas (1994). For "vka" it comes from a pairs
+        bootstrap, which runs on each call, so ask for all points at once.
+
+        Parameters
+        ----------
+        x, y : float or array
+        kind : {"survival", "cdf"}
+            Which of the two estimates.
+
+        Returns
+        -------
+        float or array
+        """
+        check_choice("kind", kind, ["survival", "cdf"])
+        return self._at(self._error, x, y, above=kind == "survival")

@@ -1,0 +1,91 @@
+"""The location functions that users can ask a smoother for."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from censreg._core.functionals import Functional
+from censreg._errors import CensregError, check_choice
+from censreg._options import numbers, probabilities
+from censreg._types import Floats
+
+TRIM = 0.05
+_CELLS = 10_000
+
+
+class LFunctional:
+    """A location of the form a0 * integral(Q(s) J(s) ds) + sum(a_j Q(s_j)), Q being the quantiles.
+
+    This is equation (1.2) of Heuchenne and Van Keilegom (2005), with a0 = 1 - sum(a_j).
+
+    Parameters
+    ----------
+    score : callable, optional
+        The score function J on (0, 1), never negative. It is rescaled to integrate to 1. By
+        default it is constant, which gives the mean.
+    quantiles : dict, optional
+        Each level s_j with its weight a_j. The weights are positive and add up to at most 1.
+
+    Examples
+    --------
+    >>> trimean = LFunctional(quantiles={0.25: 0.25, 0.5: 0.5, 0.75: 0.25})
+    >>> winsorised = LFunctional(lambda s: (s > 0.1) & (s < 0.9), {0.1: 0.1, 0.9: 0.1})
+    """
+
+    def __init__(
+        self,
+        score: Callable[[Floats], ArrayLike] | None = None,
+        quantiles: Mapping[float, float] | None = None,
+    ) -> None:
+        functional = Functional.trimmed_mean(0.0)
+        if score is not None:
+            knots = np.linspace(0, 1, _CELLS + 1)
+            functional = replace(functional, knots=knots, cumulative=_cumulative(score, knots))
+        if quantiles:
+            levels = probabilities("The levels in quantiles", list(quantiles))
+            weights = numbers("The weights in quantiles", list(quantiles.values()))
+            if weights.min() <= 0 or weights.sum() > 1 + 1e-9:
+                raise CensregError("The weights in quantiles must be positive, with a sum up to 1.")
+            functional = replace(functional, levels=levels, weights=weights)
+        self._functional = functional
+
+
+def _cumulative(score: Callable[[Floats], ArrayLike], knots: Floats) -> Floats:
+    middles = (knots[1:] + knots[:-1]) / 2
+    try:
+        values = np.broadcast_to(np.asarray(score(middles), dtype=float), middles.shape)
+    except (TypeError, ValueError):  # a function of one number at a time
+        values = np.array([score(middle) for middle in middles], dtype=float)
+    if not np.isfinite(values).all() or values.min() < 0 or values.max() == 0:
+        raise CensregError("The score function must be finite, never negative, and not always 0.")
+    return np.append(0.0, np.cumsum(values) / values.sum())
+
+
+Location = str | float | LFunctional | Callable[[Floats], ArrayLike]
+
+
+def functional_of(location: Location, sign: float, trim: float = TRIM) -> Functional:
+    """The functional to apply to ``sign`` times the response."""
+    if isinstance(location, LFunctional):
+        functional = location._functional
+    elif callable(location):
+        functional = LFunctional(location)._functional
+    elif isinstance(location, Real):
+        functional = Functional.quantile(probabilities("A quantile's level", location)[0])
+    else:
+        check_choice("location", location, ["mean", "median", "trimmed-mean"])
+        if not isinstance(trim, Real) or not 0 <= float(trim) < 0.5:
+            raise CensregError(f"trim is the fraction cut from each end, under 0.5; not {trim!r}.")
+        functional = Functional.trimmed_mean(trim if location == "trimmed-mean" else 0.0)
+        if location == "median":
+            functional = Functional.quantile(0.5)
+    return functional if sign > 0 else functional.mirrored()
+
+
+def name_of(location: Location) -> str:
+    if isinstance(location, str):
+        return location.replace("-", " ")
+    return f"{location:g} quantile" if isinstance(location, float) else "L-functional"
