@@ -123,6 +123,8 @@ def test_what_could_be_data_is_left_out_aloud(text, warning):
         (CLEAN.replace("53", '"53'), {}, "Line 3 opens a quote"),
         ("id,2019,2020\n" + BODY, {}, "header=True or header=False"),
         ("A,NA,NA\nB,1,2\nC,3,4\n", {}, "Line 1 .* header or data"),
+        ("31,3 a\n29,25 b\n", {}, "sep=',' or decimal=','"),
+        ("Year,2020\nid,x\nA,1.5\nB,2.5\n", {}, "Line 2 .* Give skip=1"),
         ("1,5\n2,7\n", {}, "sep=',' or decimal=','"),
         ("x;y\n1,234;1\n987;2\n", {}, "may mean 1234 or 1.234"),
         ("x;y\n1.234;1\n987;2\n", {}, "may mean 1.234 or 1234"),
@@ -188,6 +190,7 @@ def test_options_override_detection():
     for sep, written in [("&", "&"), ("tab", "\t"), (r"\t", "\t"), ("space", "  ")]:
         assert_frame_equal(read(CLEAN.replace(",", written), sep=sep), EXPECTED)
     check(read("1,5\n2,7\n", sep=","), V1=[1, 2], V2=[5, 7])
+    check(read("31,3 a\n29,25 b\n", decimal=","), V1=[31.3, 29.25], V2=["a", "b"])
     check(read("1,5\n2,7\n", decimal=","), V1=[1.5, 2.7])
     assert column(["1,234", "987"], decimal=".").tolist() == [1234, 987]
     assert column(["1,234", "987"], decimal=",").tolist() == [1.234, 987]
@@ -238,6 +241,8 @@ def test_rows_may_lack_their_closing_remark():
 def test_aligned_text_with_blanks_in_cells():
     text = "Star name   Teff     Be\nSIM 12      5320   0.50\nSIM 345             1.1\n"
     check(read(text), **{"Star name": ["SIM 12", "SIM 345"]}, Teff=[5320, NAN], Be=[0.5, 1.1])
+    for head in ["id       x", "   id    x"]:
+        check(read(head + "\nSIM 1  1.5\nSIM 2  2.5\n"), id=["SIM 1", "SIM 2"], x=[1.5, 2.5])
     check(read("x y\n< 0.5 1\n2.5 2\n"), x=["< 0.5", "2.5"], y=[1, 2])
 
 

@@ -1,7 +1,9 @@
 """From columns of cells to numbers, booleans and text."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,7 @@ from censreg._errors import CensregError, listing, warn
 from censreg._reader.cells import DOUBTFUL, MISSING, Stored, is_gap, is_number, respell
 from censreg._reader.grid import Grid
 
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_PLAIN = re.compile(r"[+-]?(\d+(\.\d*|,\d+)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _NINES = bytes.maketrans(b"012345678", b"9" * 9)
 _SENTINEL = re.compile(r"-99+(\.9+)?|999+(\.9+)?|99\.9+")
 _CODE = re.compile(r"(?!(YES|NO|TRUE|FALSE)$)[A-Z]{2,5}")
@@ -38,34 +40,34 @@ class _Column:
     def __init__(self, name: str, cells: np.ndarray, na_values: set[str]) -> None:
         self.name = name
         self.cells = np.where(_among(cells, na_values), "", cells) if na_values else cells.copy()
-        odd = _not_plain(self.cells)
-        self.gaps = set(filter(is_gap, odd))
-        self.spelled = set(filter(is_number, odd))  # limits, and numbers that float() refuses
-        words = odd - self.gaps - self.spelled
-        self.has_text = bool(words or self.spelled)
+        self.odd, self.written = _survey(self.cells)
+        self.gaps = set(filter(is_gap, self.odd))
+        self.spelled = set(filter(is_number, self.odd))  # limits, thousands, Unicode signs
+        self.words = self.odd - self.gaps - self.spelled
         self.absent = _among(self.cells, self.gaps)
         present = len(cells) - self.absent.sum()
-        self.numeric = present > 0 and 2 * _among(self.cells, words).sum() <= present
+        self.numeric = present > 0 and 2 * _among(self.cells, self.words).sum() <= present
 
         self.marks: set[str] = set()  # decimal marks that some cell cannot do without
         self.either = ""  # a cell such as 1,234, which each mark reads differently
         if self.numeric:
-            for cell in self.cells[_among(self.cells, self.spelled)]:
-                self._weigh(cell)
-            for cell in self.cells:
-                if "." in self.marks:
-                    break
-                if "." in cell and cell not in odd:
-                    self._weigh(cell)
+            self._weigh(self.cells[_among(self.cells, self.spelled)], until=None)
+            for mark in sorted(self.written):
+                self._weigh((c for c in self.cells if mark in c and c not in self.odd), until=mark)
 
-    def _weigh(self, cell: str) -> None:
-        if type(cell) is Stored:
-            return
-        point, comma = respell(cell, "."), respell(cell, ",")
-        if not (point and comma):
-            self.marks.add("." if point else ",")
-        elif point != comma:
-            self.either = self.either or cell
+    def _weigh(self, cells: Iterable[str], until: str | None) -> None:
+        """Gather what the cells say about the decimal mark, stopping once `until` is proven."""
+        seen = set()
+        for cell in cells:
+            if until in self.marks:
+                return
+            if cell not in seen and type(cell) is not Stored:
+                seen.add(cell)
+                point, comma = respell(cell, "."), respell(cell, ",")
+                if not (point and comma):
+                    self.marks.add("." if point else ",")
+                elif point != comma:
+                    self.either = self.either or cell
 
 
 def _among(cells: np.ndarray, wanted: set[str]) -> np.ndarray:
@@ -74,11 +76,19 @@ def _among(cells: np.ndarray, wanted: set[str]) -> np.ndarray:
     return np.fromiter(map(wanted.__contains__, cells), dtype=bool, count=len(cells))
 
 
-def _not_plain(cells: np.ndarray) -> set[str]:
-    """The cells that are not plain numbers. With all digits alike, few patterns need a test."""
-    patterns = "\0".join(cells).encode(errors="replace").translate(_NINES).decode().split("\0")
-    odd = {pattern for pattern in set(patterns) if not _PLAIN.fullmatch(pattern)}
-    return {c for c, pattern in zip(cells, patterns, strict=True) if pattern in odd} if odd else odd
+def _survey(cells: np.ndarray) -> tuple[set[str], set[str]]:
+    """The cells that are not plain numbers, and the marks written in those that are.
+
+    With every digit made a 9, a long column has few distinct patterns to test.
+    """
+    joined = "\0".join(cells.tolist())
+    patterns = joined.encode(errors="replace").translate(_NINES).split(b"\0")
+    distinct = set(patterns)
+    plain = {pattern for pattern in distinct if _PLAIN.fullmatch(pattern.decode())}
+    written = {mark for mark in ".," if any(ord(mark) in pattern for pattern in plain)}
+    if plain == distinct:
+        return set(), written
+    return set(compress(cells, map((distinct - plain).__contains__, patterns))), written
 
 
 def _decimal_mark(column: _Column, proven: set[str], sep: str) -> str:
@@ -120,11 +130,11 @@ def _numbers(column: _Column, mark: str, na_values: set[str]) -> np.ndarray | pd
         )
     if column.marks - {mark}:
         return _text(cells, absent)
-    if column.spelled or mark == ",":
-        cells[:] = [c if type(c) is Stored else respell(c, mark) or c for c in cells]
+    if column.spelled or column.written - {"."} or (column.written and mark == ","):
+        cells[:] = [_with_point(cell, mark, cell not in column.odd) for cell in cells]
     codes = [respell(code, mark) or respell(code, ".") or "" for code in na_values]
     numeric_codes = {float(code) for code in codes if _PLAIN.fullmatch(code)}
-    odd = _not_plain(cells[~absent]) if column.has_text else set()
+    odd = _survey(cells[~absent])[0] if column.spelled else column.words
     limits_or_words = {cell for cell in odd if not re.fullmatch(r"(?i)[+-]?inf(inity)?", cell)}
     plain = ~absent & ~_among(cells, limits_or_words)
     values = np.full(len(cells), np.nan)
@@ -141,6 +151,12 @@ def _numbers(column: _Column, mark: str, na_values: set[str]) -> np.ndarray | pd
     large = cells[np.abs(values) >= 2**53]
     rounded = any(c.isdecimal() and (len(c) > 308 or int(c) != float(c)) for c in large)
     return _text(cells, absent) if rounded else values
+
+
+def _with_point(cell: str, mark: str, plain: bool) -> str:
+    if type(cell) is Stored or (plain and (mark in cell or cell.isdigit())):
+        return cell.replace(",", ".")
+    return respell(cell, mark) or cell
 
 
 def _check_sentinels(name: str, values: np.ndarray) -> None:

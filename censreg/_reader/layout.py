@@ -53,12 +53,16 @@ class _Shape:
 
     def could_name(self, row: Row) -> bool:
         """Whether the row has about one heading for each column."""
-        fits = len(row) >= self.width - 1 and not any(row[self.width :])
+        if len(row) < self.width:
+            fits = len(row) == self.width - 1 and not has_number(row)
+        else:
+            fits = not any(row[self.width :])
         return fits and _count(row) >= min(2, self.filled - (not row[0])) and any(map(is_word, row))
 
     def is_names(self, row: Row) -> bool:
         """Whether the row could be nothing but headings."""
-        return self.could_name(row) and self.tally(row) == (0, len(self.numeric))
+        headings = [row[j] for j in self.numeric if j < len(row) and (j or row[0])]
+        return self.could_name(row) and all(map(is_word, headings))
 
 
 def find_table(grid: Grid, header: bool | None, find_start: bool) -> Table:
@@ -128,6 +132,12 @@ def _find_header(
         return rows[start], start + 1
     if header is None and len(rows[start]) == shape.width and shape.tally(rows[start])[1]:
         raise _header_or_data(grid, start)
+    later = [i for i in range(start + 1, len(rows))[:5] if shape.is_names(rows[i])]
+    if header is None and later:
+        raise CensregError(
+            f"Line {grid.show(later[0])} looks like a header, but there are numbers above it. "
+            f"Give skip={grid.lines[later[0]] - 1}, or header=False."
+        )
     if start:
         warn(
             f"Line {grid.show(start - 1)} does not name {shape.width} columns, so it was taken "
@@ -144,8 +154,11 @@ def _best_header(grid: Grid, shape: _Shape, candidates: list[int]) -> int:
         if _is_units(row, shape) and grid.lines[i] == grid.lines[best] + 1 and all(grid.rows[best]):
             continue
         gain = len(set(row) - {""}) - _count(grid.rows[best])
-        apart = grid.lines[i] > grid.lines[best] + 1 or len(shape.numeric) > 1
-        if not has_number(row) and (gain > 0 or (gain == 0 and apart and shape.is_names(row))):
+        # One word in the only numeric column is more likely a stray cell, such as ND, than a
+        # heading, unless the line before can be a title: set apart, or cut into words at blanks.
+        apart = grid.lines[i] > grid.lines[best] + 1 or len(shape.numeric) > 1 or grid.sep == " "
+        rival = gain == 0 or (gain == -1 and has_number(grid.rows[best]))
+        if not has_number(row) and (gain > 0 or (rival and apart and shape.is_names(row))):
             best = i
     return best
 

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 
 from censreg._errors import CensregError, warn
-from censreg._reader.cells import DOUBTFUL, MISSING, has_number, is_number
-from censreg._reader.grid import SAMPLE, Grid, Row
+from censreg._reader.cells import DOUBTFUL, MISSING, has_number
+from censreg._reader.grid import Grid, Row
 
 NO_SEPARATOR = "\0"  # for a file of one column: no text holds it
 
@@ -54,7 +54,7 @@ def split_lines(lines: list[str], skip: int, sep: str, comments: bool) -> Grid:
             elif comments and "#" in line and is_comment(line):
                 bare = re.sub(r"^\s*#+ *(?![,;|])", "", line)
                 grid.comments[number] = split_line(bare.lstrip(), sep)
-            elif line[-1:].isdigit() or not is_rule(line):
+            elif line[:1].isalnum() or not is_rule(line):
                 start = number
                 yield line
         if start:
@@ -76,8 +76,6 @@ def split_lines(lines: list[str], skip: int, sep: str, comments: bool) -> Grid:
             f'Line {start} opens a quote (") that is not closed, or has a cell of over '
             f"{csv.field_size_limit():,} characters. Mend that line."
         ) from None
-    if sep == " ":
-        _use_alignment(grid, lines)
     return grid
 
 
@@ -91,34 +89,3 @@ def _check_quotes(row: Row | list[str], line: int, sep: str) -> None:
                     "row. If they are separate rows, remove the quotes."
                 )
             return
-
-
-def _use_alignment(grid: Grid, lines: list[str]) -> None:
-    """Cut by position where blanks do not give equal rows: "HD 6434", or an empty cell."""
-    for start, row in enumerate(grid.rows[:20]):
-        if all(len(other) == len(row) for other in grid.rows[start:]):
-            return
-        if has_number(row):
-            continue
-        table = [lines[number - 1] for number in grid.lines[start:]]
-        if _cut_at_gutters(table[:SAMPLE]) and (rows := _cut_at_gutters(table)):
-            grid.rows[start:] = rows
-            return
-
-
-def _cut_at_gutters(lines: list[str]) -> list[Row] | None:
-    """The cells between the positions blank in every line, if each column has its own heading."""
-    text = "\n".join(lines)
-    if "  " not in text or re.search(r'["\t]| # ', text):
-        return None
-    ink = {run.span() for line in lines for run in re.finditer(r"[^ ]+", line)}
-    spans: list[list[int]] = []
-    for left, right in sorted(ink):
-        if spans and left <= spans[-1][1]:
-            spans[-1][1] = max(spans[-1][1], right)
-        else:
-            spans.append([left, right])
-    rows = [tuple(line[left:right].strip() for left, right in spans) for line in lines]
-    spaced = {cell for row in rows for cell in row if " " in cell}
-    merged = any("  " in cell or all(map(is_number, cell.split())) for cell in spaced)
-    return rows if len(spans) > 1 and all(rows[0][1:]) and not merged else None

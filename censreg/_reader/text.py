@@ -4,6 +4,7 @@ import re
 from itertools import islice
 
 from censreg._errors import CensregError
+from censreg._reader.aligned import use_alignment
 from censreg._reader.cells import has_number, is_number
 from censreg._reader.grid import SAMPLE, Grid, usual_width
 from censreg._reader.split import NO_SEPARATOR, is_comment, is_rule, split_line, split_lines
@@ -30,6 +31,8 @@ def read_text(text: str, sep: str | None, decimal: str | None, skip: int) -> Gri
     # Where a lone header stands over lines such as "#12,3.5", the "#" is part of a label.
     comments = len(sample(True)) > 1 or not any(re.match(r"#\w", x) for x in sample(False)[1:])
     grid = split_lines(lines, skip, sep or _detect(sample(comments), decimal), comments)
+    if grid.sep == " ":
+        use_alignment(grid, lines)
     grid.text = text
     return grid
 
@@ -40,16 +43,24 @@ def _detect(lines: list[str], decimal: str | None) -> str:
     best = max(scores, key=scores.__getitem__)
     if not scores[best]:  # a table without numbers
         return next((sep for sep in _SEPARATORS if lines and sep in lines[-1]), NO_SEPARATOR)
-    if best == "," and scores[NO_SEPARATOR] == scores[","] and is_number(lines[-1].strip()):
-        if decimal is None:
-            raise CensregError(
-                f"Lines such as {lines[-1]!r} may hold two numbers, or one with a decimal comma. "
-                "Give sep=',' or decimal=','."
-            )
-        return NO_SEPARATOR if decimal == "," else ","
-    if best == "," and scores[" "] == scores[","] and all(map(is_number, lines[-1].split())):
-        return " "
-    return best
+    if best != ",":
+        return best
+    # Without a header, every comma may also be a decimal mark.
+    other = max([" ", NO_SEPARATOR], key=scores.__getitem__)
+    rows = [split_line(line, " ") for line in lines]
+    if scores[other] < 0.5 or any(_holds_separator(cell) for row in rows for cell in row):
+        return ","
+    if decimal is None and (other == NO_SEPARATOR or not all(map(is_number, rows[-1]))):
+        raise CensregError(
+            f"In lines such as {lines[-1][:40]!r}, a comma may separate cells or be a decimal "
+            "mark. Give sep=',' or decimal=','."
+        )
+    return "," if decimal == "." else other
+
+
+def _holds_separator(cell: str) -> bool:
+    """Whether a cell cut out at blanks seems to be several, as "12,a" does."""
+    return " " not in cell and bool(re.search("[,;]", cell)) and not is_number(cell)
 
 
 def _score(lines: list[str], sep: str) -> float:
@@ -61,8 +72,13 @@ def _score(lines: list[str], sep: str) -> float:
         return 0
     above = lines[: data[0]]
     if sep == NO_SEPARATOR:
-        headed = bool(above) and not re.search(r"[\t;|]|,\S", above[-1])
+        headed = bool(above)
+        if headed and re.search(r"[\t;|]|,\S", above[-1]):
+            return 0
     else:  # R leaves out the heading of its row names
-        headed = bool(above) and len(rows[data[0] - 1]) in (width, max(width - 1, 2))
+        top = rows[data[0] - 1]
+        headed = bool(above) and len(top) in (width, max(width - 1, 2)) and not has_number(top)
     share = len(data) / len(rows)
+    if sep == " " and all(any(map(_holds_separator, rows[i])) for i in data):
+        share /= 2
     return share + 0.5 * headed * min(1, 2 * share)
