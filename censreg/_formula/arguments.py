@@ -76,10 +76,10 @@ class Arguments:
         """An argument that may be a column or a constant."""
         return self.scope.evaluate(self.required(name))
 
-    def column(self, name: str = "x") -> Value:
-        """An argument that must be a numeric column, finite where it is not missing."""
-        node = self.required(name)
-        return self.scope.checked(node, as_number(self.scope.column(node)))
+    def column(self, *, complete: bool = False) -> Value:
+        """The argument x, which must be a numeric column, finite where it is not missing."""
+        node = self.required("x")
+        return self.scope.checked(node, as_number(self.scope.column(node)), complete=complete)
 
     def option(self, name: str) -> Value:
         """An argument that must not be a column."""

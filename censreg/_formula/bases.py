@@ -163,7 +163,7 @@ def _mean(x: Floats) -> float:
 
 def _after_mask(make: Callable[[Arguments, Value], Value], args: Arguments) -> Value:
     """Apply `make`, except while the incomplete rows are being found: they are those of x."""
-    x = args.column()
+    x = args.column(complete=True)
     if args.scope.stage != "probe":
         return make(args, x)
     for name, node in args.given.items():

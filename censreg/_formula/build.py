@@ -15,7 +15,7 @@ from censreg._formula.scope import Memory, Scope
 from censreg._formula.syntax import parse_formula
 from censreg._formula.table import Table, is_vector, to_series
 from censreg._formula.terms import expand_terms
-from censreg._formula.values import Value, as_number, from_labels, parse_numerals, rows_phrase
+from censreg._formula.values import Value, as_number, from_labels, rows_phrase, spells_numbers
 from censreg._types import Bools
 
 
@@ -39,8 +39,8 @@ def build_design(
     table, memory = Table(data), Memory()
     probe = Scope(table, memory, "probe", namespace)
     response = read_response(left, probe)
-    taken = {*left.names(), cluster if isinstance(cluster, str) else None}
-    terms = expand_terms(right, [name for name in table.keys if name not in taken])
+    taken = left.names() + ([cluster] if isinstance(cluster, str) else [])
+    terms = expand_terms(right, list(table.keys), taken)
     smoothed = None if smooth is None else probe.parse(smooth, "smooth=")
 
     inputs = [probe.column(node) for node in (*terms.variables, *terms.offsets)]
@@ -154,8 +154,7 @@ def _frame(table: Table, names: Sequence[str], in_factors: set[str]) -> pd.DataF
     columns: dict[str, Any] = {}
     for name in names:
         value = table.column(name)
-        spelt = value.kind == "text" and name not in in_factors
-        if spelt and not np.isnan(parse_numerals(value.levels)[value.present()]).any():
+        if value.kind == "text" and name not in in_factors and spells_numbers(value):
             value = as_number(value)
         if value.labelled:
             coded = pd.Categorical.from_codes(value.data, list(value.levels))

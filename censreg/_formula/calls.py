@@ -16,8 +16,8 @@ from censreg._formula.factors import FACTOR_FUNCTIONS
 from censreg._formula.functions import FUNCTIONS
 from censreg._formula.sizes import check_matrix
 from censreg._formula.syntax import Node
-from censreg._formula.table import is_vector, read_vector
-from censreg._formula.values import Value, as_number, as_text, constant, parse_numerals
+from censreg._formula.table import count_axes, is_vector, read_vector
+from censreg._formula.values import Value, as_number, constant, spells_numbers
 
 if TYPE_CHECKING:
     from censreg._formula.scope import Scope
@@ -41,6 +41,7 @@ _ADVICE = {
     ),
     **dict.fromkeys(("s", "rcs", "cr", "lo"), " For a smooth curve, use ns() or bs()."),
     "interaction": " Write a:b or a*b.",
+    **dict.fromkeys(("int", "float"), " Write as.numeric() or as.integer()."),
     "ln": " The natural logarithm is log().",
 }
 
@@ -96,12 +97,10 @@ def _argument(node: Node, scope: "Scope") -> Any:
 
 
 def _to_python(value: Value, rows: slice) -> pd.Series:
-    if value.labelled:
-        spelt = parse_numerals(value.levels)
-        if value.kind == "factor" and not np.isnan(spelt).any():
-            return pd.Series(value.per_level(spelt)[rows])
-        return pd.Series(value.per_level(np.array(value.levels, dtype=object), None)[rows])
-    series = pd.Series(as_number(value).data[rows], copy=True)
+    index = None if value.index is None else value.index[rows]
+    if value.labelled and not (value.kind == "factor" and spells_numbers(value)):
+        return pd.Series(value.per_level(np.array(value.levels, dtype=object), None)[rows], index)
+    series = pd.Series(as_number(value).data[rows], index, copy=True)
     if value.kind == "logical":
         return series.astype("boolean" if series.hasnans else bool)
     return series
@@ -133,7 +132,7 @@ def _call_own(function: Callable[..., Any], node: Node, scope: "Scope") -> Value
     if value.index is None:
         return value
     if scope.stage == "fit":
-        scope.learn(node, lambda: _works_row_by_row(run, value))
+        scope.learn(node, lambda: _works_row_by_row(run, value, columns))
     lacking = np.logical_or.reduce([column.na for column in columns])
     empty = np.isnan(value.data).any(axis=1) if value.kind == "basis" else value.na
     if (lacking & ~empty).any():
@@ -147,13 +146,14 @@ def _read_result(result: Any, node: Node, index: pd.Index | None) -> Value:
     if isinstance(result, str | int | float):
         return replace(constant(result), na=np.array(False))
     per_row = index is not None and hasattr(result, "__len__") and len(result) == len(index)
-    if per_row and isinstance(result, pd.Series | pd.DataFrame):
-        in_order = result.sort_index()
-        if in_order.index.equals(pd.RangeIndex(len(result))):  # the function reordered the rows
-            result = in_order
+    if index is not None and per_row and _is_reordered(result, index):
+        raise CensregError(
+            f"{node.text} returned its rows in another order, or with other labels. It must "
+            "keep the index of its arguments, or return an array."
+        )
     if is_vector(result):
         return read_vector(result, node.text, index if per_row else None)[0]
-    if per_row and len(getattr(result, "shape", ())) == 2:
+    if per_row and count_axes(result) == 2:
         check_matrix(node.text, *result.shape)
         parts = pd.DataFrame(result).items()
         matrix = np.array([as_number(read_vector(x, node.text, index)[0]).data for _, x in parts]).T
@@ -164,13 +164,21 @@ def _read_result(result: Any, node: Node, index: pd.Index | None) -> Value:
     )
 
 
-def _works_row_by_row(run: Callable[[slice], Value], whole: Value) -> bool:
+def _is_reordered(result: Any, index: pd.Index) -> bool:
+    if not isinstance(result, pd.Series | pd.DataFrame) or result.index.equals(index):
+        return False
+    unlabelled = result.index.equals(pd.RangeIndex(len(index)))
+    return not unlabelled or set(index) == set(result.index)
+
+
+def _works_row_by_row(run: Callable[[slice], Value], whole: Value, inputs: list[Value]) -> bool:
     """Whether parts of the rows give the values that they have in the whole.
 
     `x - x.mean()` does not, and on new data it would silently use the new mean.
     """
-    n = len(whole.data)
-    for rows in (slice(0, 1), slice(n - 1, n), slice(n // 2, n // 2 + 1), slice(1, 200, 2)):
+    extremes = {int(pick(x.data)) for x in inputs for pick in (np.argmin, np.argmax)}
+    tolerance = 1e-12 * np.abs(np.nan_to_num(whole.data, posinf=0, neginf=0)).max()
+    for rows in (*(slice(i, i + 1) for i in extremes), slice(1, 200, 2)):
         if not whole.data[rows].size:
             continue
         try:
@@ -182,9 +190,9 @@ def _works_row_by_row(run: Callable[[slice], Value], whole: Value) -> bool:
         if part.data.shape != whole.data[rows].shape or part.labelled != whole.labelled:
             return False
         if whole.labelled:
-            labels = _to_python(as_text(part), slice(None)), _to_python(whole, rows)
+            labels = _to_python(part, slice(None)), _to_python(whole, rows)
             if labels[0].tolist() != labels[1].tolist():
                 return False
-        elif not np.allclose(part.data, whole.data[rows], rtol=1e-9, atol=0, equal_nan=True):
+        elif not np.allclose(part.data, whole.data[rows], 1e-9, tolerance, equal_nan=True):
             return False
     return True

@@ -13,6 +13,8 @@ from censreg._types import Floats
 _WORD = re.compile(r"\w+|\S")
 _NUMBER = re.compile(rf"{NUMBER}(?![\w.])")
 _SYMBOLS = frozenset("+-*/()=,;")
+_NOT_LINEAR = frozenset("<>!^")
+_AFTER_NAME = (_SYMBOLS | _NOT_LINEAR) - {"("}
 
 
 def linear_constraints(
@@ -88,7 +90,7 @@ def _tokens(text: str, columns: Sequence[str]) -> Iterator[str]:
         elif spelt[at] in _SYMBOLS:
             size = 1
             yield spelt[at]
-        elif spelt[at] in "<>!^":
+        elif spelt[at] in _NOT_LINEAR:
             raise CensregError(f"The constraint {text!r} must be a linear equation, with =.")
         else:
             rest = re.match(r"(?:\([^)]*\)|\[[^]]*\]|[^-+*/=,;\s])+", text[start:])
@@ -101,7 +103,7 @@ def _name_length(
 ) -> int:
     """How many words make up the name at the start: the fewest that a symbol follows."""
     for size in lengths:
-        ends = size == len(words) or (size < len(words) and words[size] in _SYMBOLS - {"("})
+        ends = size == len(words) or (size < len(words) and words[size] in _AFTER_NAME)
         if ends and words[:size] in known:
             return size
     return 0

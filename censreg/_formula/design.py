@@ -43,7 +43,8 @@ class Recipe:
         """Join the model matrix to the other columns, all checked to be free of infinities."""
         index = scope.table.index
         interacts = any(len(product) > 1 for product in self.terms.products)
-        if interacts and (overflow := np.isinf(X).any(axis=1)).any():
+        if interacts and np.isinf(X).any():
+            overflow = np.asarray(np.isinf(X).any(axis=1))
             raise CensregError(
                 f"An interaction is too large to hold in {rows_phrase(index, overflow)}. "
                 "Rescale its variables."

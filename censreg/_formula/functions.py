@@ -149,8 +149,8 @@ def _summarise(function: Callable[[Floats], Any], args: Arguments) -> Value:
     if args.rest:
         raise args.error("only one column is taken. To compare row by row, use pmin() or pmax().")
     x = as_number(args.value())
-    if x.index is not None and not x.na.any():
-        args.scope.checked(args.required("x"), x)
+    if x.index is not None:
+        x = args.column()
     known = x.data[np.isfinite(x.data)]
     return combine("number", function(known if known.size else np.array([np.nan])))
 

@@ -89,9 +89,11 @@ def replay_variable(node: Node, encoding: Encoding, scope: Scope) -> Value:
     value = scope.checked(node, scope.column(node))
     if not encoding.categorical:
         return value if encoding.kind == "basis" else as_number(value)
-    factor = with_levels(
-        as_logical(value) if encoding.kind == "logical" else value, encoding.levels
-    )
+    if encoding.kind == "logical" and (
+        value.labelled or np.isin(value.data[~value.na], (0, 1)).all()
+    ):
+        value = as_logical(value)
+    factor = with_levels(value, encoding.levels)
     unseen = factor.undefined() & ~value.na
     if unseen.any():
         raise CensregError(

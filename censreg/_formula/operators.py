@@ -16,7 +16,7 @@ from censreg._formula.values import (
     check_conformable,
     combine,
     common_index,
-    parse_numerals,
+    spells_numbers,
 )
 
 if TYPE_CHECKING:
@@ -75,14 +75,10 @@ def _logic(left: Value, right: Value, decisive: float) -> Value:
     return Value("logical", data, (left.na | right.na) & ~decided, common_index(left, right))
 
 
-def _spells_numbers(value: Value) -> bool:
-    return not np.isnan(parse_numerals(value.levels)[value.present()]).any()
-
-
 def _check_ordered(node: Node, *values: Value) -> None:
     for value in values:
         named = value.kind == "factor" or (value.kind == "text" and value.index is None)
-        if named and not _spells_numbers(value):
+        if named and not spells_numbers(value):
             raise CensregError(
                 f"{node.text} needs numbers on both sides, but {value.name} is not numeric. "
                 "To pick out levels, use == or %in%."
@@ -97,21 +93,25 @@ def _comparable(
         text, other = (left, right) if left.labelled else (right, left)
         if other.kind == "logical":
             return as_logical(left).data, as_logical(right).data
-        if other.na.all() or (text.kind == "factor" and not _spells_numbers(text)):
+        if other.na.all() or (text.kind == "factor" and not spells_numbers(text)):
             left, right = as_text(left), as_text(right)
     if not (left.labelled and right.labelled):
         return as_number(left).data, as_number(right).data
     if scope.stage == "probe":
-        _warn_of_absent_labels(node, left, right)
-        _warn_of_absent_labels(node, right, left)
+        _check_labels(node, left, right)
+        _check_labels(node, right, left)
     position = {level: i for i, level in enumerate(dict.fromkeys(left.levels + right.levels))}
     a, b = (side.per_level([position[level] for level in side.levels]) for side in (left, right))
     return a, b
 
 
-def _warn_of_absent_labels(node: Node, column: Value, wanted: Value) -> None:
+def _check_labels(node: Node, column: Value, wanted: Value) -> None:
     # With a misspelt label, status != "Alive" would make an event of every row.
     if column.index is not None and wanted.index is None:
+        if "" in wanted.levels:
+            raise CensregError(
+                f"In {node.text}, a blank cell counts as missing. Test it by is.na({column.name})."
+            )
         absent = [level for level in wanted.levels if level not in column.levels]
         if absent:
             warn(

@@ -15,9 +15,8 @@ from censreg._formula.values import (
     Value,
     as_number,
     label_of,
-    parse_numerals,
-    parse_truths,
     rows_phrase,
+    spelt_truths,
 )
 from censreg._types import Bools, Floats
 
@@ -158,11 +157,7 @@ def _status(node: Node, scope: Scope) -> Value:
         value = replace(value, data=data, na=na, index=scope.table.index)
     else:
         value = scope.column(node)
-    if value.labelled:
-        truths = parse_truths(value.levels)
-        data = value.per_level(np.where(np.isnan(truths), parse_numerals(value.levels), truths))
-    else:
-        data = as_number(value).data
+    data = spelt_truths(value) if value.labelled else as_number(value).data
     # The coding is read from all the rows: a 1/2 status whose 2s are all dropped is not 0/1.
     key = replace(node, key=f"status:{node.key}")
     if scope.learn_from_all_rows(key, lambda: _is_one_two(value, data)):

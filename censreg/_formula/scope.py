@@ -162,11 +162,16 @@ class Scope:
             )
         return name_node(text) if text in self.table else parse_expression(text)
 
-    def checked(self, node: Node, value: Value) -> Value:
-        """`value`, unless a transform has made NaN or infinity of data that is not missing."""
+    def checked(self, node: Node, value: Value, *, complete: bool = True) -> Value:
+        """`value`, unless it holds an infinity, or a NaN that a transform has made.
+
+        On the rows of the fit, a value that must be `complete` may not be missing either.
+        """
         if self.stage != "probe":
             bad = value.undefined()
-            if bad.any() and (bad := bad & ~value.na if self.stage == "replay" else bad).any():
+            if self.stage == "replay" or not complete:
+                bad &= ~value.na
+            if bad.any():
                 raise self._undefined(node, bad)
         return value
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from censreg._errors import CensregError
-from censreg._formula.sizes import MAX_CHARACTERS, MAX_DEPTH
+from censreg._formula.sizes import MAX_CHARACTERS, MAX_COLUMNS, MAX_DEPTH
 
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
@@ -196,6 +196,8 @@ class _Parser:
         inner = ",".join(f"{word}={arg.key}" if word else arg.key for word, arg in pairs)
         key = inner if kind == "group" else f"{head}({inner})"
         depth = 1 + max((arg.depth for arg in args), default=0)
+        if depth > MAX_COLUMNS + MAX_DEPTH:
+            raise CensregError(f"The formula has more than {MAX_COLUMNS:,} terms. Use fewer.")
         return Node(kind, head, text, key, args, keywords, depth)
 
     def expression(self, floor: int = 0) -> Node:
@@ -238,6 +240,9 @@ class _Parser:
             return self.node("operator", token.text, token.start, (operand,))
         if self.accept("("):
             inner = self.expression()
+            if self.accept(","):  # a Python tuple
+                rest, keywords = self.arguments(")")
+                return self.node("call", "c", token.start, (inner, *rest), (None, *keywords))
             self.expect(")")
             return self.node("group", "(", token.start, (inner,))
         if self.accept("["):

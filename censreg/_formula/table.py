@@ -21,13 +21,19 @@ def _library(item: object) -> str:
     return type(item).__module__.partition(".")[0]
 
 
+def count_axes(item: object) -> int:
+    """The number of dimensions of an array or table of any library, else 0."""
+    shape = getattr(item, "shape", None)
+    return len(shape) if isinstance(shape, tuple) else 0
+
+
 def is_vector(item: object) -> bool:
     """Whether `item` is a one-dimensional sequence of values."""
     if isinstance(item, list | tuple | range):
         return True
     if _library(item) == "pyarrow":
         return hasattr(item, "null_count")
-    return not isinstance(item, type) and len(getattr(item, "shape", ())) == 1
+    return count_axes(item) == 1
 
 
 def to_series(vector: Any) -> pd.Series:
@@ -228,7 +234,9 @@ class Table:
         spare = {}
         for name in self.keys.keys() - self.values.keys() - self.repeated:
             vector = self.source[self.keys[name]]
-            if is_vector(vector) and (series := to_series(vector)).dtype.kind in "biuf":
+            if not is_vector(vector) or (_library(vector) == "polars" and vector.dtype.is_nested()):
+                continue
+            if (series := to_series(vector)).dtype.kind in "biuf":
                 plain = isinstance(series.dtype, np.dtype)
                 spare[name] = (series.to_numpy() if plain else series.array)[keep]
         return dict(sorted(spare.items()))

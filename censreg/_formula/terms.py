@@ -1,6 +1,6 @@
 """Expand the right-hand side of a formula into terms, in the order that R gives them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from censreg._errors import CensregError, suggestion
@@ -32,10 +32,13 @@ class Terms:
         return ":".join(self.variables[i].text for i in product) or "Intercept"
 
 
-def expand_terms(node: Node, others: Sequence[str]) -> Terms:
-    """Expand `node`, in which a dot stands for the columns `others`."""
-    expander = _Expander(others)
-    terms = sorted(expander.expand(node, outermost=True), key=len)
+def expand_terms(node: Node, columns: Sequence[str], taken: Sequence[str]) -> Terms:
+    """Expand `node`, in which a dot stands for the `columns` that are not already `taken`."""
+    expander = _Expander([name for name in columns if name not in taken], taken)
+    try:
+        terms = sorted(expander.expand(node, outermost=True), key=len)
+    except RecursionError:
+        raise _too_many_terms() from None
     if not terms and not expander.intercept:
         raise CensregError(f"~ {node.text} leaves nothing to estimate. Add a term, or write ~ 1.")
     used = frozenset().union(*terms)
@@ -45,15 +48,19 @@ def expand_terms(node: Node, others: Sequence[str]) -> Terms:
     return Terms(tuple(variables), products, expander.intercept, tuple(expander.offsets))
 
 
+def _too_many_terms() -> CensregError:
+    return CensregError(
+        f"The formula is beyond the limit of {MAX_COLUMNS:,} terms, with at most "
+        f"{MAX_INTERACTION} variables in each. Use fewer columns or interactions."
+    )
+
+
 def _distinct(terms: Iterable[_Term]) -> list[_Term]:
     found: dict[_Term, None] = {}
     for term in terms:
         found[term] = None
         if len(found) > MAX_COLUMNS or len(term) > MAX_INTERACTION:
-            raise CensregError(
-                f"The formula is beyond the limit of {MAX_COLUMNS:,} terms, with at most "
-                f"{MAX_INTERACTION} variables in each. Use fewer columns or interactions."
-            )
+            raise _too_many_terms()
     return list(found)
 
 
@@ -62,8 +69,9 @@ def _arithmetic(node: Node, problem: str) -> CensregError:
 
 
 class _Expander:
-    def __init__(self, others: Sequence[str]) -> None:
+    def __init__(self, others: Sequence[str], taken: Sequence[str]) -> None:
         self.others = others
+        self.taken = {frozenset([name_node(name)]) for name in taken}
         self.seen: dict[Node, None] = {}
         self.offsets: dict[Node, None] = {}
         self.intercept = True
@@ -77,7 +85,6 @@ class _Expander:
             if inner.is_operator("!", "&", "%%", "%/%", *COMPARISONS):
                 return self.variable(inner)
             return self.expand(inner, outermost)
-        check_depth(node)
         if node.is_operator("^"):
             return self.power(node)
         if node.is_operator("*", ":", "/", "%in%"):
@@ -141,8 +148,10 @@ class _Expander:
 
     def remove(self, terms: list[_Term], node: Node) -> list[_Term]:
         removed = set(self.expand(node))
+        if removed <= self.taken:  # as in ~ . - time, where the dot has left it out already
+            return [term for term in terms if term not in removed]
         # Each piece of a sum must remove something, or a misspelt name would stay in the model.
-        lone = [next(iter(term)) for term in removed - set(terms) if len(term) == 1]
+        lone = [next(iter(term)) for term in removed - {*terms, *self.taken} if len(term) == 1]
         known = frozenset().union(*terms)
         strangers = sorted(variable.text for variable in lone if variable not in known)
         if strangers or removed.isdisjoint(terms):
@@ -186,7 +195,11 @@ class _Expander:
         return _distinct(left + right + products) if node.head == "*" else products
 
 
-def _summands(node: Node) -> list[Node]:
-    if node.kind == "group" or node.is_operator("+", "-"):
-        return [part for arg in node.args for part in _summands(arg)]
-    return [node]
+def _summands(node: Node) -> Iterator[Node]:
+    stack = [node]
+    while stack:
+        node = stack.pop()
+        if node.kind == "group" or node.is_operator("+", "-"):
+            stack.extend(node.args)
+        else:
+            yield node

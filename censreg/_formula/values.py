@@ -60,7 +60,9 @@ class Value:
 
     def present(self) -> Bools:
         """Which levels occur."""
-        return np.bincount(self.data.ravel() + 1, minlength=len(self.levels) + 1)[1:] > 0
+        seen = np.zeros(len(self.levels) + 1, dtype=bool)
+        seen[self.data] = True
+        return seen[:-1]
 
     def shown(self, where: Bools) -> str:
         """The distinct entries at `where`, for a message."""
@@ -84,7 +86,7 @@ def rows_phrase(index: pd.Index, where: Bools) -> str:
 def label_of(item: object) -> str:
     """The text by which a level is known, the same for 2, 2.0 and "2"."""
     if isinstance(item, float | np.floating):
-        whole = float(item).is_integer() and abs(item) < 2**53
+        whole = float(item).is_integer() and abs(float(item)) < 2**53
         return str(int(item)) if whole else f"{item:.15g}"
     return str(item).strip()
 
@@ -140,9 +142,15 @@ def parse_numerals(labels: Iterable[str]) -> Floats:
     )
 
 
-def parse_truths(labels: Iterable[str]) -> Floats:
-    """1 for each label that spells true or yes, 0 for false or no, else NaN."""
-    return np.array([_TRUTH.get(label.casefold(), np.nan) for label in labels])
+def spells_numbers(text: Value) -> bool:
+    """Whether every label that occurs is a number."""
+    return not np.isnan(parse_numerals(text.levels)[text.present()]).any()
+
+
+def spelt_truths(text: Value) -> Floats:
+    """For each entry, 1 for true or yes, 0 for false or no, or else its number or NaN."""
+    truths = np.array([_TRUTH.get(label.casefold(), np.nan) for label in text.levels])
+    return text.per_level(np.where(np.isnan(truths), parse_numerals(text.levels), truths))
 
 
 def stray_cells(value: Value, stray: Bools, advice: str = "") -> CensregError:
@@ -177,8 +185,7 @@ def as_logical(value: Value) -> Value:
     if value.kind == "logical":
         return value
     if value.labelled:
-        truths = parse_truths(value.levels)
-        data = value.per_level(np.where(np.isnan(truths), parse_numerals(value.levels), truths))
+        data = spelt_truths(value)
         stray = np.isnan(data) & (value.data >= 0)
         if stray.any():
             raise CensregError(
@@ -196,6 +203,10 @@ def as_text(value: Value) -> Value:
         return value
     data = as_number(value).data
     codes, found = pd.factorize(np.where(np.isfinite(data), data, np.nan).ravel(), sort=True)
+    if np.any(np.abs(found) >= 2**53):
+        raise CensregError(
+            f"{value.name} holds numbers too long to tell apart as levels. Store them as text."
+        )
     labels = (label_of(bool(x) if value.kind == "logical" else x) for x in found)
     text = from_labels("text", codes.reshape(data.shape), labels, value.index)
     return replace(text, na=value.na, name=value.name)
