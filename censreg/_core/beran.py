@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from censreg._core.cells import merged
 from censreg._core.distribution import Distribution
 from censreg._core.kernels import EDGE, boundary_kernel, plain_kernel
 from censreg._core.product_limit import Steps, risk_order, tie_width
@@ -33,23 +34,26 @@ class Windows:
 
 
 class Beran:
-    """A stack of samples, prepared for smoothing on `x`, which must ascend."""
+    """A stack of samples, prepared for smoothing on `x`, which must ascend.
 
-    def __init__(self, x: Floats, z: Floats, event: Bools, counts: Floats | None = None) -> None:
+    Given the `finest` bandwidth that will be used, a very large sample is merged into cells.
+    """
+
+    def __init__(
+        self, x: Floats, z: Floats, event: Bools, counts: Floats | None = None, finest: float = 0.0
+    ) -> None:
         self.x, self.counts = x, counts
+        present = np.ones((1, len(x)), dtype=bool) if counts is None else counts > 0
+        self._lo, self._hi = x[present.argmax(axis=1)], x[::-1][present[:, ::-1].argmax(axis=1)]
+        x, z, event, counts = merged(x, z, event, counts, finest)
+        self._x, self._counts = x, counts
         order = risk_order(z, event)
         self._rank = np.empty_like(order)
         self._rank[order] = np.arange(len(x))
         self._z, self._event, self._tie = z, event, tie_width(z)
         self._order = order
         self._event_x = x[event]
-        if counts is None:
-            self._lo, self._hi = x[:1], x[-1:]
-            repeats = np.ones((1, len(self._event_x)), dtype=np.intp)
-        else:
-            present = counts > 0
-            self._lo, self._hi = x[present.argmax(axis=1)], x[::-1][present[:, ::-1].argmax(axis=1)]
-            repeats = counts[:, event].astype(np.intp)
+        repeats = (np.ones((1, len(x))) if counts is None else counts)[:, event].astype(np.intp)
         # Every sample's events, end to end, and the position there of each distinct event.
         self._listed = np.repeat(np.tile(self._event_x, len(repeats)), repeats.ravel())
         self._position = np.append(0, np.cumsum(repeats))
@@ -65,7 +69,7 @@ class Beran:
         distance.sort(axis=1)
         return distance[np.arange(len(centre)), np.minimum(most, stop - start) - 1]
 
-    def windows(self, sample: Ints, centre: Floats, bandwidth: float) -> Windows:
+    def windows(self, sample: Ints, centre: Floats, bandwidth: float | Floats) -> Windows:
         """Windows no wider than the data need, and wide enough to hold five events."""
         lo, hi = self._lo[sample], self._hi[sample]
         centre = np.clip(centre, lo, hi)
@@ -83,13 +87,13 @@ class Beran:
         for chunk, span in self._chunks(windows):
             if span != held:
                 held, rows = span, self._order[np.sort(self._rank[span])]
-                x, steps = self.x[rows], Steps(self._z[rows], self._event[rows], self._tie)
+                x, steps = self._x[rows], Steps(self._z[rows], self._event[rows], self._tie)
             room, width = windows.room[chunk], windows.width[chunk]
             u = np.subtract.outer(windows.centre[chunk], x)
             u *= np.copysign(1 / width, room)[:, None]
             weights, counts = plain_kernel(u, power), None
-            if self.counts is not None:
-                counts = self.counts.take(rows, axis=1).take(windows.sample[chunk], axis=0)
+            if self._counts is not None:
+                counts = self._counts.take(rows, axis=1).take(windows.sample[chunk], axis=0)
                 weights *= counts
             plain = corrected = steps.curves(weights)
             q = np.abs(room) / width
@@ -104,8 +108,8 @@ class Beran:
     def _chunks(self, windows: Windows) -> Iterator[tuple[slice, slice]]:
         """Group neighbouring windows, with the rows that they reach, wasting little work."""
         reach = windows.width * (1 + 2 * EDGE)
-        first = np.searchsorted(self.x, windows.centre - reach)
-        stop = np.searchsorted(self.x, windows.centre + reach, side="right")
+        first = np.searchsorted(self._x, windows.centre - reach)
+        stop = np.searchsorted(self._x, windows.centre + reach, side="right")
         start = 0
         while start < len(first):
             ahead = slice(start, start + 1 + _CHUNK // (stop[start] - first[start]))

@@ -78,7 +78,7 @@ class Distribution:
         """The mean and standard deviation of the lowest `fraction` of each open curve."""
         fraction = np.minimum(fraction, self.mass)
         centre = self.values[len(self.values) // 2]
-        powers = (self.values - centre)[:, None] ** np.array([1, 2])
+        powers = np.column_stack([self.values - centre, (self.values - centre) ** 2])
         below = np.minimum(self.cdf[:, :-1], fraction[:, None]) @ np.diff(powers, axis=0)
         first, second = (powers[-1] - below / fraction[:, None]).T
         variance = second - first**2

@@ -25,6 +25,11 @@ class Smoothing:
     varying: bool
     density: float
 
+    @property
+    def finest(self) -> float:
+        """The detail that `Beran` must keep: all of it for an exact fit."""
+        return 0.0 if np.isinf(self.density) else self.bandwidth
+
     def coarse(self, rows: int, exact: bool) -> "Smoothing":
         """The same smoothing, at the density that suits resamples."""
         return replace(self, density=density(rows, exact, coarse=True))
@@ -32,23 +37,26 @@ class Smoothing:
 
 @dataclass(frozen=True)
 class LocationScale:
-    """`location` and `scale`, each ``(samples, nodes)``, from the lowest `fraction` of F(.|x)."""
+    """`location` and `scale` are ``(samples, nodes)``."""
 
     nodes: Nodes
     location: Floats
     scale: Floats
-    fraction: Floats
 
 
-def location_scale(beran: Beran, smoothing: Smoothing) -> LocationScale:
+def location_scale(
+    beran: Beran, smoothing: Smoothing, bandwidths: Floats | None = None
+) -> LocationScale:
     """The mean and standard deviation of the part of F(.|x) that every window reaches.
 
     The scale always comes from the plain kernel, because it collapses under the boundary kernel.
+    `bandwidths` gives each sample of the stack one of its own.
     """
     nodes = Nodes(beran.x, smoothing.bandwidth, smoothing.density)
     weights = nodes.weights(beran.counts)
     node, sample = np.nonzero(weights.T)
-    windows = beran.windows(sample, nodes.points[node], smoothing.bandwidth)
+    bandwidth = smoothing.bandwidth if bandwidths is None else bandwidths[sample]
+    windows = beran.windows(sample, nodes.points[node], bandwidth)
 
     def curves() -> Iterator[tuple[slice, Distribution, Distribution]]:
         return beran.curves(windows, smoothing.power, smoothing.boundary)
@@ -77,4 +85,4 @@ def location_scale(beran: Beran, smoothing: Smoothing) -> LocationScale:
     typical = ((scale * weights).sum(axis=1) / weights.sum(axis=1))[:, None]
     scale = np.where(typical > 0, np.maximum(scale, _SCALE_FLOOR * typical), 1.0)
     # Nodes that a resample leaves out get a harmless location: their rows count for nothing.
-    return LocationScale(nodes, by_sample(location, location.mean()), scale, fraction)
+    return LocationScale(nodes, by_sample(location, location.mean()), scale)

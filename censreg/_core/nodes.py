@@ -12,7 +12,7 @@ def density(rows: int, exact: bool, *, coarse: bool = False) -> float:
     """Nodes per bandwidth. Small samples use every row; resamples can do with few nodes."""
     if exact or rows <= EXACT_ROWS:
         return np.inf
-    return COARSE if coarse else float(np.clip(300_000 / rows, COARSE, 64))
+    return COARSE if coarse else float(np.clip(300_000 / rows, 8, 64))
 
 
 class Nodes:

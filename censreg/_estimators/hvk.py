@@ -13,7 +13,7 @@ from censreg._core.beran import Beran
 from censreg._core.kernels import POWERS
 from censreg._core.least_squares import least_squares
 from censreg._core.location_scale import LocationScale, Smoothing, location_scale
-from censreg._core.nodes import density
+from censreg._core.nodes import EXACT_ROWS, density
 from censreg._core.product_limit import Residuals
 from censreg._core.sample import Sample
 from censreg._errors import check_choice
@@ -21,6 +21,9 @@ from censreg._estimators import bj
 from censreg._estimators.estimate import Curves, Estimate, Refit
 from censreg._options import Bandwidth, bandwidth_grid, check_flag
 from censreg._types import Floats, Ints
+
+# All rows are smoothed, but bandwidths are judged on at most twice this many, spread evenly over z.
+_JUDGED_ROWS = 125_000
 
 
 @dataclass(frozen=True)
@@ -37,32 +40,51 @@ class _Problem:
     """A stack in ascending order of its index, with a pilot's `fitted` values taken out."""
 
     def __init__(
-        self, sample: Sample, counts: Floats | None, fitted: Floats, replace_all: bool
+        self,
+        sample: Sample,
+        counts: Floats | None,
+        fitted: Floats,
+        replace_all: bool,
+        finest: float,
     ) -> None:
         index = sample.index(fitted)
         self.order: Ints = np.argsort(index)
         self.sample, self.fitted = sample.take(self.order), fitted[self.order]
         self.counts = None if counts is None else counts[:, self.order]
         self.z = self.sample.z - self.fitted
-        self.beran = Beran(index[self.order], self.z, self.sample.event, self.counts)
+        self.beran = Beran(index[self.order], self.z, self.sample.event, self.counts, finest)
         self.replace_all = replace_all
 
-    def solve(self, smoothing: Smoothing) -> _Smoothed:
-        model = location_scale(self.beran, smoothing)
-        location = model.nodes.to_rows(model.location)
-        scale = model.nodes.to_rows(model.scale) if smoothing.varying else 1.0
-        residuals = Residuals.of((self.z - location) / scale, self.sample.event, self.counts)
-        synthetic = imputed = self.sample.z + scale * residuals.shortfall()
-        if self.replace_all:
-            synthetic = self.fitted + location + scale * residuals.mean()[:, None]
-        coef = least_squares(self.sample.basis, synthetic, self.counts)
-        return _Smoothed(coef, synthetic, imputed, model)
+    def solve(self, smoothing: Smoothing, bandwidths: Floats | None = None) -> _Smoothed:
+        model = location_scale(self.beran, smoothing, bandwidths)
+        return self._regress(model, smoothing.varying, slice(None))
 
-    def criterion(self, smoothing: Smoothing) -> float:
-        """The squared distance of the imputed responses from the fit."""
-        smoothed = self.solve(smoothing)
-        distance = smoothed.imputed[0] - self.sample.basis @ smoothed.coef[0]
-        return float(distance @ distance)
+    def _regress(self, model: LocationScale, varying: bool, rows: slice | Ints) -> _Smoothed:
+        basis, event = self.sample.basis[rows], self.sample.event[rows]
+        location = model.nodes.to_rows(model.location)[:, rows]
+        scale = model.nodes.to_rows(model.scale)[:, rows] if varying else 1.0
+        residuals = Residuals.of((self.z[rows] - location) / scale, event, self.counts)
+        synthetic = imputed = self.sample.z[rows] + scale * residuals.shortfall()
+        if self.replace_all:
+            synthetic = self.fitted[rows] + location + scale * residuals.mean()[:, None]
+        return _Smoothed(least_squares(basis, synthetic, self.counts), synthetic, imputed, model)
+
+    def criterion(self, smoothing: Smoothing, grid: Floats) -> Floats:
+        """For each bandwidth, the squared distance of the imputed responses from the fit."""
+        rows: slice | Ints = slice(None)
+        step = max(1, len(self.z) // _JUDGED_ROWS) if smoothing.finest else 1
+        if step > 1:
+            rows = np.sort(np.argsort(self.z, kind="stable")[step // 2 :: step])
+        if len(self.z) <= EXACT_ROWS:  # small enough to take the whole grid as one stack
+            counts = np.ones((len(grid), len(self.z)))
+            stack = _Problem(self.sample, counts, self.fitted, self.replace_all, 0.0)
+            return stack._distance(stack.solve(smoothing, grid), rows)
+        models = (location_scale(self.beran, replace(smoothing, bandwidth=h)) for h in grid)
+        fits = (self._regress(model, smoothing.varying, rows) for model in models)
+        return step * np.hstack([self._distance(each, rows) for each in fits])
+
+    def _distance(self, smoothed: _Smoothed, rows: slice | Ints) -> Floats:
+        return ((smoothed.imputed - smoothed.coef @ self.sample.basis[rows].T) ** 2).sum(axis=1)
 
     def unsorted(self, values: Floats) -> Floats:
         restored = np.empty(len(self.order))
@@ -74,20 +96,21 @@ def _refit(
     sample: Sample, counts: Floats, *, smoothing: Smoothing, replace_all: bool, pilot: Refit | None
 ) -> Floats:
     if pilot is None:
-        return _Problem(sample, counts, np.zeros(len(sample)), replace_all).solve(smoothing).coef
+        problem = _Problem(sample, counts, np.zeros(len(sample)), replace_all, smoothing.finest)
+        return problem.solve(smoothing).coef
     # Each resample has a pilot of its own, so they share neither an index nor an order.
     coef = pilot(sample, counts)
     for b in np.flatnonzero(~np.isnan(coef[:, 0])):
         rows = np.flatnonzero(counts[b])
         part = sample.take(rows)
-        problem = _Problem(part, counts[b, rows][None], part.basis @ coef[b], replace_all)
+        problem = _Problem(part, counts[b, rows][None], part.basis @ coef[b], replace_all, smoothing.finest)
         coef[b] = problem.solve(smoothing).coef[0]
     return coef
 
 
 def _default_grid(index: Floats) -> Floats:
     """The paper's grid, narrowed as n grows: its own leaves a bias that never vanishes."""
-    reach = (index[-1] - index[0]) * min(1.0, (len(index) / 100) ** -0.3)
+    reach = np.ptp(index) * min(1.0, (len(index) / 100) ** -0.3)
     return np.unique(reach * np.arange(1, 21) / 20)
 
 
@@ -126,14 +149,14 @@ def _fit(
             scale = "varying" if spread.varying else "constant"
             reason = f" (test of a constant scale: p = {spread.pvalue:.2g})"
 
-    problem = _Problem(sample, None, fitted, replace_all)
     if grid is None:
-        grid = _default_grid(problem.beran.x)
+        grid = _default_grid(sample.index(fitted))
     nodes = density(len(sample), exact)
     smoothing = Smoothing(float(grid[0]), POWERS[kernel], boundary, scale == "varying", nodes)
+    problem = _Problem(sample, None, fitted, replace_all, smoothing.finest)
     criterion, how = None, ""
     if len(grid) > 1:
-        values = np.array([problem.criterion(replace(smoothing, bandwidth=h)) for h in grid])
+        values = problem.criterion(smoothing, grid)
         # Bandwidths that differ only by rounding, as all do without censoring, give the first.
         best = np.argmax(values <= values.min() * (1 + 1e-9))
         smoothing = replace(smoothing, bandwidth=float(grid[best]))

@@ -1,0 +1,79 @@
+"""Simulated designs that no paper uses: skewed and heavy tails, skewed covariates, odd spreads."""
+
+from functools import partial
+
+import numpy as np
+from harness import censored, options, show, simulate
+
+import censreg
+
+METHODS = ["bj", "hvk", "adaptive", "akritas", "vka", "stute", "ksv"]
+COVARIATES = {
+    "uniform": lambda rng, n: rng.uniform(size=n),
+    "normal": lambda rng, n: rng.normal(0.5, 0.3, n),
+    "lognormal": lambda rng, n: rng.lognormal(-1, 0.7, n),
+}
+ERRORS = {
+    "normal": lambda rng, n: rng.normal(size=n),
+    "skewed": lambda rng, n: rng.gamma(2, size=n) / np.sqrt(2) - np.sqrt(2),
+    "t(3)": lambda rng, n: rng.standard_t(3, n) / np.sqrt(3),
+}
+SPREADS = {
+    "constant": lambda x: np.full(len(x), 0.7),
+    "rising": lambda x: 0.15 + 1.1 * np.abs(x),
+    "falling": lambda x: 1.6 * np.exp(-2 * x),
+    "U-shaped": lambda x: 0.25 + 4 * (np.clip(x, 0, 1) - 0.5) ** 2,
+    "hump": lambda x: 0.2 + np.exp(-(((x - 0.5) / 0.25) ** 2)),
+    "step": lambda x: np.where(x > 0.5, 1.2, 0.3),
+}
+CELLS = [
+    ("uniform", "skewed", "constant"),
+    ("uniform", "t(3)", "constant"),
+    ("lognormal", "normal", "constant"),
+    ("uniform", "skewed", "rising"),
+    ("uniform", "t(3)", "rising"),
+    ("lognormal", "normal", "rising"),
+    ("lognormal", "skewed", "falling"),
+    ("normal", "normal", "falling"),
+    ("uniform", "normal", "U-shaped"),
+    ("uniform", "normal", "hump"),
+    ("uniform", "normal", "step"),
+]
+
+
+def slope_errors(cell, n, rng):
+    x = COVARIATES[cell[0]](rng, n)
+    y = 1 + 2 * x + SPREADS[cell[2]](x) * ERRORS[cell[1]](rng, n)
+    data = censored(y, 1.7 + 1.5 * x + rng.normal(size=n), x=x)
+    return {name: censreg.fit("Surv(z, delta) ~ x", data, name).params["x"] - 2 for name in METHODS}
+
+
+def three_covariates(rng, n=3000):
+    """The spread grows with the mean, and the censoring (35%) depends on the covariates."""
+    a, b, g = rng.uniform(size=n), rng.uniform(size=n), rng.integers(2, size=n)
+    mean = 1 + 2 * a + b + g
+    y = mean + 0.5 * (mean - 0.7) * rng.normal(size=n)
+    c = 1.9 + 1.8 * a + b + 0.8 * g + 1.2 * rng.normal(size=n)
+    data, truth = censored(y, c, a=a, b=b, g=g), {"a": 2, "b": 1, "g": 1}
+    fits = {name: censreg.fit("Surv(z, delta) ~ a + b + g", data, name) for name in METHODS[:3]}
+    errors = {f"{k} {term}": fit.params[term] - truth[term] for k, fit in fits.items() for term in truth}
+    return errors | {"censored": 1 - data["delta"].mean()}
+
+
+def main():
+    args, rows = options(__doc__, 300, ["shapes", "covariates"]), []
+    if "shapes" in args.only:
+        for cell in CELLS:
+            found = simulate("other-" + "-".join(cell), partial(slope_errors, cell, 200), args)
+            mse = (found**2).mean()
+            names = dict(zip(["Covariate", "Errors", "Spread"], cell, strict=True))
+            rows.append(names | dict(mse[1:] / mse["bj"]))
+        show("MSE of the slope over that of bj, n = 200", rows, ".2f")
+    if "covariates" in args.only:
+        bias = simulate("other-three", three_covariates, args).mean()
+        rows = [{"Method": k} | {term: bias[f"{k} {term}"] for term in "abg"} for k in METHODS[:3]]
+        show(f"Bias with three covariates, n = 3,000, {bias['censored']:.0%} censored", rows)
+
+
+if __name__ == "__main__":
+    main()

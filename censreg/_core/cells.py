@@ -1,0 +1,45 @@
+"""Merging the rows of a very large sample into weighted cells, for the smoother's use."""
+
+import numpy as np
+
+from censreg._core.product_limit import risk_order
+from censreg._types import Bools, Floats
+
+_FROM_ROWS = 30_000
+_STRIPS = 512
+_GROUPS_PER_STRIP = 24
+
+
+def merged(
+    x: Floats, z: Floats, event: Bools, counts: Floats | None, bandwidth: float
+) -> tuple[Floats, Floats, Bools, Floats | None]:
+    """Rows that are near in both x and z and share a status, each set at its means.
+
+    Strips of x are narrow in value and in rank, and keep ties together. Within one, neighbours
+    in z form the groups, so the cells follow the local spread whatever the trend. `x` ascends, in
+    the result too. A sample that is small, or small for this `bandwidth`, comes back unchanged.
+    """
+    rows, extent = len(x), x[-1] - x[0]
+    if rows <= _FROM_ROWS or not 0 < extent < bandwidth * 4 * _STRIPS:
+        return x, z, event, counts
+    by_value = np.linspace(x[0], x[-1], max(_STRIPS, int(2 * extent / bandwidth)), endpoint=False)
+    starts = np.unique(np.searchsorted(x, np.append(by_value, x[:: rows // _STRIPS])))
+    sizes = np.diff(starts, append=rows)
+    strip = np.repeat(np.arange(len(starts), dtype=np.uint16), sizes)
+    order = risk_order(z, event)
+    order = order[np.argsort(strip[order], kind="stable")]
+
+    together = np.clip(sizes // _GROUPS_PER_STRIP, 1, rows // (_STRIPS * _GROUPS_PER_STRIP))
+    place = np.arange(rows) - np.repeat(starts, sizes)
+    group = np.cumsum(place % np.repeat(together, sizes) == 0)
+    cell = np.empty(rows, dtype=np.intp)
+    cell[order] = 2 * group + event[order]
+
+    members = np.bincount(cell)
+    used = np.flatnonzero(members)
+    cell_x, cell_z = (np.bincount(cell, values)[used] / members[used] for values in (x, z))
+    cell_x = np.clip(cell_x, x[0], x[-1])
+    stack = [members] if counts is None else [np.bincount(cell, row) for row in counts]
+    ascending = np.argsort(cell_x)
+    used = used[ascending]
+    return cell_x[ascending], cell_z[ascending], used % 2 == 1, np.array(stack, dtype=float)[:, used]
