@@ -49,10 +49,31 @@ def main():
         failed += int(found.isna().sum().sum())
         for name in METHODS:
             error, published = found[name], [design.get(f"{name}_{k}") for k in ("bias", "mse")]
-            rows.append([design["table"], cell, name, error.mean(), error.var(), (error**2).mean(), *published])
-    columns = ["table", "design", "method", "bias", "variance", "MSE", "published bias", "published MSE"]
+            rows.append(
+                [
+                    design["table"],
+                    cell,
+                    name,
+                    error.mean(),
+                    error.var(),
+                    (error**2).mean(),
+                    *published,
+                ]
+            )
+    columns = [
+        "table",
+        "design",
+        "method",
+        "bias",
+        "variance",
+        "MSE",
+        "published bias",
+        "published MSE",
+    ]
     results = pd.DataFrame(rows, columns=columns)
-    print(results.drop(columns="table").to_markdown(index=False, floatfmt=".3f", disable_numparse=[0]))
+    print(
+        results.drop(columns="table").to_markdown(index=False, floatfmt=".3f", disable_numparse=[0])
+    )
 
     wide = results.pivot(index=["table", "design"], columns="method")
     mse, published = wide["MSE"], wide["published MSE"]

@@ -56,7 +56,9 @@ def three_covariates(rng, n=3000):
     c = 1.9 + 1.8 * a + b + 0.8 * g + 1.2 * rng.normal(size=n)
     data, truth = censored(y, c, a=a, b=b, g=g), {"a": 2, "b": 1, "g": 1}
     fits = {name: censreg.fit("Surv(z, delta) ~ a + b + g", data, name) for name in METHODS[:3]}
-    errors = {f"{k} {term}": fit.params[term] - truth[term] for k, fit in fits.items() for term in truth}
+    errors = {
+        f"{k} {term}": fit.params[term] - truth[term] for k, fit in fits.items() for term in truth
+    }
     return errors | {"censored": 1 - data["delta"].mean()}
 
 

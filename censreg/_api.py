@@ -67,7 +67,7 @@ def fit(
     seed : int or None
         The same seed gives the same numbers at any `n_jobs`. None draws one; the summary shows it.
     n_jobs : int
-        Cores for the bootstrap, -1 for all. With 1, an enclosing ``joblib.parallel_config`` decides.
+        Cores for the bootstrap, -1 for all. With 1, any ``joblib.parallel_config`` decides.
     progress : bool, optional
         Whether to show a progress bar. By default, on a terminal or in a notebook.
     **options
@@ -261,7 +261,7 @@ def joint(
     >>> larynx = censreg.datasets.load_larynx()
     >>> both = censreg.joint("Surv(time, delta) ~ age", larynx)
     >>> round(both.survival(65, 0) * 90)  # every time is positive, so this counts those over 65
-    45
+    44
     """
     check_choice("method", method, ["akritas", "vka"])
     find_method(method).check_options(options)

@@ -102,8 +102,9 @@ def _as_table(fit: censreg.FitResult, alpha: float, kind: str) -> tuple[pd.DataF
     dropped = [f"{fit.n_dropped:,} rows were dropped for missing values."] * (fit.n_dropped > 0)
     for remark in [*dropped, *fit._design.notes, *fit.cautions, *remarks[: bool(tests)]]:
         warn(remark)
-    test = tests.get(None)
-    return table, test and {"statistic": test.statistic, "df": test.df, "p_value": test.pvalue}
+    if (test := tests.get(None)) is None:
+        return table, None
+    return table, {"statistic": test.statistic, "df": test.df, "p_value": test.pvalue}
 
 
 def _render(fit: censreg.FitResult, form: str, alpha: float, kind: str) -> str:

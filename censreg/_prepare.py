@@ -31,8 +31,8 @@ def prepare(design: Design) -> tuple[Sample, Floats]:
     events = int(design.event.sum())
     if not events:
         raise CensregError(
-            f"All {len(design.y):,} rows are censored, so there is nothing to fit. Check the status "
-            "in Surv(): 1 or TRUE must mark an observed response."
+            f"All {len(design.y):,} rows are censored, so there is nothing to fit. Check the "
+            "status in Surv(): 1 or TRUE must mark an observed response."
         )
     if events < p:
         raise CensregError(

@@ -42,4 +42,9 @@ def merged(
     stack = [members] if counts is None else [np.bincount(cell, row) for row in counts]
     ascending = np.argsort(cell_x)
     used = used[ascending]
-    return cell_x[ascending], cell_z[ascending], used % 2 == 1, np.array(stack, dtype=float)[:, used]
+    return (
+        cell_x[ascending],
+        cell_z[ascending],
+        used % 2 == 1,
+        np.array(stack, dtype=float)[:, used],
+    )

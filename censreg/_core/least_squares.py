@@ -29,7 +29,7 @@ def orthonormalise(X: Floats, columns: Sequence[str], intercept: bool) -> tuple[
     pivots = np.abs(np.diag(R))
     noise = 1e-10 * np.linalg.norm(R, axis=0) + np.sqrt(len(X)) * rounding / size
     if len(dependent := np.flatnonzero(pivots <= noise)):
-        j = dependent[0]
+        j = int(dependent[0])
         parts = np.abs(np.linalg.solve(R[:j, :j], R[:j, j]))
         partners = listing(repr(columns[k]) for k in np.flatnonzero(parts > 1e-6 * parts.max()))
         raise CensregError(
@@ -46,7 +46,7 @@ def _triangle(X: Floats) -> Floats:
     """The R of a QR factorisation, from blocks of rows that fit the cache."""
     block = max(4096, 8 * X.shape[1])
     parts = [np.linalg.qr(X[start : start + block], mode="r") for start in range(0, len(X), block)]
-    return parts[0] if len(parts) == 1 else np.linalg.qr(np.vstack(parts), mode="r")
+    return np.asarray(parts[0] if len(parts) == 1 else np.linalg.qr(np.vstack(parts), mode="r"))
 
 
 def gram(basis: Floats, weights: Floats) -> Floats:

@@ -88,7 +88,7 @@ def smooth_spread(index: Floats, size: Floats, counts: Floats | None = None) -> 
         upper = np.bincount(cell.ravel(), (values * share).ravel(), length)
         total = np.bincount(cell.ravel(), values.ravel(), length) - upper
         total[1:] += upper[:-1]
-        return total.reshape(-1, _GRID)
+        return np.asarray(total, dtype=float).reshape(-1, _GRID)
 
     rows, total = binned(counts), binned(counts * size)
     mean = total.sum(axis=1, keepdims=True) / rows.sum(axis=1, keepdims=True)
@@ -104,7 +104,7 @@ def smooth_spread(index: Floats, size: Floats, counts: Floats | None = None) -> 
 
 def fit_spread(residuals: Floats, event: Bools, index: Floats) -> SpreadCurve:
     """The scale function of one sample's residuals, refined with its own standardisation."""
-    scale = np.ones((1, len(index)))
+    scale: Floats = np.ones((1, len(index)))
     for _ in range(4):
         curve = smooth_spread(index[None], scale * sizes(residuals / scale, event))
         scale = curve(index[None])

@@ -26,7 +26,7 @@ class _Reweighted:
 def _reweight(sample: Sample, counts: Floats | None, coef: Floats, power: float) -> _Reweighted:
     """Alternate between smoothing the residuals' sizes and weighted Buckley-James steps."""
     basis, z, event = sample.basis, sample.z, sample.event
-    scale = np.ones((len(coef), len(sample)))
+    scale: Floats = np.ones((len(coef), len(sample)))
     rounds, failed = [], np.zeros(len(coef), dtype=bool)
     for _ in range(_ROUNDS):
         fitted = coef @ basis.T

@@ -67,7 +67,9 @@ def iterate(
     while len(active) and step < max_iter:
         weights = None if counts is None else counts[active]
         synthetic = impute(sample, path[step, active], weights)
-        new = apply(inverse[active], (synthetic if counts is None else synthetic * weights) @ basis)
+        new = apply(
+            inverse[active], (synthetic if weights is None else synthetic * weights) @ basis
+        )
         step += 1
         if step == len(path):
             path = np.concatenate([path, path])

@@ -103,7 +103,9 @@ def _refit(
     for b in np.flatnonzero(~np.isnan(coef[:, 0])):
         rows = np.flatnonzero(counts[b])
         part = sample.take(rows)
-        problem = _Problem(part, counts[b, rows][None], part.basis @ coef[b], replace_all, smoothing.finest)
+        problem = _Problem(
+            part, counts[b, rows][None], part.basis @ coef[b], replace_all, smoothing.finest
+        )
         coef[b] = problem.solve(smoothing).coef[0]
     return coef
 
@@ -139,7 +141,8 @@ def _fit(
     check_choice("scale", scale, ["auto", "constant", "varying"])
     grid = checked_grid(bandwidth, kernel, boundary, exact)
 
-    spread, pilot, fitted, reason = None, None, np.zeros(len(sample)), ""
+    spread, pilot, reason = None, None, ""
+    fitted: Floats = np.zeros(len(sample))
     if scale == "auto" or not sample.direct:
         start = bj.pilot(sample)
         spread = start.test_spread(sample)
@@ -151,6 +154,9 @@ def _fit(
 
     if grid is None:
         grid = _default_grid(sample.index(fitted))
+        if pilot and scale == "varying":
+            # Residuals have no trend to punish a wide window, which flattens the scale function.
+            grid /= 2
     nodes = density(len(sample), exact)
     smoothing = Smoothing(float(grid[0]), POWERS[kernel], boundary, scale == "varying", nodes)
     problem = _Problem(sample, None, fitted, replace_all, smoothing.finest)
@@ -193,7 +199,7 @@ def _fit(
 
 _EXTENSION = (
     "This is censreg's extension of the method to several covariates or a factor: it smooths the "
-    "residuals of a Buckley-James pilot fit, and assumes that their spread depends on {index} alone."
+    "residuals of a Buckley-James pilot fit, and assumes that their spread depends only on {index}."
 )
 
 fit = partial(_fit, False)

@@ -17,7 +17,7 @@ Auxiliary = None | _Moment | Sequence[_Moment]
 
 
 def known_moments(auxiliary: Auxiliary, design: Design) -> tuple[Floats, Floats]:
-    """The ``(rows, r)`` values g(X), whose population mean is 0, and the covariance of their sum."""
+    """The ``(rows, r)`` values g(X), of population mean 0, and the covariance of their sum."""
     columns = []
     for name, values in _moments(auxiliary, design):
         if not np.isfinite(values).all():

@@ -13,7 +13,7 @@ from censreg._types import Floats
 
 # Where a confidence set is sought, in standard errors on either side of the estimate. A side is
 # left once the statistic is far above its critical value; a set that reaches the end is unbounded.
-_SCAN = [[0.5, 1, 1.5, 2, 2.5, 3, 4], [5, 6], [8, 12], [20, 40], [100, 1000]]
+_SCAN: list[list[float]] = [[0.5, 1, 1.5, 2, 2.5, 3, 4], [5, 6], [8, 12], [20, 40], [100, 1000]]
 _FAR_ABOVE = 2.5
 _HALVINGS = 11
 
@@ -60,7 +60,7 @@ class Profile:
         def statistic(values: Floats) -> Floats:
             return joint_statistics(likelihood, combination[None], values[:, None], name)
 
-        error = np.sqrt(max(combination @ likelihood.covariance @ combination, 0.0))
+        error = np.sqrt(np.maximum(combination @ likelihood.covariance @ combination, 0.0))
         df = 1 + likelihood.known.shape[1]
         return cls(statistic, float(combination @ likelihood.coef), float(error), df)
 

@@ -136,10 +136,8 @@ def _read(hypothesis: Hypothesis, design: Design) -> tuple[Floats, Floats, str]:
     if isinstance(hypothesis, Mapping | pd.Series):
         parts = [_fixed(name, value, design) for name, value in hypothesis.items()]
     else:
-        texts = (
-            list(hypothesis) if isinstance(hypothesis, list | tuple | pd.Index) else [hypothesis]
-        )
-        parts = [_written(text, design) for text in texts]
+        several = isinstance(hypothesis, list | tuple | pd.Index)
+        parts = [_written(text, design) for text in (hypothesis if several else [hypothesis])]
     if not parts:
         raise CensregError("The hypothesis is empty. Leave it out to test that every slope is 0.")
     rows, values, texts = zip(*parts, strict=True)

@@ -36,8 +36,8 @@ def _intervals(
         return estimate + draws.std(axis=1, ddof=1, keepdims=True) * ndtri(levels)
     if kind == "bca":
         moved = _bca_levels(estimate, draws, combinations @ bootstrap.jackknife.T, levels)
-        ends = [np.quantile(row, level) for row, level in zip(draws, moved, strict=True)]
-        return np.reshape(ends, (-1, 2))
+        pairs = [np.quantile(row, level) for row, level in zip(draws, moved, strict=True)]
+        return np.reshape(pairs, (-1, 2))
     ends = np.quantile(draws, levels, axis=1).T
     return ends if kind == "percentile" else 2 * estimate - ends[:, ::-1]
 

@@ -57,7 +57,7 @@ def points(ax: "Axes", design: Design, x: Floats, y: Floats, rows: Ints) -> None
     ax.scatter(x[event], y[event], size * 0.7, color=GREY, linewidths=0, label="observed" + part)
     if not event.all():
         marker, label = "^" if design.side == "right" else "v", f"{design.side}-censored"
-        ax.scatter(x[~event], y[~event], size, "none", marker, edgecolors=VERMILION, label=label)
+        ax.scatter(x[~event], y[~event], size, "none", marker=marker, ec=VERMILION, label=label)
 
 
 def criterion(ax: "Axes", tried: tuple[Floats, Floats] | None, chosen: float | None) -> None:

@@ -89,7 +89,8 @@ class Effect:
         replaced = (fitted.estimate.synthetic != fitted.sample.z)[rows]
         if synthetic and replaced.any():
             y = fitted.for_user(fitted.estimate.synthetic)[rows] + shift
-            ax.scatter(x[replaced], y[replaced], 18, canvas.GREEN, "+", lw=0.9, label="synthetic")
+            x, y = x[replaced], y[replaced]
+            ax.scatter(x, y, 18, canvas.GREEN, marker="+", lw=0.9, label="synthetic")
 
     def finish(self, ax: "Axes") -> "Axes":
         design = self.fitted.design

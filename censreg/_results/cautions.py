@@ -29,9 +29,9 @@ def heavy_censoring(sample: Sample) -> Iterator[str]:
 def short_distribution(mass: float) -> Iterator[str]:
     if mass < _SHORT_MASS:
         yield (
-            f"The residual distribution stops at {mass:.2f}, far short of 1. The rest is put on the "
-            "most extreme residual, which biases the intercept and predicted means more than the "
-            f"slopes. Prefer {_QUANTILES}."
+            f"The residual distribution stops at {mass:.2f}, far short of 1. The rest is put on "
+            "the most extreme residual, which biases the intercept and predicted means more than "
+            f"the slopes. Prefer {_QUANTILES}."
         )
 
 
@@ -51,8 +51,8 @@ def poor_region(sample: Sample, index: Floats, name: str, sign: float = 1.0) -> 
         lo, hi = sorted(sign * values[[first, last - 1]])
         yield (
             f"There are almost no events for {name} from {lo:.4g} to {hi:.4g} "
-            f"({events[last] - events[first]:,.0f} in {rows[last] - rows[first]:,} rows), so the fit "
-            'there is extrapolation. Leave that region out, or use method="bj" or "adaptive", '
+            f"({events[last] - events[first]:,.0f} in {rows[last] - rows[first]:,} rows), so the "
+            'fit there is extrapolation. Leave that region out, or use method="bj" or "adaptive", '
             "which borrow the errors' distribution from the other rows."
         )
 
@@ -67,9 +67,10 @@ def of_fit(fitted: Fitted) -> Iterator[str]:
     yield from short_distribution(float(fitted.errors.mass[0]))
     if estimate.scale == "constant" and fitted.spread.varying:
         yield (
-            f"The spread varies with {index_name(design)} (p = {fitted.spread.pvalue:.2g}), but this "
-            "fit assumes a constant scale. Its estimates are biased, and its empirical-likelihood "
-            'tests may be wrong. Use method="adaptive", or "hvk" with scale="auto".'
+            f"The spread varies with {index_name(design)} (p = {fitted.spread.pvalue:.2g}), but "
+            "this fit assumes a constant scale. Its estimates are biased, and its "
+            'empirical-likelihood tests may be wrong. Use method="adaptive", or "hvk" with '
+            'scale="auto".'
         )
     if design.cluster is not None and (clusters := design.cluster.max() + 1) < _FEW_CLUSTERS:
         yield (

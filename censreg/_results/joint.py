@@ -10,7 +10,6 @@ from censreg._core.location_scale import Smoothing
 from censreg._core.sample import Sample
 from censreg._errors import CensregError, check_choice
 from censreg._estimators.joint import LocationScaleJoint, NearestNeighbours, Quadrants
-from censreg._formula import Design
 from censreg._inference.bootstrap import resampled
 from censreg._inference.replicates import Plan, Replicates
 from censreg._prepare import sign_of
@@ -61,7 +60,7 @@ class JointResult(Result):
             xs, ys = np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(y, dtype=float))
         except (TypeError, ValueError) as error:
             raise CensregError(
-                "x and y must be numbers, or arrays of one shape. For a grid, pass x[:, None] and y."
+                "x and y must be numbers, or arrays of one shape. For a grid: x[:, None] and y."
             ) from error
         if np.isnan(xs).any() or np.isnan(ys).any():
             raise CensregError("x and y must not be missing. For a margin, use inf or -inf.")

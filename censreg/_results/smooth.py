@@ -195,10 +195,10 @@ class SmoothResult(Result):
         trim: float = TRIM,
         close_tail: bool = False,
     ) -> pd.Series:
-        """Predict the scale that goes with a location (Heuchenne and Van Keilegom 2005, Remark 3.5).
+        """Predict the scale that goes with a location.
 
         For the mean it is the standard deviation; for the median, half the mean absolute
-        deviation.
+        deviation (Heuchenne and Van Keilegom 2005, Remark 3.5).
 
         Parameters
         ----------

@@ -103,11 +103,12 @@ def _coefficients(fitted: Fitted, alpha: float, kind: str) -> Table:
                 [numbers.statistic(test.statistic), numbers.pvalue(test.pvalue)] if test else absent
             )
     if overall := tests.get(None):
-        pvalue = numbers.pvalue(overall.pvalue).replace("<", "< ")
+        pvalue = numbers.pvalue(overall.pvalue)
+        pvalue = f"< {pvalue[1:]}" if pvalue.startswith("<") else f"= {pvalue}"
         beneath.insert(
             0,
             "Empirical-likelihood (EL) test that all slopes are 0: "
-            f"chi2 = {overall.statistic:.2f} on {overall.df} df, p {'= ' * ('<' not in pvalue)}{pvalue}",
+            f"chi2 = {overall.statistic:.2f} on {overall.df} df, p {pvalue}",
         )
     return Table(header, rows, beneath=beneath)
 
