@@ -31,7 +31,7 @@ def orthonormalise(X: Floats, columns: Sequence[str], intercept: bool) -> tuple[
     if len(dependent := np.flatnonzero(pivots <= noise)):
         j = int(dependent[0])
         parts = np.abs(np.linalg.solve(R[:j, :j], R[:j, j]))
-        partners = listing(repr(columns[k]) for k in np.flatnonzero(parts > 1e-6 * parts.max()))
+        partners = listing(repr(columns[k]) for k in range(j) if parts[k] > 1e-6 * parts.max())
         raise CensregError(
             f"The column {columns[j]!r} is collinear with {partners}, so their effects cannot be "
             "told apart. Remove one of them from the formula; for high powers, use poly()."

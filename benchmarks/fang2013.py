@@ -1,0 +1,107 @@
+"""Rerun Table 1 of Fang, Li, Lu and Qin (2013), and check the likelihood tests' size and power.
+
+fang2013_table1.csv holds the published figures at the 95% level. All data here are simulated.
+"""
+
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from harness import censored, options, seed_from, show, simulate
+
+import censreg
+
+CELLS = pd.read_csv(Path(__file__).with_name("fang2013_table1.csv")).to_dict("records")
+FORMULA = "Surv(z, delta) ~ x"
+RESAMPLES = 200
+
+
+def latent(model, n, rng):
+    """X, Y, and the censoring time before its shift."""
+    x = rng.integers(2, size=n) - 0.5 if model == "B" else rng.normal(0, 0.5, n)
+    if model == "C":
+        y = x + rng.weibull(1.843, n)
+    else:
+        y = 1 + x + (x if model == "E" else 0.5) * rng.normal(size=n)
+    return x, y, rng.normal(2 * x, np.sqrt(15)) if model == "D" else rng.normal(0, 4, n)
+
+
+@cache
+def shift(model, rate):
+    _, y, c = latent(model, 1_000_000, np.random.default_rng(0))
+    return np.quantile(y - c, 1 - rate)
+
+
+def draw(cell, rng):
+    x, y, c = latent(cell["model"], cell["n"], rng)
+    return censored(y, c + shift(cell["model"], cell["censored"]), x=x)
+
+
+def covers(data, method, rng, formula=FORMULA):
+    fit = censreg.fit(formula, data, method, n_boot=RESAMPLES, seed=seed_from(rng))
+    return fit.el_test({"x": 1}).pvalue >= 0.05
+
+
+def published_methods(cell, rng):
+    data = draw(cell, rng)
+    found = {method: covers(data, method, rng) for method in ("bj", "ksv")}
+    if rng.random() < 0.3:  # an interval costs some thirty tests
+        ends = censreg.fit(FORMULA, data, "bj").el_conf_int().loc["x"]
+        found["width"] = ends["upper"] - ends["lower"]
+    return found
+
+
+def default_method(cell, rng):
+    return {"hvk": covers(draw(cell, rng), "hvk", rng)}
+
+
+def three_covariates(rng, n=200):
+    """Correlation 0.5 between covariates; a third of the rows are censored."""
+    x, a, b = np.sqrt(0.5) * (rng.normal(size=(3, n)) + rng.normal(size=n))
+    y = 1 + x + 0.5 * a - 0.5 * b + rng.normal(size=n)
+    data = censored(y, 2 + 0.5 * x + 2 * rng.normal(size=n), x=x, a=a, b=b)
+    return {name: not covers(data, name, rng, FORMULA + " + a + b") for name in ("bj", "hvk")}
+
+
+def strong_slope(rng, n=100):
+    """Model A with 30% censored and a slope of 1.2, which is ten standard errors."""
+    x = rng.normal(0, 0.5, n)
+    data = censored(1 + 1.2 * x + rng.normal(0, 0.5, n), rng.normal(3.1, 4, n), x=x)
+    fits = {name: censreg.fit(FORMULA, data, name, n_boot=RESAMPLES) for name in ("bj", "hvk")}
+    return {name: fit.el_test().pvalue for name, fit in fits.items()}
+
+
+def name_of(cell):
+    return f"{cell['model']}-{cell['n']}-{cell['censored']}"
+
+
+def main():
+    args = options(__doc__, 1000, ["table", "varying", "size"])
+    if "table" in args.only:
+        rows = []
+        for cell in CELLS:
+            found = simulate(f"fang-{name_of(cell)}", partial(published_methods, cell), args).mean()
+            rows.append(
+                {"Model": cell["model"], "n": cell["n"], "Censored": f"{cell['censored']:.0%}"}
+                | {"bj": f"{found['bj']:.3f} ({cell['elee_coverage']:.2f})"}
+                | {"bj width": f"{found['width']:.3f} ({cell['elee_width']:.2f})"}
+                | {"ksv": f"{found['ksv']:.3f} ({cell['elsd_coverage']:.2f})"}
+            )
+        show("Coverage and mean width at 95%, with the published figure in brackets", rows)
+    if "varying" in args.only:
+        cells = [c for c in CELLS if c["model"] == "E" and c["censored"] == 0.3 and c["n"] >= 100]
+        found = [
+            simulate(f"fang-hvk-{name_of(c)}", partial(default_method, c), args) for c in cells
+        ]
+        rows = [{"n": c["n"]} | dict(each.mean()) for c, each in zip(cells, found, strict=True)]
+        show("Coverage of the default method in model E, 30% censored", rows)
+    if "size" in args.only:
+        size = simulate("fang-size", three_covariates, args).mean()
+        show("Rejections of one true coefficient of three at 5%, n = 200", [dict(size)])
+        pvalues = simulate("fang-power", strong_slope, args, 200)
+        show("The largest of 200 p-values for a strong slope", [dict(pvalues.max())], ".1e")
+
+
+if __name__ == "__main__":
+    main()
