@@ -1,4 +1,4 @@
-"""How often bootstrap intervals, standard errors and predicted quantiles hold, on simulated data."""
+"""How often intervals, standard errors and predicted quantiles hold, on simulated data."""
 
 from functools import partial
 

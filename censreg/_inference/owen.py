@@ -27,12 +27,6 @@ def adjusted(scores: Floats, level: float) -> Floats:
     return np.concatenate([scores, -level * scores.mean(axis=1, keepdims=True)], axis=1)
 
 
-def ceiling(rows: int, level: float) -> float:
-    """The largest statistic that `adjusted` scores can give."""
-    share = (rows + 1) / (1 + level)
-    return float(-2 * (rows * np.log(share * level / rows) + np.log(share)))
-
-
 def cross(scores: Floats) -> Floats:
     return scores.swapaxes(-1, -2) @ scores
 

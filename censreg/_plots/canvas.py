@@ -67,4 +67,8 @@ def criterion(ax: "Axes", tried: tuple[Floats, Floats] | None, chosen: float | N
             "method that chooses one, and give it no single bandwidth."
         )
     ax.plot(*tried, marker="o", markersize=4, color=BLUE)
+    # Narrow bandwidths can be so much worse that they would flatten the minimum out of sight.
+    least, typical = tried[1].min(), np.quantile(tried[1], 0.6)
+    if least < typical and (top := least + 6 * (typical - least)) < tried[1].max():
+        ax.set_ylim(least - (top - least) / 20, top)
     ax.axvline(chosen, color=VERMILION, linestyle="--", label=f"chosen: {chosen:.4g}")

@@ -84,7 +84,8 @@ class Effect:
         else:
             jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(rows))
             x = pd.Index(self.levels).get_indexer(column) + jitter
-            ax.set_xticks(self.x, [str(level) for level in self.levels], parse_math=False)
+            names = [f"{each:.15g}" if isinstance(each, float) else each for each in self.levels]
+            ax.set_xticks(self.x, list(map(str, names)), parse_math=False)
         canvas.points(ax, design, x, design.y[rows] + shift, rows)
         replaced = (fitted.estimate.synthetic != fitted.sample.z)[rows]
         if synthetic and replaced.any():

@@ -24,7 +24,6 @@ def plot(
     name = str(design.covariate_name)
     if kind == "bandwidth":
         canvas.criterion(ax, smoother.criterion, smoother.smoothing.bandwidth)
-        ax.set_xscale("log")
         return canvas.finish(ax, f"bandwidth on {name}", "bootstrap IMSE")
 
     locations = probabilities("q", q).tolist() if kind == "quantiles" else [location]

@@ -14,7 +14,7 @@ def with_precision(table: Floats, precision: Floats) -> list[list[str]]:
     precision = np.where(precision > 1e-9 * size, precision, np.where(size > 0, size / 10, 1.0))
     decimals = np.maximum(2 - np.floor(np.log10(precision)), 0).astype(int)
     ordinary = (decimals <= 7) & (size < 1e8)
-    if ordinary.all() and decimals.max() - decimals.min() <= 3:
+    if ordinary.all() and decimals.max() - decimals.min() <= 2:
         decimals[:] = decimals.max()
     digits = np.clip(np.ceil(np.log10(np.maximum(size, precision) / precision)) + 2, 3, 6)
     return [

@@ -61,6 +61,11 @@ def of_fit(fitted: Fitted) -> Iterator[str]:
     """All that can be said without the bootstrap."""
     design, sample, estimate = fitted.design, fitted.sample, fitted.estimate
     yield from estimate.cautions
+    if fitted.perfect:
+        yield (
+            "The fit passes through every observed response, so its standard errors and tests mean "
+            "nothing. Check that the response is not also a covariate, or use fewer terms."
+        )
     yield from heavy_censoring(sample)
     index, sign = sample.index(fitted.mean), sign_of(design) if sample.covariate is None else 1.0
     yield from poor_region(sample, index, index_name(design), sign)

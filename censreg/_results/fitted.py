@@ -16,7 +16,7 @@ from censreg._estimators.estimate import Estimate
 from censreg._formula import Design, Rows
 from censreg._inference.auxiliary import Auxiliary, known_moments
 from censreg._inference.bootstrap import Bootstrap
-from censreg._inference.el import Profile, el_test
+from censreg._inference.el import Profile, el_test, failure
 from censreg._inference.hypotheses import Hypothesis, HypothesisTest, constraints
 from censreg._inference.intervals import intervals
 from censreg._inference.likelihood import EquationLikelihood, Likelihood, ScoreLikelihood
@@ -44,6 +44,12 @@ class Fitted:
         """The fitted values on the sample's scale: mirrored, and without an offset."""
         return self.sample.basis @ self.estimate.coef
 
+    @property
+    def perfect(self) -> bool:
+        """Whether the events' residuals are only rounding error."""
+        z = self.sample.z
+        return bool(np.abs(z - self.mean)[self.sample.event].max() <= 1e-11 * np.abs(z).max())
+
     def for_user(self, values: Floats) -> Floats:
         """Responses of the sample's rows, on the user's scale."""
         return sign_of(self.design) * values + self.design.rows.offset
@@ -66,6 +72,8 @@ class Fitted:
         return self.estimate.equations is None or self.design.cluster is not None
 
     def _likelihood(self, auxiliary: Auxiliary) -> Likelihood:
+        if self.perfect:
+            raise failure("this fit")
         known, equations = known_moments(auxiliary, self.design), self.estimate.equations
         if equations is None or self.likelihood_needs_bootstrap:
             return ScoreLikelihood(self.sample, self.estimate, self.bootstrap.covariance, *known)

@@ -1,0 +1,59 @@
+"""The same numbers wherever the resamples run, and an interruption that loses nothing."""
+
+import joblib
+import pytest
+from distributed import Client, LocalCluster, get_task_stream
+from simulated import LINE, sample
+
+import censreg
+from censreg._inference import replicates
+
+
+def draws(**options):
+    return censreg.fit(LINE, sample(1, 300, varying=True), n_boot=330, **options).boot_params
+
+
+def test_two_processes_give_the_same_numbers():
+    assert draws(n_jobs=2).equals(draws())
+
+
+def test_threads_give_the_same_numbers():
+    with joblib.parallel_config(backend="threading", n_jobs=2):
+        threaded = draws()
+    assert threaded.equals(draws())
+
+
+def test_a_dask_cluster_gives_the_same_numbers():
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
+    with cluster, Client(cluster), get_task_stream() as tasks:  # noqa: SIM117
+        with joblib.parallel_config(backend="dask"):
+            spread = draws()
+    assert len(tasks.data) > 0
+    assert spread.equals(draws())
+
+
+def test_an_interrupted_bootstrap_goes_on_where_it_stopped(monkeypatch):
+    expected, started, run = draws(), [], replicates._run_block
+
+    def interrupted_once(task, seed, block):
+        started.append(block.start)
+        if len(started) == 3:
+            raise KeyboardInterrupt
+        return run(task, seed, block)
+
+    monkeypatch.setattr(replicates, "_run_block", interrupted_once)
+    fit = censreg.fit(LINE, sample(1, 300, varying=True), n_boot=330)
+    assert "hvk" in repr(fit)
+    assert not started
+    with pytest.raises(KeyboardInterrupt):
+        fit.summary()
+    assert fit.boot_params.equals(expected)
+    assert len(started) == len(set(started)) + 1
+
+
+@pytest.mark.parametrize(("progress", "shown"), [(None, False), (True, True)])
+def test_progress_is_silent_in_a_pipe(capsys, progress, shown):
+    draws(progress=progress)
+    assert ("Bootstrap" in capsys.readouterr().err) == shown
