@@ -62,12 +62,13 @@ def test_interpolation_moves_no_coefficient(method, bandwidth, skewed):
     assert (abs(fast.params - exact.params) < 0.05 * fast.bse).all()
 
 
-def test_merging_rows_into_cells_moves_no_coefficient(monkeypatch):
-    data = sample(3, 60_000, varying=True)
-    merged = censreg.fit(LINE, data, bandwidth=0.1, n_boot=20)
-    slack = 0.05 * merged.bse
+def test_cells_serve_the_bandwidth_search_alone(monkeypatch):
+    data, grid = sample(3, 60_000, varying=True), [0.01, 0.1, 1]
+    merged = censreg.fit(LINE, data, bandwidth=grid)
     monkeypatch.setattr(cells, "_FROM_ROWS", 10**9)
-    assert (abs(censreg.fit(LINE, data, bandwidth=0.1).params - merged.params) < slack).all()
+    whole = censreg.fit(LINE, data, bandwidth=grid)
+    assert_allclose(merged._fitted.estimate.criterion, whole._fitted.estimate.criterion, rtol=0.02)
+    assert merged.params.equals(whole.params)
 
 
 def test_an_exact_fit_holds_no_square_array():

@@ -12,7 +12,18 @@ import censreg
 from censreg import CensregError
 
 DATA = sample(1, 60, varying=True)
-KINDS = "fit residuals distribution location scale bandwidth path bootstrap profile region".split()
+KINDS = [
+    "fit",
+    "residuals",
+    "distribution",
+    "location",
+    "scale",
+    "bandwidth",
+    "path",
+    "bootstrap",
+    "profile",
+    "region",
+]
 
 
 @pytest.fixture
@@ -57,7 +68,7 @@ def test_the_fit_and_its_censored_points(ax, formula, sign):
     assert_allclose(censored.get_offsets(), DATA.loc[~DATA.d, ["x", "z"]] * [1, sign])
     assert (sign * (synthetic.get_offsets()[:, 1].mean() - sign * DATA.z[~DATA.d].mean())) > 0
     corners = censored.get_paths()[0].vertices[:3]
-    assert np.sign(corners[corners[:, 0] == 0, 1]) == sign  # the triangle's tip
+    assert np.sign(corners[abs(corners[:, 0]) < 1e-9, 1]) == sign  # the triangle's tip
 
 
 def test_the_partial_effect_of_a_factor(ax):

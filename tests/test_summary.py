@@ -88,7 +88,7 @@ def test_notes(formula, method, note):
 
 
 def test_names_stay_text_in_every_export():
-    data = sample(4).rename(columns={"x": "a_b%"}).replace({"b": "<b>&", "c": "$x|y$"})
+    data = sample(4).rename(columns={"x": "a_b%"}).replace({"b": "<b>&", "c": "c$x|y$", "a": "0"})
     summary = censreg.fit("Surv(z, d) ~ `a_b%` + g", data, "bj", n_boot=0).summary()
     assert "&lt;b&gt;&amp;" in summary.to_html()
     assert "<b>" not in summary.to_html() + summary.to_markdown()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from censreg._core.cells import merged
+from censreg._core.cells import Cells
 from censreg._core.distribution import Distribution
 from censreg._core.kernels import EDGE, boundary_kernel, plain_kernel
 from censreg._core.product_limit import Steps, risk_order, tie_width
@@ -36,16 +36,21 @@ class Windows:
 class Beran:
     """A stack of samples, prepared for smoothing on `x`, which must ascend.
 
-    Given the `finest` bandwidth that will be used, a very large sample is merged into cells.
+    With `cells`, the estimates come from those weighted rows, which stand in for the sample's own.
     """
 
     def __init__(
-        self, x: Floats, z: Floats, event: Bools, counts: Floats | None = None, finest: float = 0.0
+        self,
+        x: Floats,
+        z: Floats,
+        event: Bools,
+        counts: Floats | None = None,
+        cells: Cells | None = None,
     ) -> None:
         self.x, self.counts = x, counts
         present = np.ones((1, len(x)), dtype=bool) if counts is None else counts > 0
         self._lo, self._hi = x[present.argmax(axis=1)], x[::-1][present[:, ::-1].argmax(axis=1)]
-        x, z, event, counts = merged(x, z, event, counts, finest)
+        x, z, event, counts = cells or (x, z, event, counts)
         self._x, self._counts = x, counts
         order = risk_order(z, event)
         self._rank = np.empty_like(order)

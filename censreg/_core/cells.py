@@ -1,4 +1,8 @@
-"""Merging the rows of a very large sample into weighted cells, for the smoother's use."""
+"""Merging the rows of a very large sample into weighted cells, to compare bandwidths quickly.
+
+Cells blur the tails, which can move an estimate by a sizeable part of a standard error, so no
+reported estimate comes from them.
+"""
 
 import numpy as np
 
@@ -9,19 +13,20 @@ _FROM_ROWS = 30_000
 _STRIPS = 512
 _GROUPS_PER_STRIP = 24
 
+# x, z, event and a stack of one row of counts.
+Cells = tuple[Floats, Floats, Bools, Floats]
 
-def merged(
-    x: Floats, z: Floats, event: Bools, counts: Floats | None, bandwidth: float
-) -> tuple[Floats, Floats, Bools, Floats | None]:
+
+def merged(x: Floats, z: Floats, event: Bools, bandwidth: float) -> Cells | None:
     """Rows that are near in both x and z and share a status, each set at its means.
 
     Strips of x are narrow in value and in rank, and keep ties together. Within one, neighbours
     in z form the groups, so the cells follow the local spread whatever the trend. `x` ascends, in
-    the result too. A sample that is small, or small for this `bandwidth`, comes back unchanged.
+    the result too. A sample that is small, or small for this `bandwidth`, gives None.
     """
     rows, extent = len(x), x[-1] - x[0]
     if rows <= _FROM_ROWS or not 0 < extent < bandwidth * 4 * _STRIPS:
-        return x, z, event, counts
+        return None
     by_value = np.linspace(x[0], x[-1], max(_STRIPS, int(2 * extent / bandwidth)), endpoint=False)
     starts = np.unique(np.searchsorted(x, np.append(by_value, x[:: rows // _STRIPS])))
     sizes = np.diff(starts, append=rows)
@@ -39,12 +44,6 @@ def merged(
     used = np.flatnonzero(members)
     cell_x, cell_z = (np.bincount(cell, values)[used] / members[used] for values in (x, z))
     cell_x = np.clip(cell_x, x[0], x[-1])
-    stack = [members] if counts is None else [np.bincount(cell, row) for row in counts]
     ascending = np.argsort(cell_x)
     used = used[ascending]
-    return (
-        cell_x[ascending],
-        cell_z[ascending],
-        used % 2 == 1,
-        np.array(stack, dtype=float)[:, used],
-    )
+    return cell_x[ascending], cell_z[ascending], used % 2 == 1, 1.0 * members[None, used]

@@ -62,7 +62,7 @@ class LocationScaleModel:
     """Heuchenne and Van Keilegom (2005): F(y|x) = F_e((y - m(x)) / sigma(x)). `x` must ascend."""
 
     def __init__(self, x: Floats, z: Floats, event: Bools, smoothing: Smoothing) -> None:
-        model = location_scale(Beran(x, z, event, finest=smoothing.finest), smoothing)
+        model = location_scale(Beran(x, z, event), smoothing)
         self.nodes, self.location, self.scale = model.nodes, model.location[0], model.scale[0]
         residuals = (z - self.nodes.to_rows(model.location)) / self.nodes.to_rows(model.scale)
         self.errors = kaplan_meier(residuals[0], event)

@@ -12,7 +12,7 @@ from censreg._types import Floats
 
 _SCALE_FLOOR = 0.2
 # Curves are kept between the two passes up to this many numbers, and computed twice beyond it.
-_KEPT = 6_000_000
+_KEPT = 3_500_000
 
 
 @dataclass(frozen=True)
@@ -24,11 +24,6 @@ class Smoothing:
     boundary: bool
     varying: bool
     density: float
-
-    @property
-    def finest(self) -> float:
-        """The detail that `Beran` must keep: all of it for an exact fit."""
-        return 0.0 if np.isinf(self.density) else self.bandwidth
 
     def coarse(self, rows: int, exact: bool) -> "Smoothing":
         """The same smoothing, at the density that suits resamples."""

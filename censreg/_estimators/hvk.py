@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from censreg._core.beran import Beran
+from censreg._core.cells import merged
 from censreg._core.kernels import POWERS
 from censreg._core.least_squares import least_squares
 from censreg._core.location_scale import LocationScale, Smoothing, location_scale
@@ -22,7 +23,7 @@ from censreg._estimators.estimate import Curves, Estimate, Refit
 from censreg._options import Bandwidth, bandwidth_grid, check_flag
 from censreg._types import Floats, Ints
 
-# All rows are smoothed, but bandwidths are judged on at most twice this many, spread evenly over z.
+# Bandwidths are judged on at most twice this many rows, spread evenly over z.
 _JUDGED_ROWS = 125_000
 
 
@@ -40,23 +41,18 @@ class _Problem:
     """A stack in ascending order of its index, with a pilot's `fitted` values taken out."""
 
     def __init__(
-        self,
-        sample: Sample,
-        counts: Floats | None,
-        fitted: Floats,
-        replace_all: bool,
-        finest: float,
+        self, sample: Sample, counts: Floats | None, fitted: Floats, replace_all: bool
     ) -> None:
         index = sample.index(fitted)
         self.order: Ints = np.argsort(index)
         self.sample, self.fitted = sample.take(self.order), fitted[self.order]
         self.counts = None if counts is None else counts[:, self.order]
-        self.z = self.sample.z - self.fitted
-        self.beran = Beran(index[self.order], self.z, self.sample.event, self.counts, finest)
+        self.index, self.z = index[self.order], self.sample.z - self.fitted
         self.replace_all = replace_all
 
     def solve(self, smoothing: Smoothing, bandwidths: Floats | None = None) -> _Smoothed:
-        model = location_scale(self.beran, smoothing, bandwidths)
+        beran = Beran(self.index, self.z, self.sample.event, self.counts)
+        model = location_scale(beran, smoothing, bandwidths)
         return self._regress(model, smoothing.varying, slice(None))
 
     def _regress(self, model: LocationScale, varying: bool, rows: slice | Ints) -> _Smoothed:
@@ -72,14 +68,17 @@ class _Problem:
     def criterion(self, smoothing: Smoothing, grid: Floats) -> Floats:
         """For each bandwidth, the squared distance of the imputed responses from the fit."""
         rows: slice | Ints = slice(None)
-        step = max(1, len(self.z) // _JUDGED_ROWS) if smoothing.finest else 1
-        if step > 1:
-            rows = np.sort(np.argsort(self.z, kind="stable")[step // 2 :: step])
         if len(self.z) <= EXACT_ROWS:  # small enough to take the whole grid as one stack
             counts = np.ones((len(grid), len(self.z)))
-            stack = _Problem(self.sample, counts, self.fitted, self.replace_all, 0.0)
+            stack = _Problem(self.sample, counts, self.fitted, self.replace_all)
             return stack._distance(stack.solve(smoothing, grid), rows)
-        models = (location_scale(self.beran, replace(smoothing, bandwidth=h)) for h in grid)
+        columns, cells, step = (self.index, self.z, self.sample.event), None, 1
+        if np.isfinite(smoothing.density):
+            cells, step = merged(*columns, grid[0]), max(1, len(self.z) // _JUDGED_ROWS)
+        if step > 1:
+            rows = np.sort(np.argsort(self.z, kind="stable")[step // 2 :: step])
+        beran = Beran(*columns, cells=cells)
+        models = (location_scale(beran, replace(smoothing, bandwidth=h)) for h in grid)
         fits = (self._regress(model, smoothing.varying, rows) for model in models)
         return step * np.hstack([self._distance(each, rows) for each in fits])
 
@@ -96,16 +95,14 @@ def _refit(
     sample: Sample, counts: Floats, *, smoothing: Smoothing, replace_all: bool, pilot: Refit | None
 ) -> Floats:
     if pilot is None:
-        problem = _Problem(sample, counts, np.zeros(len(sample)), replace_all, smoothing.finest)
+        problem = _Problem(sample, counts, np.zeros(len(sample)), replace_all)
         return problem.solve(smoothing).coef
     # Each resample has a pilot of its own, so they share neither an index nor an order.
     coef = pilot(sample, counts)
     for b in np.flatnonzero(~np.isnan(coef[:, 0])):
         rows = np.flatnonzero(counts[b])
         part = sample.take(rows)
-        problem = _Problem(
-            part, counts[b, rows][None], part.basis @ coef[b], replace_all, smoothing.finest
-        )
+        problem = _Problem(part, counts[b, rows][None], part.basis @ coef[b], replace_all)
         coef[b] = problem.solve(smoothing).coef[0]
     return coef
 
@@ -159,7 +156,7 @@ def _fit(
             grid /= 2
     nodes = density(len(sample), exact)
     smoothing = Smoothing(float(grid[0]), POWERS[kernel], boundary, scale == "varying", nodes)
-    problem = _Problem(sample, None, fitted, replace_all, smoothing.finest)
+    problem = _Problem(sample, None, fitted, replace_all)
     criterion, how = None, ""
     if len(grid) > 1:
         values = problem.criterion(smoothing, grid)

@@ -15,7 +15,14 @@ from censreg._formula.scope import Memory, Scope
 from censreg._formula.syntax import parse_formula
 from censreg._formula.table import Table, is_vector, to_series
 from censreg._formula.terms import expand_terms
-from censreg._formula.values import Value, as_number, from_labels, rows_phrase, spells_numbers
+from censreg._formula.values import (
+    Value,
+    as_number,
+    dictionary_order,
+    from_labels,
+    rows_phrase,
+    spells_numbers,
+)
 from censreg._types import Bools
 
 
@@ -158,6 +165,8 @@ def _frame(table: Table, names: Sequence[str], in_factors: set[str]) -> pd.DataF
             value = as_number(value)
         if value.labelled:
             coded = pd.Categorical.from_codes(value.data, list(value.levels))
+            if value.kind == "text":
+                coded = coded.reorder_categories(sorted(value.levels, key=dictionary_order))
             columns[name] = coded.remove_unused_categories()
         elif value.kind == "logical":
             truth = value.data == 1

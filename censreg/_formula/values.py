@@ -220,6 +220,10 @@ def with_levels(value: Value, levels: Sequence[str]) -> Value:
     return replace(value, kind="factor", data=value.per_level(table, -1), levels=tuple(levels))
 
 
+def dictionary_order(level: str) -> tuple[str, str]:
+    return level.casefold(), level.swapcase()
+
+
 def as_factor(value: Value) -> Value:
     """`value` as a factor with only the levels that occur. Text is sorted as in a dictionary."""
     if not value.labelled:
@@ -228,5 +232,5 @@ def as_factor(value: Value) -> Value:
     levels = [text.levels[i] for i in np.flatnonzero(text.present())]
     check_levels(value.name, len(levels))
     if value.kind == "text":
-        levels.sort(key=lambda level: (level.casefold(), level.swapcase()))
+        levels.sort(key=dictionary_order)
     return with_levels(text, levels)

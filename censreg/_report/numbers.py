@@ -8,13 +8,14 @@ from censreg._types import Floats
 def with_precision(table: Floats, precision: Floats) -> list[list[str]]:
     """Format each row finely enough to show three digits of its `precision`, a standard error.
 
-    Rows of like size share their decimals, so that the columns line up.
+    Ordinary numbers get at least three decimals, and rows of like size share their decimals, so
+    that the columns line up.
     """
     size = np.nanmax(np.abs(np.nan_to_num(table, posinf=0, neginf=0)), axis=1)
     precision = np.where(precision > 1e-9 * size, precision, np.where(size > 0, size / 10, 1.0))
-    decimals = np.maximum(2 - np.floor(np.log10(precision)), 0).astype(int)
+    decimals = np.maximum(2 - np.floor(np.log10(precision)), 3 * (precision < 10)).astype(int)
     ordinary = (decimals <= 7) & (size < 1e8)
-    if ordinary.all() and decimals.max() - decimals.min() <= 2:
+    if ordinary.all() and decimals.max() - decimals.min() <= 1:
         decimals[:] = decimals.max()
     digits = np.clip(np.ceil(np.log10(np.maximum(size, precision) / precision)) + 2, 3, 6)
     return [
