@@ -62,6 +62,12 @@ def test_units_do_not_matter(stanford, method):
         )
 
 
+def test_the_order_of_tied_rows_does_not_matter():
+    data = sample(2, 80).round({"z": 0})
+    first, second = (censreg.fit(LINE, rows, "bj") for rows in (data, data[::-1]))
+    assert_allclose(first.el_test().statistic, second.el_test().statistic, 1e-9)
+
+
 @pytest.mark.parametrize("method", ["bj", "hvk"])
 def test_profiling_is_a_minimum_and_agrees_with_wald_in_large_samples(method):
     fit = censreg.fit("Surv(z, d) ~ x + w + g", sample(2, 600), method, n_boot=400)

@@ -45,11 +45,16 @@ def product_limit(deaths: Floats, risk: Floats, *, signed: bool = False) -> Floa
     return survival
 
 
+def _joined(values: Floats, event: Bools, width: Floats) -> Bools:
+    """For each position after the first in `risk_order`: is it an event tied with the last?"""
+    return event[..., 1:] & event[..., :-1] & (np.diff(values) <= width)
+
+
 class Steps:
     """The distinct event values of rows that stand in `risk_order`, ready for any weights."""
 
     def __init__(self, values: Floats, event: Bools, width: Floats) -> None:
-        joined = event[1:] & event[:-1] & (np.diff(values) <= width)
+        joined = _joined(values, event, width)
         self._first = np.flatnonzero(event & np.append(True, ~joined))
         self._joined = np.flatnonzero(event) if joined.any() else None
         self._values = values
@@ -132,6 +137,17 @@ class Residuals:
         unsorted = np.empty(excess.size)
         unsorted[self._flat.ravel()] = excess.ravel()
         return unsorted.reshape(excess.shape)
+
+    def pooled(self, amounts: Floats) -> Floats:
+        """Sorted `amounts`, with those of tied events added up at the first of them."""
+        joined = _joined(self.values, self.event, tie_width(self.values))
+        if not joined.any():
+            return amounts
+        position = np.arange(amounts.size).reshape(amounts.shape)
+        position[:, 1:][joined] = 0
+        first = np.maximum.accumulate(position.ravel())
+        total = np.bincount(first, amounts.ravel(), amounts.size)
+        return np.asarray(total, dtype=float).reshape(amounts.shape)
 
     def mean(self) -> Floats:
         """The mean of each closed estimate."""

@@ -170,7 +170,7 @@ def equations(sample: Sample, coef: Floats) -> tuple[Floats, Floats]:
 
     The scores stand in the rows' own order. Unlike the paper's, the imputed residuals are
     centred, without which the test would depend on the origin of the response; and the at-risk
-    covariance of x has the divisor (at risk - 1).
+    covariance of x has the divisor (at risk - 1). Tied events share one risk set.
     """
     x = sample.basis[:, 1:]
     raw = sample.z - coef @ sample.basis.T
@@ -179,7 +179,8 @@ def equations(sample: Sample, coef: Floats) -> tuple[Floats, Floats]:
     imputed -= imputed.mean(axis=1, keepdims=True)
 
     risk = residuals.risk
-    jumps = residuals.excess(residuals.values) ** 2 * residuals.event / np.maximum(risk - 1, 1)
+    squares = residuals.excess(residuals.values) ** 2 * residuals.event
+    jumps = residuals.pooled(squares) / np.maximum(risk - 1, 1)
     ordered = x.T.take(residuals.order, axis=1).transpose(1, 0, 2)
     sums = at_risk(ordered)
     covariance = (ordered * np.cumsum(jumps, axis=1)[:, None]) @ ordered.transpose(0, 2, 1)
