@@ -41,11 +41,20 @@ CELLS = [
 ]
 
 
-def slope_errors(cell, n, rng):
+def slope_errors(data):
+    return {name: censreg.fit("Surv(z, delta) ~ x", data, name).params["x"] - 2 for name in METHODS}
+
+
+def shaped(cell, n, rng):
     x = COVARIATES[cell[0]](rng, n)
     y = 1 + 2 * x + SPREADS[cell[2]](x) * ERRORS[cell[1]](rng, n)
-    data = censored(y, 1.7 + 1.5 * x + rng.normal(size=n), x=x)
-    return {name: censreg.fit("Surv(z, delta) ~ x", data, name).params["x"] - 2 for name in METHODS}
+    return slope_errors(censored(y, 1.7 + 1.5 * x + rng.normal(size=n), x=x))
+
+
+def at_one_limit(limit, n, rng):
+    x = rng.uniform(size=n)
+    data = censored(1 + 2 * x + 0.5 * rng.normal(size=n), limit, x=x)
+    return slope_errors(data) | {"censored": 1 - data["delta"].mean()}
 
 
 def three_covariates(rng, n=3000):
@@ -63,14 +72,21 @@ def three_covariates(rng, n=3000):
 
 
 def main():
-    args, rows = options(__doc__, 300, ["shapes", "covariates"]), []
+    args, rows = options(__doc__, 300, ["shapes", "limit", "covariates"]), []
     if "shapes" in args.only:
         for cell in CELLS:
-            found = simulate("other-" + "-".join(cell), partial(slope_errors, cell, 200), args)
+            found = simulate("other-" + "-".join(cell), partial(shaped, cell, 200), args)
             mse = (found**2).mean()
             names = dict(zip(["Covariate", "Errors", "Spread"], cell, strict=True))
             rows.append(names | dict(mse[1:] / mse["bj"]))
         show("MSE of the slope over that of bj, n = 200", rows, ".2f")
+    if "limit" in args.only:
+        rows = []
+        for limit in (2.85, 2.45, 2.0):
+            found = simulate(f"other-limit-{limit}", partial(at_one_limit, limit, 200), args)
+            cells = {k: f"{found[k].mean():.2f} ({found[k].std():.2f})" for k in METHODS}
+            rows.append({"Censored": f"{found['censored'].mean():.0%}"} | cells)
+        show("Bias (SD) of the slope, which is 2, under one fixed limit, n = 200", rows)
     if "covariates" in args.only:
         bias = simulate("other-three", three_covariates, args).mean()
         rows = [{"Method": k} | {term: bias[f"{k} {term}"] for term in "abg"} for k in METHODS[:3]]

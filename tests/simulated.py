@@ -22,3 +22,8 @@ def sample(seed, n=100, *, varying=False, limit=2.7, tied=False):
         x, y, c = x.round(1), y.round(1), c.round(1)
     columns = {"x": x, "w": w, "g": rng.choice(["a", "b", "c"], n), "y": y}
     return pd.DataFrame(columns | {"z": np.minimum(y, c), "d": y <= c})
+
+
+def cut_off(data, limit):
+    """The same sample, censored at `limit` instead."""
+    return data.assign(z=np.minimum(data.y, limit), d=data.y <= limit)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from simulated import LINE, METHODS, quiet, sample
+from simulated import LINE, METHODS, cut_off, quiet, sample
 
 import censreg
 from censreg import CensregError, CensregWarning
@@ -44,6 +44,14 @@ def test_without_censoring_errors_are_near_the_sandwich(bootstrap):
     influence = np.linalg.pinv(X) * (data.y - X @ np.linalg.pinv(X) @ data.y).to_numpy()
     fit = censreg.fit("Surv(y) ~ x", data, "bj", bootstrap=bootstrap)
     assert_allclose(fit.bse, np.linalg.norm(influence, axis=1), rtol=0.1)
+
+
+def test_li_datta_keeps_a_fixed_limit_fixed():
+    # Stute's estimate moves with the limit, so a smeared limit puts the resamples far from it.
+    fit = censreg.fit(
+        LINE, cut_off(sample(4, 1000), 2.4), "stute", bootstrap="li-datta", n_boot=200
+    )
+    assert (abs(fit.boot_params.mean() - fit.params) < fit.bse).all()
 
 
 def test_clusters_are_resampled_whole():

@@ -112,3 +112,19 @@ def test_the_closed_form_error_matches_the_real_spread():
 def test_bad_levels(q):
     with pytest.raises(CensregError, match="q must"):
         censreg.fit(LINE, sample(10), "bj").predict_quantile(q=q)
+
+
+@pytest.mark.parametrize("side", ["right", "left"])
+@pytest.mark.parametrize("shift", [0, 0.1, 1000.3])
+def test_survival_exactly_at_a_step(side, shift):
+    # By hand: both groups have the residuals of 2, 2, 3, 4, which are the second one's responses.
+    data = {"y": shift + np.array([1, 1, 2, 3, 2, 2, 3, 4]), "x": [0] * 4 + [1] * 4, "d": [1] * 8}
+    fit = censreg.fit(f"Surv(y, d, type='{side}') ~ x", data)
+    assert_allclose(fit.predict_survival({"x": [1]}, data["y"][5:]), [[0.5, 0.25, 0]], atol=1e-12)
+
+
+@pytest.mark.parametrize("method", ["location-scale", "beran"])
+def test_no_new_rows(method):
+    curve = censreg.smooth(LINE, sample(1), method, bandwidth=0.3)
+    assert curve.predict({"x": []}).shape == (0,)
+    assert curve.predict_survival({"x": []}, [1, 2]).shape == (0, 2)

@@ -42,6 +42,15 @@ def test_units_do_not_matter(method, formula, data, a, b, c, e):
     same(moved.fittedvalues, a + b * fit.fittedvalues, b)
 
 
+@pytest.mark.parametrize("method", [name for name in METHODS if name != "ksv"])
+@pytest.mark.parametrize(("origin", "unit"), [(2_459_000, 0.02), (1.7e9, 10)])
+def test_julian_dates_and_unix_seconds(method, origin, unit):
+    data = sample(1, 300)
+    moved = censreg.fit(LINE, data.assign(z=origin + unit * data.z), method)
+    # The response itself keeps only eight digits of its spread.
+    same(moved.params["x"] / unit, censreg.fit(LINE, data, method).params["x"], 100)
+
+
 @pytest.mark.parametrize("method", METHODS)
 @given(samples)
 def test_left_mirrors_right(method, data):

@@ -58,3 +58,13 @@ def test_smoothers(entry, formula, options, message):
 def test_a_level_in_place_of_alpha():
     with pytest.raises(CensregError, match="alpha=0.05"):
         censreg.fit(LINE, DATA, "bj").conf_int(95)
+
+
+def test_a_position_in_place_of_a_term():
+    with pytest.raises(CensregError, match="1 is no term or coefficient"):
+        censreg.fit(LINE, DATA, "bj").el_conf_int(terms=1)
+
+
+def test_an_auxiliary_function_that_returns_text():
+    with pytest.raises(CensregError, match="must return numbers"):
+        censreg.fit(LINE + " + g", DATA, "bj").el_test("x", auxiliary=lambda rows: rows["g"])

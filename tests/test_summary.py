@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from simulated import LARYNX, LINE, METHODS, quiet, sample
+from simulated import LARYNX, LINE, METHODS, cut_off, quiet, sample
 
 import censreg
 from censreg import CensregError
@@ -53,10 +53,6 @@ def test_no_warning_on_larynx(larynx, method, terms):
     assert censreg.fit(f"Surv(log(time), delta) ~ {terms}", larynx, method).cautions == ()
 
 
-def cut_off(data, limit):
-    return data.assign(z=np.minimum(data.y, limit), d=data.y <= limit)
-
-
 @quiet
 @pytest.mark.parametrize(
     ("data", "method", "cause", "advice"),
@@ -64,6 +60,9 @@ def cut_off(data, limit):
         (sample(2, 200, limit=0.8), "hvk", "Censoring is very heavy", "predict_quantile"),
         (cut_off(sample(2, 200), 2.1), "hvk", "almost no events for x", "adaptive"),
         (cut_off(sample(2), 0.8 + 2 * sample(2).x), "bj", "far short of 1", "predict_quantile"),
+        (cut_off(sample(2, 200), 2.0), "hvk", "as at a fixed limit", "adaptive"),
+        (cut_off(sample(2, 200), 2.6), "stute", "as at a fixed limit", "adaptive"),
+        (cut_off(sample(2, 200), 2.6), "akritas", "as at a fixed limit", "adaptive"),
         (sample(2, 300, varying=True), "bj", "The spread varies with x", "adaptive"),
         (sample(2).assign(z=lambda rows: rows.x, d=1), "bj", "passes through every", "fewer"),
     ],

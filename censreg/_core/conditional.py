@@ -10,7 +10,7 @@ from censreg._core.beran import Beran
 from censreg._core.distribution import Distribution
 from censreg._core.location_scale import Smoothing, location_scale
 from censreg._core.nodes import Nodes
-from censreg._core.product_limit import kaplan_meier
+from censreg._core.product_limit import kaplan_meier, tie_width
 from censreg._types import Bools, Floats
 
 # Maps curves to a ``(curves, k)`` table.
@@ -32,8 +32,8 @@ class Laws(Protocol):
     def heights(self, y: Floats, strict: bool) -> Floats:
         """P(Y <= y), or P(Y < y), with the tail left open."""
 
-    def tops(self) -> Floats:
-        """The value beyond which the data say nothing (k = 1)."""
+    def beyond(self, y: Floats, strict: bool) -> Bools:
+        """Whether the largest observation, past which the data say nothing, is <= y, or < y."""
 
 
 @dataclass(frozen=True)
@@ -50,12 +50,17 @@ class ShiftedLaws:
     def spreads(self, functional: Summariser) -> Floats:
         return self.scale[:, None] * functional(self.errors)
 
-    def heights(self, y: Floats, strict: bool) -> Floats:
-        standardised = (y - self.location[:, None]) / self.scale[:, None]
-        return self.errors.height(standardised, strict=strict)[0]
+    def _standardised(self, y: Floats, strict: bool) -> Floats:
+        """y as an error, nudged so that rounding cannot put it on the wrong side of a step."""
+        location, scale = self.location[:, None], self.scale[:, None]
+        nudge = tie_width(self.errors.values) + 1e-14 * np.abs(location) / scale
+        return (y - location) / scale + (-nudge if strict else nudge)
 
-    def tops(self) -> Floats:
-        return self.locations(lambda curves: curves.top[:, None])
+    def heights(self, y: Floats, strict: bool) -> Floats:
+        return self.errors.height(self._standardised(y, strict), strict=strict)[0]
+
+    def beyond(self, y: Floats, strict: bool) -> Bools:
+        return self._standardised(y, strict) > self.errors.top
 
 
 class LocationScaleModel:
@@ -87,6 +92,8 @@ class _WindowLaws:
     def __init__(self, beran: Beran, smoothing: Smoothing, x: Floats) -> None:
         self._beran, self._smoothing = beran, smoothing
         distinct, self._position = np.unique(x, return_inverse=True)
+        if not len(x):  # an empty table still takes its width from one window
+            distinct = beran.x[:1]
         many = len(distinct) > _DIRECT_POINTS
         self._nodes = Nodes(distinct, smoothing.bandwidth, smoothing.density if many else np.inf)
 
@@ -95,7 +102,7 @@ class _WindowLaws:
         windows = beran.windows(np.zeros(len(points), np.intp), points, smoothing.bandwidth)
         chunks = beran.curves(windows, smoothing.power, smoothing.boundary)
         table = np.concatenate([functional(curves) for _, _, curves in chunks])
-        if len(points) <= self._position.max():
+        if len(points) <= self._position.max(initial=0):
             table = self._nodes.to_rows(table.T).T
         return table[self._position]
 
@@ -104,8 +111,9 @@ class _WindowLaws:
     def heights(self, y: Floats, strict: bool) -> Floats:
         return self.locations(lambda curves: curves.height(y, strict=strict))
 
-    def tops(self) -> Floats:
-        return self.locations(lambda curves: curves.top[:, None])
+    def beyond(self, y: Floats, strict: bool) -> Bools:
+        top = self.locations(lambda curves: curves.top[:, None])
+        return y > top if strict else y >= top
 
 
 Model = LocationScaleModel | BeranModel

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from censreg._types import Bools, Floats
+from censreg._types import Floats
 
 # A probability within this distance of a step has reached it.
 _ROUNDING = 1e-10
@@ -47,10 +47,6 @@ class Distribution:
         """Read a step function that is 0 at first, and shaped like `cdf`, at or just before y."""
         step = np.searchsorted(self.values, y, side="left" if strict else "right")
         return np.where(step > 0, table[:, step - 1], 0.0)
-
-    def beyond(self, y: Floats) -> Bools:
-        """Whether y lies above each curve's largest observation."""
-        return np.less.outer(self.top, y)
 
     def quantile(self, q: Floats, *, close: bool) -> Floats:
         """The ``(curves, len(q))`` quantiles. One in an open tail is NaN, or `top` if `close`."""

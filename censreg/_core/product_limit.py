@@ -11,8 +11,14 @@ _TINY = 1e-300
 
 
 def tie_width(values: Floats) -> Floats:
-    """Values closer than this are tied: residuals that are equal on paper differ by rounding."""
-    return 1e-9 * np.abs(values).mean(axis=-1, keepdims=True) + _TINY
+    """Values closer than this are tied: residuals that are equal on paper differ by rounding.
+
+    It follows their spread, not their size, or values as large as Julian dates would all be tied.
+    """
+    centre = values.mean(axis=-1, keepdims=True)
+    deviation = values - centre
+    spread = np.abs(deviation, out=deviation).mean(axis=-1, keepdims=True)
+    return 1e-9 * spread + 1e-15 * np.abs(centre) + _TINY
 
 
 def risk_order(values: Floats, event: Bools) -> Ints:

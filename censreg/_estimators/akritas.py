@@ -9,7 +9,7 @@ from censreg._core.nodes import density
 from censreg._core.rank_windows import RankWindows
 from censreg._core.sample import Sample
 from censreg._estimators.bj import impute
-from censreg._estimators.estimate import Estimate
+from censreg._estimators.estimate import NO_BORROWED_TAIL, Estimate
 from censreg._options import check_flag, check_fraction
 from censreg._types import Floats
 
@@ -49,5 +49,6 @@ def fit(sample: Sample, *, bandwidth: float | None = None, exact: bool = False) 
         # Window means scatter far less than the data, so their likelihood would saturate.
         scored=impute(sample, coef)[0],
         bandwidth=fraction,
+        tolerated_limit=NO_BORROWED_TAIL,
         facts={"Bandwidth": f"{fraction:.4g} of the sample on either side, ranked by {{index}}"},
     )

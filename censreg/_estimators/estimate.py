@@ -8,6 +8,9 @@ from censreg._core.sample import Sample
 from censreg._core.spread import SpreadTest
 from censreg._types import Floats
 
+# The `tolerated_limit` of a method that cannot borrow the tail beyond a limit from other rows.
+NO_BORROWED_TAIL = 0.1
+
 Refit = Callable[[Sample, Floats], Floats]
 Equations = Callable[[Sample, Floats], tuple[Floats, Floats]]
 
@@ -66,6 +69,8 @@ class Estimate:
         coefficients to the ``(k, rows, p - 1)`` scores of the slopes and their covariances.
     scale
         The scale model, "constant" or "varying", if the method has one.
+    tolerated_limit
+        The share of rows censored at one fixed limit above which the estimate is badly biased.
     spread
         The test for a varying scale, if the method ran it.
     path, criterion, curves
@@ -86,6 +91,7 @@ class Estimate:
     bandwidth: float | None = None
     smoothing: Smoothing | None = None
     scale: str | None = None
+    tolerated_limit: float = 1.0
     spread: SpreadTest | None = None
     convergence: Convergence | None = None
     path: Floats | None = None

@@ -180,6 +180,7 @@ def _fit(
         bandwidth=smoothing.bandwidth,
         smoothing=smoothing,
         scale=scale,
+        tolerated_limit=1.0 if pilot else 0.25 if replace_all else 0.4,
         spread=spread,
         convergence=pilot.convergence if pilot else None,
         path=pilot.path if pilot else None,
@@ -187,7 +188,9 @@ def _fit(
         curves=Curves(model.nodes.points, model.location[0], model.scale[0]),
         facts={
             "Bandwidth": f"{smoothing.bandwidth:.4g} on {{index}} "
-            f"({how}{kernel_text(kernel, boundary)})",
+            f"({how}{kernel_text(kernel, boundary)})"
+            if smoothing.bandwidth
+            else "none: there is nothing to smooth on",
             "Scale model": scale + reason,
         },
         notes=() if pilot is None else (_EXTENSION,),

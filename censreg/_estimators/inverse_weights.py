@@ -5,10 +5,13 @@ import numpy as np
 from censreg._core.least_squares import least_squares
 from censreg._core.product_limit import at_risk, product_limit, risk_order, tie_width
 from censreg._core.sample import Sample
-from censreg._estimators.estimate import Estimate
+from censreg._estimators.estimate import NO_BORROWED_TAIL, Estimate
 from censreg._types import Floats
 
-_INDEPENDENCE = "This method needs censoring that does not depend on the covariates."
+_INDEPENDENCE = (
+    "This method needs censoring that does not depend on the covariates, and that leaves every "
+    "value of the response some chance of being observed."
+)
 _ORIGIN = (
     "Its slopes also depend on the origin of the response: adding a constant, as a change of "
     "units does to log(time), changes them."
@@ -44,12 +47,19 @@ def _refit_stute(sample: Sample, counts: Floats) -> Floats:
 def fit_ksv(sample: Sample) -> Estimate:
     """Least squares on the responses multiplied by their inverse weights."""
     synthetic = sample.z * _inverse_weights(sample, np.ones((1, len(sample))), close=False)
-    coef = least_squares(sample.basis, synthetic)[0]
-    return Estimate(coef, synthetic[0], _refit_ksv, notes=(f"{_INDEPENDENCE} {_ORIGIN}",))
+    coef, notes = least_squares(sample.basis, synthetic)[0], (f"{_INDEPENDENCE} {_ORIGIN}",)
+    return Estimate(coef, synthetic[0], _refit_ksv, tolerated_limit=NO_BORROWED_TAIL, notes=notes)
 
 
 def fit_stute(sample: Sample) -> Estimate:
     """Least squares weighted by the closed product-limit masses of the response."""
     weights = _inverse_weights(sample, np.ones((1, len(sample))), close=True)
     coef = least_squares(sample.basis, sample.z[None], weights)[0]
-    return Estimate(coef, sample.z, _refit_stute, weights=weights[0], notes=(_INDEPENDENCE,))
+    return Estimate(
+        coef,
+        sample.z,
+        _refit_stute,
+        weights=weights[0],
+        tolerated_limit=NO_BORROWED_TAIL,
+        notes=(_INDEPENDENCE,),
+    )

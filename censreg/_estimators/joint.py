@@ -36,9 +36,9 @@ class Quadrants:
         below = np.clip(np.searchsorted(x, self.x, side="right") - edges[:-1, None], 0, sizes)
         return (sizes - below if self.x_above else below).astype(float)
 
-    def probability(self, height: Floats, top: Floats) -> Floats:
-        """The chance of this side of z, from an open curve's `height` and where to close it."""
-        height = np.where(self.z > top if self.strict else self.z >= top, 1.0, height)
+    def probability(self, height: Floats, closed: Bools) -> Floats:
+        """The chance of this side of z, from an open curve's `height` and where it is `closed`."""
+        height = np.where(closed, 1.0, height)
         return 1 - height if self.z_above else height
 
 
@@ -64,10 +64,11 @@ class NearestNeighbours:
     def _moments(self, quadrants: Quadrants, noise: bool) -> Floats:
         """The mean and mean square over the rows of P(Z inside | X) 1{X inside}."""
         moments = np.zeros((2, len(quadrants.x)))
+        closed = quadrants.z > self._top if quadrants.strict else quadrants.z >= self._top
         for chunk, curves in self._windows.curves():
             rows = quadrants.rows_inside(self._x, self._edges[chunk.start : chunk.stop + 1])
             height = curves.height(quadrants.z, strict=quadrants.strict)
-            chance = quadrants.probability(height, self._top)
+            chance = quadrants.probability(height, closed)
             moments += (rows * chance).sum(axis=0), (rows * chance**2).sum(axis=0)
             if noise:
                 variance = curves.lookup(_greenwood(curves), quadrants.z, strict=quadrants.strict)
@@ -95,10 +96,10 @@ class LocationScaleJoint:
 
     def _mean(self, quadrants: Quadrants) -> Floats:
         model, total = self._model, np.zeros(len(quadrants.x))
-        edges = model.nodes.territories()
+        edges, side = model.nodes.territories(), (quadrants.z, quadrants.strict)
         for at in range(0, len(edges) - 1, _NODES_AT_ONCE):
             stop = at + _NODES_AT_ONCE
             laws = ShiftedLaws(model.errors, model.location[at:stop], model.scale[at:stop])
-            chance = quadrants.probability(laws.heights(quadrants.z, quadrants.strict), laws.tops())
+            chance = quadrants.probability(laws.heights(*side), laws.beyond(*side))
             total += (quadrants.rows_inside(self._x, edges[at : stop + 1]) * chance).sum(axis=0)
         return total / len(self._x)

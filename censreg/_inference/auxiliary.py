@@ -60,10 +60,10 @@ def _moments(auxiliary: Auxiliary, design: Design) -> Iterator[tuple[str, Floats
 def _called(function: Callable[[pd.DataFrame], ArrayLike], design: Design) -> Floats:
     try:
         values = np.asarray(function(design.frame.copy()), dtype=float)
-    except (KeyError, AttributeError) as error:
+    except (KeyError, AttributeError, TypeError, ValueError) as error:
         raise CensregError(
-            f"The auxiliary function failed ({error}). It gets a DataFrame of the model's "
-            f"covariates: {listing(design.frame.columns)}."
+            f"The auxiliary function failed ({error}). It must return numbers, from a DataFrame "
+            f"of the model's covariates: {listing(design.frame.columns)}."
         ) from error
     if values.ndim not in (1, 2) or len(values) != len(design.y):
         raise CensregError(

@@ -63,17 +63,12 @@ def _pairs(
 
 
 def _li_datta(
-    refit: Refit,
-    sample: Sample,
-    fitted: Floats,
-    residuals: LiDatta,
-    rng: np.random.Generator,
-    block: range,
+    refit: Refit, sample: Sample, source: LiDatta, rng: np.random.Generator, block: range
 ) -> Floats:
     coef = []
     for _ in block:
-        rows, residual, event = residuals.draw(rng, len(sample))
-        drawn = replace(sample.take(rows), z=fitted[rows] + residual, event=event)
+        rows, z, event = source.draw(rng, len(sample))
+        drawn = replace(sample.take(rows), z=z, event=event)
         coef.append(_screened(refit, drawn, np.ones((1, len(sample)))))
     return np.concatenate(coef)
 
@@ -108,8 +103,8 @@ class Bootstrap:
         task: Task = partial(_pairs, self._refit, sample, self.cluster)
         if self.scheme == "li-datta":
             fitted = sample.basis @ self._coef
-            residuals = LiDatta(sample.index(fitted), sample.z - fitted, sample.event)
-            task = partial(_li_datta, self._refit, sample, fitted, residuals)
+            source = LiDatta(sample.index(fitted), sample.z, sample.event, fitted)
+            task = partial(_li_datta, self._refit, sample, source)
         return Replicates(task, self.plan, len(sample))
 
     @cached_property

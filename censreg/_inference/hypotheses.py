@@ -1,6 +1,6 @@
 """Linear hypotheses about the coefficients, and the Wald test of one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -119,7 +119,7 @@ def chosen_positions(terms: str | Sequence[str] | None, design: Design) -> list[
     """The positions of the named terms or coefficients; by default the slopes, if there are any."""
     if terms is None:
         return slopes(design) or [0]
-    names = [terms] if isinstance(terms, str) else terms
+    names = terms if isinstance(terms, Iterable) and not isinstance(terms, str) else [terms]
     return [j for name in names for j in positions(name, design)]
 
 

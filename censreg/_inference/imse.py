@@ -36,8 +36,7 @@ class _Errors:
     candidates: list[Smoothing]
     targets: Sequence[Functional]
     x: Floats
-    trend: Floats
-    residuals: LiDatta
+    source: LiDatta
     points: Floats
 
     def locations(self, model: Model) -> Floats:
@@ -49,9 +48,9 @@ class _Errors:
     def __call__(self, rng: np.random.Generator, block: range) -> Floats:
         found = np.full((len(block), len(self.candidates), _POINTS, len(self.targets)), np.nan)
         for row in found:
-            rows, residual, event = self.residuals.draw(rng, min(len(self.x), _ROWS))
+            rows, z, event = self.source.draw(rng, min(len(self.x), _ROWS))
             order = np.argsort(rows, kind="stable")
-            drawn = self.x[rows[order]], (self.trend[rows] + residual)[order], event[order]
+            drawn = self.x[rows[order]], z[order], event[order]
             if event.any():
                 row[:] = [self.locations(self.model(*drawn, each)) for each in self.candidates]
         return found.reshape(len(block), -1)
@@ -71,16 +70,14 @@ def bootstrap_imse(
     pilot = 0.3 * min(x[-1] - x[0], np.sqrt(12) * x.std()) * min(1.0, (len(x) / 100) ** (-1 / 7))
     curve = LocationScaleModel(x, z, event, Smoothing(pilot, smoothing.power, True, False, 8))
     trend = np.interp(x, curve.nodes.points, curve.location)
-    residuals = LiDatta(x, z - trend, event)
+    source = LiDatta(x, z, event, trend)
 
     stretch = max(1.0, (len(x) / _ROWS) ** 0.2)
     candidates = [replace(smoothing, bandwidth=stretch * each) for each in grid]
     points = np.quantile(x, (np.arange(_POINTS) + 0.5) / _POINTS)
-    task = _Errors(model, candidates, targets, x, trend, residuals, points)
+    task = _Errors(model, candidates, targets, x, source, points)
     truth = task.locations(
-        model(
-            x, z - trend, event, replace(smoothing, bandwidth=residuals.bandwidth, boundary=False)
-        )
+        model(x, z - trend, event, replace(smoothing, bandwidth=source.bandwidth, boundary=False))
     )
     truth += np.interp(points, x, trend)[:, None]
     found = Replicates(task, replace(plan, n_boot=RESAMPLES), 4 * _ROWS, "Bandwidth").all()

@@ -26,6 +26,17 @@ def heavy_censoring(sample: Sample) -> Iterator[str]:
         )
 
 
+def fixed_limit(sample: Sample, tolerated: float) -> Iterator[str]:
+    """A detection limit, or the end of a study, beyond which no response is observed."""
+    share = np.mean(~sample.event & (sample.z >= sample.z[sample.event].max()))
+    if share > tolerated:
+        yield (
+            f"{share:.0%} of the rows are censored at or beyond the most extreme observed "
+            "response, as at a fixed limit. This method is then biased. Use "
+            'method="bj" or "adaptive".'
+        )
+
+
 def short_distribution(mass: float) -> Iterator[str]:
     if mass < _SHORT_MASS:
         yield (
@@ -67,6 +78,8 @@ def of_fit(fitted: Fitted) -> Iterator[str]:
             "nothing. Check that the response is not also a covariate, or use fewer terms."
         )
     yield from heavy_censoring(sample)
+    if design.variables:
+        yield from fixed_limit(sample, estimate.tolerated_limit)
     index, sign = sample.index(fitted.mean), sign_of(design) if sample.covariate is None else 1.0
     yield from poor_region(sample, index, index_name(design), sign)
     yield from short_distribution(float(fitted.errors.mass[0]))

@@ -52,7 +52,7 @@ class Predicted:
         """P(Y > y). Beyond the most extreme row, the tail is closed."""
         values, sign = numbers("y", y), self.sign
         height = self.laws.heights(sign * values, strict=sign < 0)
-        beyond = sign * values > self.laws.tops()
+        beyond = self.laws.beyond(sign * values, strict=True)
         assumed = (beyond & (height < 1 - 1e-9) & np.isfinite(values))[self.usable]
         if assumed.any():
             warn(
