@@ -59,4 +59,6 @@ def geometric_mean(values):
 
 
 def show(title, rows, floatfmt=".3f"):
-    print(f"\n{title}\n\n{tabulate(rows, 'keys', 'github', floatfmt=floatfmt)}", flush=True)
+    """Print a Markdown table. With no `floatfmt`, the cells are text already."""
+    style = {"floatfmt": floatfmt} if floatfmt else {"disable_numparse": True}
+    print(f"\n{title}\n\n{tabulate(rows, 'keys', 'github', **style)}", flush=True)

@@ -42,45 +42,27 @@ def errors(design, rng, methods=METHODS):
 
 
 def main():
-    args, rows, failed = options(__doc__, 1000), [], 0
+    args, biases, variances, failed = options(__doc__, 1000), {}, {}, 0
     for design in DESIGNS:
         cell = f"{design['table']}.{design['row']}"
         found = simulate(f"hvk2007-{cell}", partial(errors, design), args)
         failed += int(found.isna().sum().sum())
-        for name in METHODS:
-            error, published = found[name], [design.get(f"{name}_{k}") for k in ("bias", "mse")]
-            rows.append(
-                [
-                    design["table"],
-                    cell,
-                    name,
-                    error.mean(),
-                    error.var(),
-                    (error**2).mean(),
-                    *published,
-                ]
-            )
-    columns = [
-        "table",
-        "design",
-        "method",
-        "bias",
-        "variance",
-        "MSE",
-        "published bias",
-        "published MSE",
-    ]
-    results = pd.DataFrame(rows, columns=columns)
-    print(
-        results.drop(columns="table").to_markdown(index=False, floatfmt=".3f", disable_numparse=[0])
-    )
+        biases[cell], variances[cell] = found.mean(), found.var(ddof=0)
+    bias, variance = pd.DataFrame(biases).T, pd.DataFrame(variances).T
+    mse, designs = bias**2 + variance, pd.DataFrame(DESIGNS, bias.index)
 
-    wide = results.pivot(index=["table", "design"], columns="method")
-    mse, published = wide["MSE"], wide["published MSE"]
-    ratios = {f"{name} / published": mse[name] / published[name] for name in METHODS[:2]}
-    ratios |= {f"{name} / bj": mse[name] / mse["bj"] for name in METHODS[1:]}
-    table = pd.DataFrame(ratios).groupby("table").agg(geometric_mean).T.add_prefix("Table ")
-    table["Worst design"] = pd.DataFrame(ratios).max()
+    for title, ours in {"Bias": bias, "Variance": variance, "MSE": mse}.items():
+        table = ours.map("{:.3f}".format)
+        if title != "Variance":
+            title, key = f"{title}, with the published figure in brackets", title.lower()
+            for name in METHODS[:2]:
+                table[name] += designs[f"{name}_{key}"].map(" ({:.3f})".format)
+        show(title, table.reset_index(names="Design").to_dict("records"), None)
+
+    ratios = {f"{name} / published": mse[name] / designs[f"{name}_mse"] for name in METHODS[:2]}
+    ratios = pd.DataFrame(ratios | {f"{name} / bj": mse[name] / mse["bj"] for name in METHODS[1:]})
+    table = ratios.groupby(designs["table"]).agg(geometric_mean).T.add_prefix("Table ")
+    table["Worst design"] = ratios.max()
     show(f"Ratios of MSE, geometric means; {failed} fits gave NaN", table, ".2f")
 
 
