@@ -170,8 +170,8 @@ def smooth(
     scale : {"varying", "constant"}, optional
         For "location-scale", whether the spread varies with the covariate, as by default.
     location : optional
-        What the bandwidth is chosen for; see `SmoothResult.predict`. By default, the mean and the
-        quantiles 0.1, 0.5 and 0.9 together.
+        What the bandwidth is chosen for; see `SmoothResult.predict`. By default, the part of the
+        distribution that the data reach.
     exact, missing, n_boot, seed, n_jobs, progress
         As for `fit`. `n_boot` is for intervals: the choice of bandwidth draws its own resamples.
 
@@ -204,8 +204,7 @@ def smooth(
         raise CensregError(
             f"censreg.smooth finds the curve's shape itself. Write ~ {design.covariate_name} alone."
         )
-    wanted: list[Location] = ["mean", 0.1, 0.5, 0.9] if location is None else [location]
-    targets = [functional_of(each, sign_of(design)) for each in wanted]
+    targets = [] if location is None else [functional_of(location, sign_of(design))]
 
     x = sample.index(sample.z)
     grid = imse.default_grid(x) if grid is None else grid
@@ -213,9 +212,9 @@ def smooth(
     smoothing = Smoothing(float(grid[0]), POWERS[kernel], boundary, scale == "varying", nodes)
     criterion, how = None, ""
     if len(grid) > 1:
-        errors = imse.bootstrap_imse(
-            MODELS[method], (x, sample.z, sample.event), smoothing, grid, targets, plan
-        )
+        columns = x, sample.z, sample.event
+        targets = targets or imse.default_targets(*columns)
+        errors = imse.bootstrap_imse(MODELS[method], columns, smoothing, grid, targets, plan)
         smoothing = replace(smoothing, bandwidth=float(grid[np.argmin(errors)]))
         criterion, how = (grid, errors), f"best of {len(grid)} by bootstrap IMSE; "
     facts = {"Bandwidth": f"{smoothing.bandwidth:.4g} ({how}{hvk.kernel_text(kernel, boundary)})"}

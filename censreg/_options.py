@@ -5,7 +5,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from censreg._errors import CensregError
+from censreg._errors import CensregError, warn
 from censreg._types import Floats
 
 Bandwidth = float | Sequence[float] | Floats | None
@@ -35,6 +35,11 @@ def check_alpha(alpha: float) -> None:
     if not _is_number(alpha) or not 0 < alpha < 1:
         raise CensregError(
             f"alpha must lie between 0 and 1, not {alpha!r}. A 95% interval has alpha=0.05."
+        )
+    if alpha > 0.5:
+        warn(
+            f"alpha={alpha:g} gives a {100 * (1 - alpha):.3g}% interval. For a {100 * alpha:.3g}% "
+            f"one, write alpha={1 - alpha:.3g}."
         )
 
 

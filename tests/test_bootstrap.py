@@ -117,7 +117,8 @@ def test_failed_resamples_are_counted():
     with pytest.warns(CensregWarning, match="resamples failed"):
         failed = 1000 - len(fit.boot_params)
     assert failed / 1000 == pytest.approx((59 / 60) ** 60, abs=0.05)  # the chance to miss one row
-    assert f"{failed} failed" in str(fit.summary())
+    with pytest.warns(CensregWarning, match="a single row"):
+        assert f"{failed} failed" in str(fit.summary())
 
 
 def test_reselect_tunes_each_resample_anew():
@@ -151,3 +152,20 @@ def test_results_pickle_and_cannot_be_changed(method):
     assert pickle.loads(pickle.dumps(fit)).params["x"] == slope
     with pytest.raises(AttributeError, match="immutable"):
         fit.bandwidth = 1
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("level", "absent"), [("z", ["g[T.z]"]), ("a", ["Intercept", "g[T.common]"])]
+)
+def test_what_one_row_decides_has_no_standard_error(level, absent):
+    # Every resample that holds the row passes through it, so its noise never shows.
+    data = sample(6, 60).assign(g=[level] + ["common"] * 59)
+    fit = censreg.fit("Surv(y) ~ x + g", data, "bj", n_boot=100)
+    for values in (fit.bse, fit.pvalues, fit.conf_int()["lower"], fit.cov_params()["x"]):
+        assert list(values.index[values.isna()]) == absent
+    assert fit.predict(interval=True)["lower"].isna().tolist() == [True] + [False] * 59
+    assert absent[-1] in fit.cautions[0]
+    assert fit.wald_test("x").pvalue < 0.001
+    with pytest.raises(censreg.CensregError, match="through row 0"):
+        fit.wald_test("g")

@@ -147,3 +147,10 @@ def test_buckley_james_needs_no_bootstrap_but_has_no_intercept_test():
     assert f"{fit.el_test().statistic:.2f}" in str(fit.summary())
     with pytest.raises(CensregError, match="wald_test"):
         fit.el_test("Intercept")
+
+
+@quiet
+@pytest.mark.parametrize("method", ["hvk", "adaptive", "stute"])
+def test_a_small_sample_still_rejects_an_absurd_slope(method):
+    fit = censreg.fit(LINE, sample(3, 20, limit=2), method, n_boot=200)
+    assert fit.el_test({"x": 1000}).pvalue < 0.001

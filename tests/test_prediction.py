@@ -128,3 +128,13 @@ def test_no_new_rows(method):
     curve = censreg.smooth(LINE, sample(1), method, bandwidth=0.3)
     assert curve.predict({"x": []}).shape == (0,)
     assert curve.predict_survival({"x": []}, [1, 2]).shape == (0, 2)
+
+
+def test_a_censored_tail_and_a_skewed_covariate_do_not_flatten_the_smoother():
+    rng = np.random.default_rng(0)
+    x = rng.lognormal(0.5, 1, 400)
+    y, c = -0.8 * np.log(x) + rng.normal(size=400), np.log(rng.uniform(0.1, 1, 400))
+    curve = censreg.smooth(LINE, {"x": x, "z": np.minimum(y, c), "d": y <= c})
+    at = np.array([0.8, 3, 6])
+    truth = stats.norm.sf(-1, -0.8 * np.log(at))  # 0.88, 0.55 and 0.33
+    assert_allclose(curve.predict_survival({"x": at}, -1)[-1.0], truth, atol=0.12)

@@ -166,6 +166,7 @@ def _fit(
         criterion, how = (grid, values), f"best of {len(grid)}; "
     final = problem.solve(smoothing)
 
+    biased = smoothing.varying and not sample.event.all()
     model, synthetic = final.model, problem.unsorted(final.synthetic[0])
     return Estimate(
         final.coef[0],
@@ -193,13 +194,17 @@ def _fit(
             else "none: there is nothing to smooth on",
             "Scale model": scale + reason,
         },
-        notes=() if pilot is None else (_EXTENSION,),
+        notes=(_EXTENSION,) * (pilot is not None) + (_BIAS,) * biased,
     )
 
 
 _EXTENSION = (
     "This is censreg's extension of the method to several covariates or a factor: it smooths the "
     "residuals of a Buckley-James pilot fit, and assumes that their spread depends only on {index}."
+)
+_BIAS = (
+    "Under a varying scale this method keeps a bias that its standard errors do not show, and "
+    'the estimate can hinge on the scale model. Compare it with method="adaptive".'
 )
 
 fit = partial(_fit, False)

@@ -16,6 +16,7 @@ from censreg._types import Bools, Floats
 
 Kind = Literal["number", "logical", "date", "text", "factor", "basis"]
 
+_DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}")
 _NUMERAL = re.compile(rf"[-+−]?{NUMBER}")
 _TRUTH = {
     **dict.fromkeys(("true", "t", "yes", "y"), 1.0),
@@ -157,6 +158,11 @@ def stray_cells(value: Value, stray: Bools, advice: str = "") -> CensregError:
     """The error for text among numbers."""
     if value.index is None:
         return CensregError(f"A number is needed in place of the text {value.shown(stray)}.")
+    if value.kind in ("text", "factor") and all(map(_DATE.match, value.levels)):
+        return CensregError(
+            f"{value.name} holds dates as text. Convert the column with pandas.to_datetime(), or "
+            "put the durations in a column of their own."
+        )
     return CensregError(
         f"{value.name} is text, not numbers: it holds {value.located(stray)}. Correct those "
         f"cells or make them missing.{advice}"

@@ -21,8 +21,7 @@ _HALVINGS = 11
 def failure(text: str) -> CensregError:
     return CensregError(
         f"The empirical-likelihood solver failed for {text}: the scores are collinear or too few, "
-        "as when the fit is perfect or a factor level has a single row. Use wald_test(), or fit "
-        "fewer coefficients."
+        "as when the fit is perfect. Use wald_test(), or fit fewer coefficients."
     )
 
 

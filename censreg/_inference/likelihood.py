@@ -14,6 +14,8 @@ from censreg._types import Floats
 
 # The scores evaluated at once hold about this many numbers.
 _BATCH = 400_000
+# The distance from a hypothesis, in standard deviations of a score, at which fading stops.
+_FADED = 8.0
 
 
 class Likelihood(ABC):
@@ -81,9 +83,9 @@ class ScoreLikelihood(Likelihood):
         influence = (self._weighted * self._residuals[:, None]) @ bread
         self._sandwich = owen.cross(np.column_stack([known, influence]))
 
-    def _scores(self, coef: Floats) -> Floats:
+    def _scores(self, coef: Floats, level: Floats) -> Floats:
         residuals = self._residuals - (coef - self.coef) @ self.sample.basis.T
-        return owen.adjusted(self._with_known(residuals[:, :, None] * self._weighted), self.level)
+        return owen.adjusted(self._with_known(residuals[:, :, None] * self._weighted), level)
 
     def _profile(self, null: Constraints, b: Floats) -> Floats:
         A, r = null.A, self.known.shape[1]
@@ -91,18 +93,19 @@ class ScoreLikelihood(Likelihood):
         pick = np.zeros((r + len(A), r + A.shape[1]))
         pick[:r, :r], pick[r:, r:] = np.eye(r), A
         moments = np.column_stack([np.tile(self.known.sum(axis=0), (len(b), 1)), gap])
-        factor = self._calibration(
-            quadratic_form(A @ self.covariance @ A.T, gap),
-            quadratic_form(pick @ self._sandwich @ pick.T, moments),
-        )
+        naive_form = quadratic_form(pick @ self._sandwich @ pick.T, moments)
+        factor = self._calibration(quadratic_form(A @ self.covariance @ A.T, gap), naive_form)
         if np.isnan(factor).any():
             return np.full(len(b), np.nan)
         start = self._nearest(A, b, self._sandwich[r:, r:])
-        return factor * self._minimum(start, null.free_directions())
+        # A fixed adjustment would cap the ratio, and with a small factor nothing could be rejected.
+        distance = np.sqrt(np.maximum(naive_form, 0.0) / len(self.sample))
+        level = self.level * np.exp(-np.minimum(distance, _FADED))
+        return factor * self._minimum(start, null.free_directions(), level)
 
-    def _minimum(self, coef: Floats, free: Floats) -> Floats:
+    def _minimum(self, coef: Floats, free: Floats, level: Floats) -> Floats:
         """Minimise the ratio along the `free` directions, by Newton steps that are halved."""
-        ratio = owen.solve(self._scores(coef))
+        ratio = owen.solve(self._scores(coef, level))
         best, multiplier = ratio.statistic, ratio.multiplier
         active = np.flatnonzero(~np.isnan(best)) if free.size else np.arange(0)
         length = np.ones(len(coef))
@@ -110,13 +113,13 @@ class ScoreLikelihood(Likelihood):
         for _ in range(200):
             if not len(active):
                 break
-            step, gain = self._newton(coef[active], multiplier[active], free)
+            step, gain = self._newton(coef[active], multiplier[active], free, level[active])
             going = gain * length[active] > 1e-9 * (1 + best[active])
             active, step = active[going], step[going]
             # Where the ratio nears its ceiling it is flat, and Newton's steps are far too long.
             step /= np.maximum(np.linalg.norm(step, axis=1) / reach[active], 1.0)[:, None]
             trial = coef[active] + length[active, None] * step
-            ratio = owen.solve(self._scores(trial))
+            ratio = owen.solve(self._scores(trial, level[active]))
             better = ratio.statistic < best[active]
             moved = active[better]
             coef[moved], multiplier[moved] = trial[better], ratio.multiplier[better]
@@ -125,15 +128,17 @@ class ScoreLikelihood(Likelihood):
         best[active] = np.nan
         return best
 
-    def _newton(self, coef: Floats, multiplier: Floats, free: Floats) -> tuple[Floats, Floats]:
+    def _newton(
+        self, coef: Floats, multiplier: Floats, free: Floats, level: Floats
+    ) -> tuple[Floats, Floats]:
         """The Newton step of the ratio, and the fall that it promises."""
         r, rows = self.known.shape[1], len(self.sample)
-        scores, along = self._scores(coef), self.sample.basis @ free
+        scores, along = self._scores(coef, level), self.sample.basis @ free
         share = 1 / (1 + scores @ multiplier[:, :, None])
         # How each denominator moves with the free coefficients, relative to itself.
         moves = -(multiplier[:, r:] @ self._weighted.T)[:, :, None] * along
-        moves = owen.adjusted(moves, self.level) * share
-        net = share[:, :-1] - share[:, -1:] * self.level / rows
+        moves = owen.adjusted(moves, level) * share
+        net = share[:, :-1] - share[:, -1:] * level[:, None, None] / rows
         scores *= share
         mixed = -scores.swapaxes(1, 2) @ moves
         mixed[:, r:] -= self._weighted.T @ (net * along)

@@ -19,12 +19,14 @@ class Ratio:
     multiplier: Floats
 
 
-def adjusted(scores: Floats, level: float) -> Floats:
+def adjusted(scores: Floats, level: float | Floats) -> Floats:
     """Append the pseudo-score of Chen, Variyath and Abraham (2008), `-level` times the mean.
 
-    Zero then lies inside the scores' convex hull, so the ratio always exists.
+    Zero then lies inside the scores' convex hull, so the ratio always exists. Each set may have a
+    `level` of its own.
     """
-    return np.concatenate([scores, -level * scores.mean(axis=1, keepdims=True)], axis=1)
+    pseudo = -np.reshape(level, (-1, 1, 1)) * scores.mean(axis=1, keepdims=True)
+    return np.concatenate([scores, pseudo], axis=1)
 
 
 def cross(scores: Floats) -> Floats:

@@ -37,12 +37,13 @@ def fixed_limit(sample: Sample, tolerated: float) -> Iterator[str]:
         )
 
 
-def short_distribution(mass: float) -> Iterator[str]:
+def short_distribution(mass: float, constant_scale: bool = False) -> Iterator[str]:
     if mass < _SHORT_MASS:
+        slopes = "more than the slopes" if constant_scale else "and their trend with them"
         yield (
             f"The residual distribution stops at {mass:.2f}, far short of 1. The rest is put on "
-            "the most extreme residual, which biases the intercept and predicted means more than "
-            f"the slopes. Prefer {_QUANTILES}."
+            "the most extreme residual, which biases predicted means "
+            f"{slopes}. Prefer {_QUANTILES}."
         )
 
 
@@ -63,8 +64,8 @@ def poor_region(sample: Sample, index: Floats, name: str, sign: float = 1.0) -> 
         yield (
             f"There are almost no events for {name} from {lo:.4g} to {hi:.4g} "
             f"({events[last] - events[first]:,.0f} in {rows[last] - rows[first]:,} rows), so the "
-            'fit there is extrapolation. Leave that region out, or use method="bj" or "adaptive", '
-            "which borrow the errors' distribution from the other rows."
+            "fit there is extrapolation. Leave that region out, or use censreg.fit with "
+            'method="bj" or "adaptive", which borrow the distribution of errors from other rows.'
         )
 
 
@@ -77,12 +78,14 @@ def of_fit(fitted: Fitted) -> Iterator[str]:
             "The fit passes through every observed response, so its standard errors and tests mean "
             "nothing. Check that the response is not also a covariate, or use fewer terms."
         )
+    elif len(fitted.lone_rows):
+        yield fitted.lone_caution
     yield from heavy_censoring(sample)
     if design.variables:
         yield from fixed_limit(sample, estimate.tolerated_limit)
     index, sign = sample.index(fitted.mean), sign_of(design) if sample.covariate is None else 1.0
     yield from poor_region(sample, index, index_name(design), sign)
-    yield from short_distribution(float(fitted.errors.mass[0]))
+    yield from short_distribution(float(fitted.errors.mass[0]), estimate.scale == "constant")
     if estimate.scale == "constant" and fitted.spread.varying:
         yield (
             f"The spread varies with {index_name(design)} (p = {fitted.spread.pvalue:.2g}), but "

@@ -10,18 +10,18 @@ from censreg._core.distribution import Distribution
 from censreg._core.product_limit import kaplan_meier
 from censreg._core.sample import Sample
 from censreg._core.spread import SpreadCurve, SpreadTest, fit_spread, spread_test
-from censreg._errors import CensregError, warn
+from censreg._errors import CensregError, listing, warn
 from censreg._estimators import Method
 from censreg._estimators.estimate import Estimate
 from censreg._formula import Design, Rows
 from censreg._inference.auxiliary import Auxiliary, known_moments
 from censreg._inference.bootstrap import Bootstrap
 from censreg._inference.el import Profile, el_test, failure
-from censreg._inference.hypotheses import Hypothesis, HypothesisTest, constraints
+from censreg._inference.hypotheses import Hypothesis, HypothesisTest, constraints, wald_test
 from censreg._inference.intervals import intervals
 from censreg._inference.likelihood import EquationLikelihood, Likelihood, ScoreLikelihood
 from censreg._prepare import index_name, own_index, sign_of
-from censreg._types import Floats
+from censreg._types import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +57,48 @@ class Fitted:
     def named(self, text: str) -> str:
         return text.replace("{index}", index_name(self.design))
 
+    # The bootstrap
+
+    @cached_property
+    def lone_rows(self) -> Ints:
+        """Rows that the fit must pass through, as the only row of a factor level is."""
+        basis = self.sample.basis
+        return np.flatnonzero(np.einsum("ij,ij->i", basis, basis) > 1 - 1e-9)
+
+    def _rests_on_one_row(self, A: Floats) -> Bools:
+        """Which combinations move with a lone row, whose noise no resample can show."""
+        weights = np.abs(A @ self.sample.basis[self.lone_rows].T)
+        return (weights > 1e-6 * np.linalg.norm(A, axis=1, keepdims=True)).any(axis=1)
+
+    @property
+    def lone_caution(self) -> str:
+        names = np.array(self.design.columns)[self._rests_on_one_row(self.T)]
+        return (
+            f"There is no standard error, interval or test for {listing(names)}: the fit must pass "
+            f"through row {listing(self.design.rows.index[self.lone_rows])}, as when a factor "
+            "level has a single row. Merge that level with another, or leave the row out."
+        )
+
+    def _blanked(self, combinations: Floats, values: Floats) -> Floats:
+        if (lone := self._rests_on_one_row(combinations @ self.T)).any():
+            warn(self.lone_caution)
+            values[lone] = np.nan
+        return values
+
     def errors_of(self, combinations: Floats) -> Floats:
         """The bootstrap standard errors of combinations of the user's coefficients."""
-        return (combinations @ self.T @ self.bootstrap.draws.T).std(axis=1, ddof=1)
+        errors = (combinations @ self.T @ self.bootstrap.draws.T).std(axis=1, ddof=1)
+        return self._blanked(combinations, errors)
 
     def intervals_of(self, combinations: Floats, alpha: float, kind: str) -> Floats:
-        return intervals(self.bootstrap, self.estimate.coef, combinations @ self.T, alpha, kind)
+        ends = intervals(self.bootstrap, self.estimate.coef, combinations @ self.T, alpha, kind)
+        return self._blanked(combinations, ends)
+
+    def wald_test(self, hypothesis: Hypothesis) -> HypothesisTest:
+        null = constraints(hypothesis, self.design, self.T)
+        if self._rests_on_one_row(null.A).any():
+            raise CensregError(self.lone_caution)
+        return wald_test(self.estimate.coef, self.bootstrap.covariance, null)
 
     # Empirical likelihood
 
@@ -74,6 +110,11 @@ class Fitted:
     def _likelihood(self, auxiliary: Auxiliary) -> Likelihood:
         if self.perfect:
             raise failure("this fit")
+        if len(self.lone_rows):
+            raise CensregError(
+                "There is no empirical-likelihood test while a single row decides a coefficient, "
+                "as when a factor level has one row. Merge that level, or use wald_test()."
+            )
         known, equations = known_moments(auxiliary, self.design), self.estimate.equations
         if equations is None or self.likelihood_needs_bootstrap:
             return ScoreLikelihood(self.sample, self.estimate, self.bootstrap.covariance, *known)

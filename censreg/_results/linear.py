@@ -10,13 +10,7 @@ from numpy.typing import ArrayLike
 from censreg._errors import listing, warn
 from censreg._estimators.estimate import Convergence
 from censreg._inference.auxiliary import Auxiliary
-from censreg._inference.hypotheses import (
-    Hypothesis,
-    HypothesisTest,
-    chosen_positions,
-    constraints,
-    wald_test,
-)
+from censreg._inference.hypotheses import Hypothesis, HypothesisTest, chosen_positions
 from censreg._options import check_alpha, check_flag
 from censreg._prepare import sign_of
 from censreg._report.summary import Summary
@@ -117,7 +111,8 @@ class FitResult(Result):
 
     def cov_params(self) -> pd.DataFrame:
         """The bootstrap covariance matrix of the coefficients."""
-        return self.boot_params.cov()
+        known = self.bse.notna().to_numpy()
+        return self.boot_params.cov().where(np.outer(known, known))
 
     def conf_int(self, alpha: float = 0.05, method: str = "percentile") -> pd.DataFrame:
         """Bootstrap confidence intervals.
@@ -150,9 +145,7 @@ class FitResult(Result):
         -------
         HypothesisTest
         """
-        fitted = self._fitted
-        null = constraints(hypothesis, self._design, fitted.T)
-        return wald_test(fitted.estimate.coef, fitted.bootstrap.covariance, null)
+        return self._fitted.wald_test(hypothesis)
 
     def el_test(self, hypothesis: Hypothesis = None, auxiliary: Auxiliary = None) -> HypothesisTest:
         """Test a linear hypothesis by empirical likelihood, with the rest profiled out.
