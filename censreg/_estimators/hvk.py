@@ -151,9 +151,9 @@ def _fit(
 
     if grid is None:
         grid = _default_grid(sample.index(fitted))
-        if pilot and scale == "varying":
-            # Residuals have no trend to punish a wide window, which flattens the scale function.
-            grid /= 2
+        if scale == "varying":
+            # A wide window flattens the scale function, and the criterion cannot see that bias.
+            grid = grid[:10]
     nodes = density(len(sample), exact)
     smoothing = Smoothing(float(grid[0]), POWERS[kernel], boundary, scale == "varying", nodes)
     problem = _Problem(sample, None, fitted, replace_all)
