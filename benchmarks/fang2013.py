@@ -3,7 +3,7 @@
 fang2013_table1.csv holds the published figures at the 95% level. All data here are simulated.
 """
 
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -27,15 +27,15 @@ def latent(model, n, rng):
     return x, y, rng.normal(2 * x, np.sqrt(15)) if model == "D" else rng.normal(0, 4, n)
 
 
-@cache
-def shift(model, rate):
-    _, y, c = latent(model, 1_000_000, np.random.default_rng(0))
-    return np.quantile(y - c, 1 - rate)
+def with_shift(cell):
+    """Add the shift of the censoring times that gives the cell's censoring rate."""
+    _, y, c = latent(cell["model"], 1_000_000, np.random.default_rng(0))
+    return cell | {"shift": np.quantile(y - c, 1 - cell["censored"])}
 
 
 def draw(cell, rng):
     x, y, c = latent(cell["model"], cell["n"], rng)
-    return censored(y, c + shift(cell["model"], cell["censored"]), x=x)
+    return censored(y, c + cell["shift"], x=x)
 
 
 def covers(data, method, rng, formula=FORMULA):
@@ -80,7 +80,7 @@ def main():
     args = options(__doc__, 1000, ["table", "varying", "size"])
     if "table" in args.only:
         rows = []
-        for cell in CELLS:
+        for cell in map(with_shift, CELLS):
             found = simulate(f"fang-{name_of(cell)}", partial(published_methods, cell), args).mean()
             rows.append(
                 {"Model": cell["model"], "n": cell["n"], "Censored": f"{cell['censored']:.0%}"}
@@ -92,7 +92,8 @@ def main():
     if "varying" in args.only:
         cells = [c for c in CELLS if c["model"] == "E" and c["censored"] == 0.3 and c["n"] >= 100]
         found = [
-            simulate(f"fang-hvk-{name_of(c)}", partial(default_method, c), args) for c in cells
+            simulate(f"fang-hvk-{name_of(c)}", partial(default_method, with_shift(c)), args)
+            for c in cells
         ]
         rows = [{"n": c["n"]} | dict(each.mean()) for c, each in zip(cells, found, strict=True)]
         show("Coverage of the default method in model E, 30% censored", rows)
