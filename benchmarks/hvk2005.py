@@ -6,12 +6,12 @@ tails are closed, and the scale is estimated in Table 4 alone.
 
 from functools import partial
 from pathlib import Path
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 from harness import censored, options, show, simulate
 from numpy.polynomial.polynomial import polyval
-from scipy.special import ndtri
 
 import censreg
 
@@ -42,7 +42,7 @@ def squared_errors(design, rng, n=100):
                 "Surv(z, delta) ~ x", data, method, bandwidth=h, boundary=False, **extra
             )
             for name, location in LOCATIONS.items():
-                truth = mean + spread * ndtri(0.75) * (name == "Q3")
+                truth = mean + spread * NormalDist().inv_cdf(0.75) * (name == "Q3")
                 error = fit.predict({"x": at}, location, close_tail=True).to_numpy() - truth
                 found[f"{method} {name} {j}"] = design["upper"] * np.mean(error**2)
     return found
