@@ -4,6 +4,7 @@ import numpy as np
 
 from censreg._core.least_squares import orthonormalise
 from censreg._core.sample import Sample
+from censreg._core.sorting import ascending
 from censreg._errors import CensregError, listing
 from censreg._formula import Design, Rows
 from censreg._types import Floats
@@ -69,7 +70,7 @@ def sorted_by_covariate(design: Design, who: str) -> Sample:
         raise CensregError(f"{who} takes no offset(). Subtract it inside Surv() instead.")
     sample = prepare(design)[0]
     x = sample.index(sample.z)
-    order = np.argsort(x)
+    order = ascending(x)
     if (np.diff(x[order]) == 0).any():
         order = np.lexsort((sample.event, sample.z, x))
     return sample.take(order)

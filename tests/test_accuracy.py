@@ -9,6 +9,8 @@ from simulated import LINE, quiet, sample
 
 import censreg
 from censreg._core import cells
+from censreg._core.sorting import ascending
+from censreg._estimators import adaptive
 
 pytestmark = quiet
 
@@ -78,3 +80,20 @@ def test_an_exact_fit_holds_no_square_array():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * 5000**2 / 2
+
+
+def test_adaptive_may_warm_up_on_part_of_the_rows(monkeypatch):
+    data = sample(5, 40_000, varying=True)
+    whole = censreg.fit(LINE, data, "adaptive", n_boot=20)
+    monkeypatch.setattr(adaptive, "_WARM_UP_ROWS", 10_000)
+    thinned = censreg.fit(LINE, data, "adaptive")
+    assert not thinned.params.equals(whole.params)
+    assert (abs(thinned.params - whole.params) < 0.1 * whole.bse).all()
+
+
+@pytest.mark.parametrize("transform", [np.positive, np.round, np.zeros_like, lambda v: v**-9])
+def test_the_sort_of_long_rows_agrees_with_numpy(transform):
+    values = transform(np.random.default_rng(0).normal(size=(1, 50_000)))
+    order = ascending(values)
+    assert (np.sort(order) == np.arange(50_000)).all()
+    assert (values.take(order) == np.sort(values)).all()

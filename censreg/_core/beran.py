@@ -9,6 +9,7 @@ from censreg._core.cells import Cells
 from censreg._core.distribution import Distribution
 from censreg._core.kernels import EDGE, boundary_kernel, plain_kernel
 from censreg._core.product_limit import Steps, risk_order, tie_width
+from censreg._core.sorting import ascending
 from censreg._types import Bools, Floats, Ints
 
 # One event, as in Heuchenne and Van Keilegom (2007), is too little to estimate a scale from.
@@ -56,7 +57,6 @@ class Beran:
         self._rank = np.empty_like(order)
         self._rank[order] = np.arange(len(x))
         self._z, self._event, self._tie = z, event, tie_width(z)
-        self._order = order
         self._event_x = x[event]
         repeats = (np.ones((1, len(x))) if counts is None else counts)[:, event].astype(np.intp)
         # Every sample's events, end to end, and the position there of each distinct event.
@@ -91,7 +91,7 @@ class Beran:
         held = None
         for chunk, span in self._chunks(windows):
             if span != held:
-                held, rows = span, self._order[np.sort(self._rank[span])]
+                held, rows = span, span.start + ascending(self._rank[span])
                 x, steps = self._x[rows], Steps(self._z[rows], self._event[rows], self._tie)
             room, width = windows.room[chunk], windows.width[chunk]
             u = np.subtract.outer(windows.centre[chunk], x)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from censreg._core.distribution import Distribution
+from censreg._core.sorting import ascending
 from censreg._types import Bools, Floats, Ints
 
 _TINY = 1e-300
@@ -23,7 +24,7 @@ def tie_width(values: Floats) -> Floats:
 
 def risk_order(values: Floats, event: Bools) -> Ints:
     """Sort along the last axis. This is the tie rule: events precede censorings."""
-    return np.argsort(values + tie_width(values) * ~event, axis=-1)
+    return ascending(values + tie_width(values) * ~event)
 
 
 def at_risk(weights: Floats) -> Floats:

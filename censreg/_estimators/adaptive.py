@@ -8,12 +8,15 @@ import numpy as np
 from censreg._core.least_squares import apply, inverse_gram
 from censreg._core.product_limit import Residuals
 from censreg._core.sample import Sample
+from censreg._core.sorting import ascending
 from censreg._core.spread import sizes, smooth_spread
 from censreg._estimators import bj
 from censreg._estimators.estimate import Estimate, Refit
 from censreg._types import Floats
 
 _ROUNDS, _STEPS, _AVERAGED = 6, 3, 3
+# The rounds that are not averaged use at most twice this many rows.
+_WARM_UP_ROWS = 125_000
 
 
 @dataclass(frozen=True)
@@ -25,14 +28,20 @@ class _Reweighted:
 
 def _reweight(sample: Sample, counts: Floats | None, coef: Floats, power: float) -> _Reweighted:
     """Alternate between smoothing the residuals' sizes and weighted Buckley-James steps."""
-    basis, z, event = sample.basis, sample.z, sample.event
-    scale: Floats = np.ones((len(coef), len(sample)))
     rounds, failed = [], np.zeros(len(coef), dtype=bool)
-    for _ in range(_ROUNDS):
+    rows, curve, stride = sample, None, len(sample) // _WARM_UP_ROWS
+    if counts is None and stride > 1:
+        rows = sample.take(np.arange(stride // 2, len(sample), stride))
+    scale: Floats = np.ones((len(coef), len(rows)))
+    for number in range(_ROUNDS):
+        if curve and rows is not sample and number == _ROUNDS - _AVERAGED:
+            rows, scale = sample, curve(sample.index(coef @ sample.basis.T))
+        basis, z, event = rows.basis, rows.z, rows.event
         fitted = coef @ basis.T
-        index = sample.index(fitted)
+        index = rows.index(fitted)
         size = scale * sizes((z - fitted) / scale, event, counts)
-        scale = smooth_spread(index, size, counts).raised(power)(index)
+        curve = smooth_spread(index, size, counts).raised(power)
+        scale = curve(index)
         weights = (1.0 if counts is None else counts) / (scale * scale)
         inverse = inverse_gram(basis, weights)
         failed |= np.isnan(inverse[:, 0, 0])
@@ -75,12 +84,16 @@ def fit(sample: Sample) -> Estimate:
     )
     if power == 0:
         return start
-    end = _reweight(sample, None, pilot.coef[None], power)
+    # In the order of their residuals, the rows of a large sample are read almost in sequence.
+    order = ascending(sample.z - pilot.fitted)
+    end = _reweight(sample.take(order), None, pilot.coef[None], power)
+    synthetic, weights = np.empty((2, len(sample)))
+    synthetic[order], weights[order] = end.synthetic[0], end.weights[0]
     return replace(
         start,
         coef=end.coef[0],
-        synthetic=end.synthetic[0],
-        weights=end.weights[0],
+        synthetic=synthetic,
+        weights=weights,
         refit=partial(_refit, pilot=pilot.refit, power=power),
         scale="varying",
         facts={"Scale model": f"varying with {{index}}, used to the power {power:.2g} ({test})"},

@@ -8,6 +8,7 @@ from censreg._core.least_squares import least_squares
 from censreg._core.nodes import density
 from censreg._core.rank_windows import RankWindows
 from censreg._core.sample import Sample
+from censreg._core.sorting import ascending
 from censreg._estimators.bj import impute
 from censreg._estimators.estimate import NO_BORROWED_TAIL, Estimate
 from censreg._options import check_flag, check_fraction
@@ -21,7 +22,7 @@ def window_fraction(bandwidth: float | None, rows: int) -> float:
 
 def _window_means(sample: Sample, counts: Floats | None, fraction: float, nodes: float) -> Floats:
     x = sample.index(sample.z)
-    order = np.argsort(x)
+    order = ascending(x)
     counts = None if counts is None else counts[:, order]
     windows = RankWindows(x[order], sample.z[order], sample.event[order], counts, fraction, nodes)
     means = np.zeros((1 if counts is None else len(counts), len(windows.nodes.points)))

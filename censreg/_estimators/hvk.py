@@ -17,6 +17,7 @@ from censreg._core.location_scale import LocationScale, Smoothing, location_scal
 from censreg._core.nodes import EXACT_ROWS, density
 from censreg._core.product_limit import Residuals
 from censreg._core.sample import Sample
+from censreg._core.sorting import ascending
 from censreg._errors import check_choice
 from censreg._estimators import bj
 from censreg._estimators.estimate import Curves, Estimate, Refit
@@ -44,7 +45,7 @@ class _Problem:
         self, sample: Sample, counts: Floats | None, fitted: Floats, replace_all: bool
     ) -> None:
         index = sample.index(fitted)
-        self.order: Ints = np.argsort(index)
+        self.order: Ints = ascending(index)
         self.sample, self.fitted = sample.take(self.order), fitted[self.order]
         self.counts = None if counts is None else counts[:, self.order]
         self.index, self.z = index[self.order], self.sample.z - self.fitted
@@ -76,7 +77,7 @@ class _Problem:
         if np.isfinite(smoothing.density):
             cells, step = merged(*columns, grid[0]), max(1, len(self.z) // _JUDGED_ROWS)
         if step > 1:
-            rows = np.sort(np.argsort(self.z, kind="stable")[step // 2 :: step])
+            rows = np.sort(ascending(self.z)[step // 2 :: step])
         beran = Beran(*columns, cells=cells)
         models = (location_scale(beran, replace(smoothing, bandwidth=h)) for h in grid)
         fits = (self._regress(model, smoothing.varying, rows) for model in models)
