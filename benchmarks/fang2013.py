@@ -39,14 +39,18 @@ def draw(cell, rng):
 
 
 def covers(data, method, rng, formula=FORMULA):
+    """1 or 0; NaN if the test is refused, as when one value of a binary x has no event."""
     fit = censreg.fit(formula, data, method, n_boot=RESAMPLES, seed=seed_from(rng))
-    return fit.el_test({"x": 1}).pvalue >= 0.05
+    try:
+        return float(fit.el_test({"x": 1}).pvalue >= 0.05)
+    except censreg.CensregError:
+        return np.nan
 
 
 def published_methods(cell, rng):
     data = draw(cell, rng)
     found = {method: covers(data, method, rng) for method in ("bj", "ksv")}
-    if rng.random() < 0.3:  # an interval costs some thirty tests
+    if rng.random() < 0.3 and not np.isnan(found["bj"]):  # an interval costs some thirty tests
         ends = censreg.fit(FORMULA, data, "bj").el_conf_int().loc["x"]
         found["width"] = ends["upper"] - ends["lower"]
     return found
@@ -61,7 +65,7 @@ def three_covariates(rng, n=200):
     x, a, b = np.sqrt(0.5) * (rng.normal(size=(3, n)) + rng.normal(size=n))
     y = 1 + x + 0.5 * a - 0.5 * b + rng.normal(size=n)
     data = censored(y, 2 + 0.5 * x + 2 * rng.normal(size=n), x=x, a=a, b=b)
-    return {name: not covers(data, name, rng, FORMULA + " + a + b") for name in ("bj", "hvk")}
+    return {name: 1 - covers(data, name, rng, FORMULA + " + a + b") for name in ("bj", "hvk")}
 
 
 def strong_slope(rng, n=100):
@@ -79,9 +83,11 @@ def name_of(cell):
 def main():
     args = options(__doc__, 1000, ["table", "varying", "size"])
     if "table" in args.only:
-        rows = []
+        rows, refused = [], 0
         for cell in map(with_shift, CELLS):
-            found = simulate(f"fang-{name_of(cell)}", partial(published_methods, cell), args).mean()
+            found = simulate(f"fang-{name_of(cell)}", partial(published_methods, cell), args)
+            refused += found[["bj", "ksv"]].isna().sum()
+            found = found.fillna({"bj": 0, "ksv": 0}).mean()
             rows.append(
                 {"Model": cell["model"], "n": cell["n"], "Censored": f"{cell['censored']:.0%}"}
                 | {"bj": f"{found['bj']:.3f} ({cell['elee_coverage']:.2f})"}
@@ -89,16 +95,20 @@ def main():
                 | {"ksv": f"{found['ksv']:.3f} ({cell['elsd_coverage']:.2f})"}
             )
         show("Coverage and mean width at 95%, with the published figure in brackets", rows)
+        show("Tests refused, which count as misses", [dict(refused)])
     if "varying" in args.only:
         cells = [c for c in CELLS if c["model"] == "E" and c["censored"] == 0.3 and c["n"] >= 100]
         found = [
             simulate(f"fang-hvk-{name_of(c)}", partial(default_method, with_shift(c)), args)
             for c in cells
         ]
-        rows = [{"n": c["n"]} | dict(each.mean()) for c, each in zip(cells, found, strict=True)]
+        rows = [
+            {"n": c["n"]} | dict(each.mean(skipna=False))
+            for c, each in zip(cells, found, strict=True)
+        ]
         show("Coverage of the default method in model E, 30% censored", rows)
     if "size" in args.only:
-        size = simulate("fang-size", three_covariates, args).mean()
+        size = simulate("fang-size", three_covariates, args).mean(skipna=False)
         show("Rejections of one true coefficient of three at 5%, n = 200", [dict(size)])
         pvalues = simulate("fang-power", strong_slope, args, 200)
         show("The largest of 200 p-values for a strong slope", [dict(pvalues.max())], ".1e")
