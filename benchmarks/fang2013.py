@@ -87,11 +87,13 @@ def main():
         for cell in map(with_shift, CELLS):
             found = simulate(f"fang-{name_of(cell)}", partial(published_methods, cell), args)
             refused += found[["bj", "ksv"]].isna().sum()
-            found = found.fillna({"bj": 0, "ksv": 0}).mean()
+            unbounded = np.isinf(found["width"]).sum() / found["width"].count()
+            found = found.fillna({"bj": 0, "ksv": 0}).replace(np.inf, np.nan).mean()
             rows.append(
                 {"Model": cell["model"], "n": cell["n"], "Censored": f"{cell['censored']:.0%}"}
                 | {"bj": f"{found['bj']:.3f} ({cell['elee_coverage']:.2f})"}
                 | {"bj width": f"{found['width']:.3f} ({cell['elee_width']:.2f})"}
+                | {"Unbounded": f"{unbounded:.1%}" if unbounded else ""}
                 | {"ksv": f"{found['ksv']:.3f} ({cell['elsd_coverage']:.2f})"}
             )
         show("Coverage and mean width at 95%, with the published figure in brackets", rows)

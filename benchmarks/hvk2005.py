@@ -49,7 +49,7 @@ def squared_errors(design, rng, n=100):
 
 
 def main():
-    args, rows, wins = options(__doc__, 250), [], dict.fromkeys(LOCATIONS, 0)
+    args, rows, wins = options(__doc__, 100), [], dict.fromkeys(LOCATIONS, 0)
     for design in DESIGNS.to_dict("records"):
         name = design["design"]
         imse = simulate(f"hvk2005-{name}", partial(squared_errors, design), args).mean(skipna=False)
