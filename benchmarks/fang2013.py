@@ -15,6 +15,7 @@ import censreg
 CELLS = pd.read_csv(Path(__file__).with_name("fang2013_table1.csv")).to_dict("records")
 FORMULA = "Surv(z, delta) ~ x"
 RESAMPLES = 200
+TESTS = ["bj", "ksv", "elsd"]
 
 
 def latent(model, n, rng):
@@ -50,6 +51,7 @@ def covers(data, method, rng, formula=FORMULA):
 def published_methods(cell, rng):
     data = draw(cell, rng)
     found = {method: covers(data, method, rng) for method in ("bj", "ksv")}
+    found["elsd"] = covers(data, "ksv", rng, FORMULA + " - 1")  # the paper fits no intercept
     if rng.random() < 0.3 and not np.isnan(found["bj"]):  # an interval costs some thirty tests
         ends = censreg.fit(FORMULA, data, "bj").el_conf_int().loc["x"]
         found["width"] = ends["upper"] - ends["lower"]
@@ -86,15 +88,16 @@ def main():
         rows, refused = [], 0
         for cell in map(with_shift, CELLS):
             found = simulate(f"fang-{name_of(cell)}", partial(published_methods, cell), args)
-            refused += found[["bj", "ksv"]].isna().sum()
+            refused += found[TESTS].isna().sum()
             unbounded = np.isinf(found["width"]).sum() / found["width"].count()
-            found = found.fillna({"bj": 0, "ksv": 0}).replace(np.inf, np.nan).mean()
+            found = found.fillna(dict.fromkeys(TESTS, 0)).replace(np.inf, np.nan).mean()
             rows.append(
                 {"Model": cell["model"], "n": cell["n"], "Censored": f"{cell['censored']:.0%}"}
                 | {"bj": f"{found['bj']:.3f} ({cell['elee_coverage']:.2f})"}
                 | {"bj width": f"{found['width']:.3f} ({cell['elee_width']:.2f})"}
                 | {"Unbounded": f"{unbounded:.1%}" if unbounded else ""}
-                | {"ksv": f"{found['ksv']:.3f} ({cell['elsd_coverage']:.2f})"}
+                | {"ksv": f"{found['ksv']:.3f}"}
+                | {"ksv, no intercept": f"{found['elsd']:.3f} ({cell['elsd_coverage']:.2f})"}
             )
         show("Coverage and mean width at 95%, with the published figure in brackets", rows)
         show("Tests refused, which count as misses", [dict(refused)])

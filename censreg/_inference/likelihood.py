@@ -80,8 +80,8 @@ class ScoreLikelihood(Likelihood):
         response = estimate.synthetic if estimate.scored is None else estimate.scored
         # Residuals from the response's own least squares: the scores vanish at the estimate.
         self._residuals = response - basis @ (bread @ (response @ self._weighted))
-        influence = (self._weighted * self._residuals[:, None]) @ bread
-        self._sandwich = owen.cross(np.column_stack([known, influence]))
+        self._influence = (self._weighted * self._residuals[:, None]) @ bread
+        self._sandwich = owen.cross(np.column_stack([known, self._influence]))
 
     def _scores(self, coef: Floats, level: Floats) -> Floats:
         residuals = self._residuals - (coef - self.coef) @ self.sample.basis.T
@@ -95,6 +95,7 @@ class ScoreLikelihood(Likelihood):
         moments = np.column_stack([np.tile(self.known.sum(axis=0), (len(b), 1)), gap])
         naive_form = quadratic_form(pick @ self._sandwich @ pick.T, moments)
         factor = self._calibration(quadratic_form(A @ self.covariance @ A.T, gap), naive_form)
+        factor /= owen.inflation(self._influence @ A.T, self.level)
         if np.isnan(factor).any():
             return np.full(len(b), np.nan)
         start = self._nearest(A, b, self._sandwich[r:, r:])

@@ -33,6 +33,18 @@ def cross(scores: Floats) -> Floats:
     return scores.swapaxes(-1, -2) @ scores
 
 
+def inflation(scores: Floats, level: float) -> float:
+    """The part of the ratio's Bartlett factor that an adjustment at `level` leaves uncorrected.
+
+    The factor is 1 + b / rows (DiCiccio, Hall and Romano 1991), and the adjustment corrects
+    b = 2 * level (Liu and Chen 2010). Skewness, which lowers b, is left out, because the kurtosis
+    of a sample already runs low. `scores` is ``(rows, dimensions)``, with mean zero.
+    """
+    rows, dimensions = scores.shape
+    kurtosis = rows * (quadratic_form(cross(scores), scores) ** 2).sum() / dimensions
+    return float(1 + np.maximum(kurtosis / 2 - 2 * level, 0.0) / rows)
+
+
 def solve(scores: Floats) -> Ratio:
     """Maximise the concave dual, the sum of log(1 + multiplier . score), by damped Newton steps.
 
