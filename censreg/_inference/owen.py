@@ -36,9 +36,9 @@ def cross(scores: Floats) -> Floats:
 def inflation(scores: Floats, level: float) -> float:
     """The part of the ratio's Bartlett factor that an adjustment at `level` leaves uncorrected.
 
-    The factor is 1 + b / rows (DiCiccio, Hall and Romano 1991), and the adjustment corrects
-    b = 2 * level (Liu and Chen 2010). Skewness, which lowers b, is left out, because the kurtosis
-    of a sample already runs low. `scores` is ``(rows, dimensions)``, with mean zero.
+    The factor is 1 + b / rows, with b half the kurtosis, and the adjustment corrects b = 2 * level.
+    Skewness, which lowers b, is left out, because the kurtosis of a sample already runs low.
+    `scores` is ``(rows, dimensions)``, with mean zero.
     """
     rows, dimensions = scores.shape
     kurtosis = rows * (quadratic_form(cross(scores), scores) ** 2).sum() / dimensions
