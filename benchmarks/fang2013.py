@@ -48,13 +48,21 @@ def covers(data, method, rng, formula=FORMULA):
         return np.nan
 
 
+def width(data):
+    """Of the interval of bj. One that is refused bounds nothing."""
+    try:
+        ends = censreg.fit(FORMULA, data, "bj").el_conf_int().loc["x"]
+    except censreg.CensregError:
+        return np.inf
+    return ends["upper"] - ends["lower"]
+
+
 def published_methods(cell, rng):
     data = draw(cell, rng)
     found = {method: covers(data, method, rng) for method in ("bj", "ksv")}
     found["elsd"] = covers(data, "ksv", rng, FORMULA + " - 1")  # the paper fits no intercept
-    if rng.random() < 0.3 and not np.isnan(found["bj"]):  # an interval costs some thirty tests
-        ends = censreg.fit(FORMULA, data, "bj").el_conf_int().loc["x"]
-        found["width"] = ends["upper"] - ends["lower"]
+    if rng.random() < 0.3:  # an interval costs some thirty tests
+        found["width"] = width(data)
     return found
 
 
