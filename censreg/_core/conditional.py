@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from censreg._core.beran import Beran
-from censreg._core.distribution import Distribution
+from censreg._core.distribution import Distribution, past
 from censreg._core.location_scale import Smoothing, location_scale
 from censreg._core.nodes import Nodes
 from censreg._core.product_limit import kaplan_meier, tie_width
@@ -112,8 +112,7 @@ class _WindowLaws:
         return self.locations(lambda curves: curves.height(y, strict=strict))
 
     def beyond(self, y: Floats, strict: bool) -> Bools:
-        top = self.locations(lambda curves: curves.top[:, None])
-        return y > top if strict else y >= top
+        return past(y, self.locations(lambda curves: curves.top[:, None]), strict)
 
 
 Model = LocationScaleModel | BeranModel

@@ -5,10 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from censreg._types import Floats
+from censreg._types import Bools, Floats
 
 # A probability within this distance of a step has reached it.
 _ROUNDING = 1e-10
+
+
+def past(y: Floats, top: Floats, strict: bool) -> Bools:
+    """Whether a tail closed at `top` counts in P(Y <= y), or if `strict` in P(Y < y)."""
+    return y > top if strict else y >= top
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from censreg._core.conditional import LocationScaleModel, ShiftedLaws
-from censreg._core.distribution import Distribution
+from censreg._core.distribution import Distribution, past
 from censreg._core.location_scale import Smoothing
 from censreg._core.rank_windows import RankWindows
 from censreg._types import Bools, Floats, Ints
@@ -64,7 +64,7 @@ class NearestNeighbours:
     def _moments(self, quadrants: Quadrants, noise: bool) -> Floats:
         """The mean and mean square over the rows of P(Z inside | X) 1{X inside}."""
         moments = np.zeros((2, len(quadrants.x)))
-        closed = quadrants.z > self._top if quadrants.strict else quadrants.z >= self._top
+        closed = past(quadrants.z, self._top, quadrants.strict)
         for chunk, curves in self._windows.curves():
             rows = quadrants.rows_inside(self._x, self._edges[chunk.start : chunk.stop + 1])
             height = curves.height(quadrants.z, strict=quadrants.strict)
