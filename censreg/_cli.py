@@ -99,7 +99,7 @@ def _as_table(fit: censreg.FitResult, alpha: float, kind: str) -> tuple[pd.DataF
     table, (tests, remarks) = fit.tidy(alpha, kind), tables.el_tests(fit._fitted)
     table["el_statistic"] = [tests[j].statistic if j in tests else None for j in table.index]
     table["el_p_value"] = [tests[j].pvalue if j in tests else None for j in table.index]
-    dropped = [f"{fit.n_dropped:,} rows were dropped for missing values."] * (fit.n_dropped > 0)
+    dropped = [f"Rows dropped for missing values: {fit.n_dropped:,}."] * (fit.n_dropped > 0)
     for remark in [*dropped, *fit._design.notes, *fit.cautions, *remarks[: bool(tests)]]:
         warn(remark)
     if (test := tests.get(None)) is None:

@@ -80,7 +80,7 @@ def test_warnings_go_to_standard_error(run):
     assert (status, json.loads(output)["n_censored"]) == (0, 69)
     assert errors.startswith("censreg: warning: The quasar sample is simulated")
     errors = run("Surv(time, status) ~ t5", "stanford", "--method", "bj", "--format", "csv")[2]
-    assert "4 rows were dropped" in errors
+    assert "Rows dropped for missing values: 4." in errors
 
 
 def test_plot(run, tmp_path):
