@@ -9,11 +9,11 @@ import numpy as np
 from censreg._core.kernels import POWERS
 from censreg._core.location_scale import Smoothing
 from censreg._core.nodes import density
+from censreg._design import build_design, caller_namespace
 from censreg._errors import CensregError, check_choice, warn
 from censreg._estimators import find_method, hvk
 from censreg._estimators.akritas import window_fraction
 from censreg._estimators.joint import LocationScaleJoint, NearestNeighbours
-from censreg._formula import build_design, caller_namespace
 from censreg._inference import imse
 from censreg._inference.bootstrap import SCHEMES, Bootstrap
 from censreg._inference.replicates import Plan

@@ -5,8 +5,8 @@ import numpy as np
 from censreg._core.least_squares import orthonormalise
 from censreg._core.sample import Sample
 from censreg._core.sorting import ascending
+from censreg._design import Design, Rows
 from censreg._errors import CensregError, listing
-from censreg._formula import Design, Rows
 from censreg._types import Floats
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from censreg._design import Design
 from censreg._errors import CensregError, listing
-from censreg._formula import Design
 from censreg._inference.hypotheses import quadratic_form
 from censreg._options import numbers
 from censreg._types import Floats

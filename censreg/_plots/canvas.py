@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from censreg._design import Design
 from censreg._errors import CensregError
-from censreg._formula import Design
 from censreg._types import Floats, Ints
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from censreg._design import Design, Rows
 from censreg._errors import CensregError, listing, suggestion
-from censreg._formula import Design, Rows
 from censreg._plots import canvas
 from censreg._results.fitted import Fitted
 from censreg._types import Floats

@@ -1,6 +1,6 @@
 """What every result says about its data."""
 
-from censreg._formula import Design
+from censreg._design import Design
 
 
 class Result:

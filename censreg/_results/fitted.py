@@ -10,10 +10,10 @@ from censreg._core.distribution import Distribution
 from censreg._core.product_limit import kaplan_meier
 from censreg._core.sample import Sample
 from censreg._core.spread import SpreadCurve, SpreadTest, fit_spread, spread_test
+from censreg._design import Design, Rows
 from censreg._errors import CensregError, listing, warn
 from censreg._estimators import Method
 from censreg._estimators.estimate import Estimate
-from censreg._formula import Design, Rows
 from censreg._inference.auxiliary import Auxiliary, known_moments
 from censreg._inference.bootstrap import Bootstrap
 from censreg._inference.el import Profile, el_test, failure

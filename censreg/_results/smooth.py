@@ -13,8 +13,8 @@ from censreg._core.conditional import BeranModel, LocationScaleModel, Model
 from censreg._core.functionals import Functional
 from censreg._core.location_scale import Smoothing
 from censreg._core.sample import Sample
+from censreg._design import Design
 from censreg._errors import warn
-from censreg._formula import Design
 from censreg._inference.bootstrap import resampled
 from censreg._inference.replicates import Plan, Replicates
 from censreg._options import check_alpha, check_flag

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from censreg._design import Design
 from censreg._errors import CensregError
-from censreg._formula import Design
 from censreg._inference.hypotheses import HypothesisTest, slopes
 from censreg._options import check_alpha
 from censreg._report import numbers

@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from censreg._errors import CensregError, check_choice, listing, warn
-from censreg._formula.covariate import find_covariate
-from censreg._formula.design import Design, Recipe
-from censreg._formula.matrix import column_names, learn_variable, model_matrix
-from censreg._formula.response import read_response
-from censreg._formula.scope import Memory, Scope
-from censreg._formula.syntax import parse_formula
-from censreg._formula.table import Table, is_vector, to_series
-from censreg._formula.terms import expand_terms
-from censreg._formula.values import (
+from censreg._design.covariate import find_covariate
+from censreg._design.design import Design, Recipe
+from censreg._design.matrix import column_names, learn_variable, model_matrix
+from censreg._design.response import read_response
+from censreg._design.scope import Memory, Scope
+from censreg._design.syntax import parse_formula
+from censreg._design.table import Table, is_vector, to_series
+from censreg._design.terms import expand_terms
+from censreg._design.values import (
     Value,
     as_number,
     dictionary_order,
@@ -23,6 +22,7 @@ from censreg._formula.values import (
     rows_phrase,
     spells_numbers,
 )
+from censreg._errors import CensregError, check_choice, listing, warn
 from censreg._types import Bools
 
 

@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from censreg._errors import CensregError, listing
-from censreg._formula.scope import Scope
-from censreg._formula.sizes import check_matrix
-from censreg._formula.syntax import Node
-from censreg._formula.terms import Terms
-from censreg._formula.values import (
+from censreg._design.scope import Scope
+from censreg._design.sizes import check_matrix
+from censreg._design.syntax import Node
+from censreg._design.terms import Terms
+from censreg._design.values import (
     Value,
     as_factor,
     as_logical,
@@ -23,6 +22,7 @@ from censreg._formula.values import (
     stray_cells,
     with_levels,
 )
+from censreg._errors import CensregError, listing
 from censreg._types import Floats
 
 # A column is a product of pieces, each a variable's position and a label such as "T.2", or "".

@@ -7,13 +7,13 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 import pandas as pd
 
+from censreg._design.caller import ABSENT, Kept, resolve
+from censreg._design.calls import call
+from censreg._design.operators import operate
+from censreg._design.syntax import Node, name_node, parse_expression
+from censreg._design.table import Table, is_vector, read_vector
+from censreg._design.values import Value, as_number, constant, rows_phrase
 from censreg._errors import CensregError
-from censreg._formula.caller import ABSENT, Kept, resolve
-from censreg._formula.calls import call
-from censreg._formula.operators import operate
-from censreg._formula.syntax import Node, name_node, parse_expression
-from censreg._formula.table import Table, is_vector, read_vector
-from censreg._formula.values import Value, as_number, constant, rows_phrase
 from censreg._types import Bools, Floats
 
 T = TypeVar("T")

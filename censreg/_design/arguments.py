@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from censreg._design.syntax import Node
+from censreg._design.values import Value, as_logical, as_number
 from censreg._errors import CensregError, listing, suggestion
-from censreg._formula.syntax import Node
-from censreg._formula.values import Value, as_logical, as_number
 from censreg._types import Floats
 
 if TYPE_CHECKING:
-    from censreg._formula.scope import Scope
+    from censreg._design.scope import Scope
 
 
 def match_arguments(node: Node, parameters: Sequence[str]) -> tuple[dict[str, Node], list[Node]]:

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from censreg import CensregError, datasets
-from censreg._formula import build_design
+from censreg._design import build_design
 
 # The last row is incomplete, so no basis may learn from it.
 DATA = pd.DataFrame({"x": [7, 1, 3, 3, 9, 4.5, 2, 6, 50], "t": [1.0] * 8 + [np.nan]})

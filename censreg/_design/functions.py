@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from censreg._formula.arguments import Arguments
-from censreg._formula.sizes import MAX_ROWS
-from censreg._formula.values import (
+from censreg._design.arguments import Arguments
+from censreg._design.sizes import MAX_ROWS
+from censreg._design.values import (
     Value,
     as_logical,
     as_number,

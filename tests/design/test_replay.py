@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from censreg import CensregError
-from censreg._formula import build_design, caller_namespace
+from censreg._design import build_design, caller_namespace
 
 DATA = pd.DataFrame(
     {

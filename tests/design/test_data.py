@@ -14,7 +14,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from censreg import CensregError
-from censreg._formula import build_design
+from censreg._design import build_design
 
 COLUMNS = {
     "t": [3.0, 1.0, 4.0, 1.5, 9.0, 2.0],

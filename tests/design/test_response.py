@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from censreg import CensregError
-from censreg._formula import build_design
+from censreg._design import build_design
 
 EVENTS = [True, False, True, False]
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from censreg._design.matrix import Encoding, Pieces, model_matrix, replay_variable
+from censreg._design.powers import in_raw_powers
+from censreg._design.scope import Memory, Scope
+from censreg._design.syntax import Node
+from censreg._design.table import Table
+from censreg._design.terms import Terms
+from censreg._design.values import rows_phrase
 from censreg._errors import CensregError
-from censreg._formula.matrix import Encoding, Pieces, model_matrix, replay_variable
-from censreg._formula.powers import in_raw_powers
-from censreg._formula.scope import Memory, Scope
-from censreg._formula.syntax import Node
-from censreg._formula.table import Table
-from censreg._formula.terms import Terms
-from censreg._formula.values import rows_phrase
 from censreg._types import Bools, Floats, Ints
 
 

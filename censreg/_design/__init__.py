@@ -5,9 +5,9 @@ on a `table` by R's rules for missing values. `response` reads `Surv(...)`, `mat
 formulaic make the model matrix, and `build` runs these steps to make a `Design`.
 """
 
-from censreg._formula.build import build_design
-from censreg._formula.caller import caller_namespace
-from censreg._formula.constraints import linear_constraints
-from censreg._formula.design import Design, Rows
+from censreg._design.build import build_design
+from censreg._design.caller import caller_namespace
+from censreg._design.constraints import linear_constraints
+from censreg._design.design import Design, Rows
 
 __all__ = ["Design", "Rows", "build_design", "caller_namespace", "linear_constraints"]

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from censreg._formula.matrix import Pieces, piece_name
-from censreg._formula.syntax import Node
+from censreg._design.matrix import Pieces, piece_name
+from censreg._design.syntax import Node
 from censreg._types import Floats
 
 

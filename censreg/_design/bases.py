@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from censreg._design.arguments import Arguments
+from censreg._design.functions import Builtin
+from censreg._design.sizes import MAX_COLUMNS, MAX_DEGREE, check_matrix
+from censreg._design.values import Value, combine
 from censreg._errors import listing
-from censreg._formula.arguments import Arguments
-from censreg._formula.functions import Builtin
-from censreg._formula.sizes import MAX_COLUMNS, MAX_DEGREE, check_matrix
-from censreg._formula.values import Value, combine
 from censreg._types import Floats
 
 

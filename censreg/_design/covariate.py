@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from censreg._formula.bases import BASES
-from censreg._formula.calls import builtin_name
-from censreg._formula.scope import Scope
-from censreg._formula.syntax import Node
+from censreg._design.bases import BASES
+from censreg._design.calls import builtin_name
+from censreg._design.scope import Scope
+from censreg._design.syntax import Node
 
 
 def find_covariate(variables: Sequence[Node], scope: Scope) -> Node | None:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
+from censreg._design.sizes import MAX_CHARACTERS, MAX_COLUMNS, MAX_DEPTH
 from censreg._errors import CensregError
-from censreg._formula.sizes import MAX_CHARACTERS, MAX_COLUMNS, MAX_DEPTH
 
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from censreg import CensregError, CensregWarning
-from censreg._formula import build_design
+from censreg._design import build_design
 
 DATA = pd.DataFrame(
     {

@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from censreg._errors import CensregError, listing, suggestion, warn
-from censreg._formula.sizes import MAX_ROWS
-from censreg._formula.syntax import Node
-from censreg._formula.values import (
+from censreg._design.sizes import MAX_ROWS
+from censreg._design.syntax import Node
+from censreg._design.values import (
     Value,
     as_logical,
     as_number,
@@ -18,9 +17,10 @@ from censreg._formula.values import (
     common_index,
     spells_numbers,
 )
+from censreg._errors import CensregError, listing, suggestion, warn
 
 if TYPE_CHECKING:
-    from censreg._formula.scope import Scope
+    from censreg._design.scope import Scope
 
 _ARITHMETIC = {
     "+": np.add,

@@ -5,11 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from censreg._errors import listing, suggestion
-from censreg._formula.arguments import Arguments
-from censreg._formula.functions import Builtin
-from censreg._formula.sizes import MAX_LEVELS
-from censreg._formula.values import (
+from censreg._design.arguments import Arguments
+from censreg._design.functions import Builtin
+from censreg._design.sizes import MAX_LEVELS
+from censreg._design.values import (
     Value,
     as_factor,
     as_number,
@@ -19,6 +18,7 @@ from censreg._formula.values import (
     parse_numerals,
     with_levels,
 )
+from censreg._errors import listing, suggestion
 from censreg._types import Floats
 
 _CONTRASTS = {

@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from censreg._design.arguments import Arguments
+from censreg._design.bases import BASES, SCALINGS
+from censreg._design.caller import Kept, resolve
+from censreg._design.factors import FACTOR_FUNCTIONS
+from censreg._design.functions import FUNCTIONS
+from censreg._design.sizes import check_matrix
+from censreg._design.syntax import Node
+from censreg._design.table import count_axes, is_vector, read_vector
+from censreg._design.values import Value, as_number, constant, spells_numbers
 from censreg._errors import CensregError, suggestion
-from censreg._formula.arguments import Arguments
-from censreg._formula.bases import BASES, SCALINGS
-from censreg._formula.caller import Kept, resolve
-from censreg._formula.factors import FACTOR_FUNCTIONS
-from censreg._formula.functions import FUNCTIONS
-from censreg._formula.sizes import check_matrix
-from censreg._formula.syntax import Node
-from censreg._formula.table import count_axes, is_vector, read_vector
-from censreg._formula.values import Value, as_number, constant, spells_numbers
 
 if TYPE_CHECKING:
-    from censreg._formula.scope import Scope
+    from censreg._design.scope import Scope
 
 _BUILTINS = {**FUNCTIONS, **FACTOR_FUNCTIONS, **BASES, **SCALINGS}
 
