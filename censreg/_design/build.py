@@ -10,11 +10,13 @@ from censreg._design.covariate import find_covariate
 from censreg._design.design import Design, Recipe
 from censreg._design.matrix import column_names, learn_variable, model_matrix
 from censreg._design.response import read_response
-from censreg._design.scope import Memory, Scope
-from censreg._design.syntax import parse_formula
-from censreg._design.table import Table, is_vector, to_series
 from censreg._design.terms import expand_terms
-from censreg._design.values import (
+from censreg._errors import CensregError, check_choice, listing, warn
+from censreg._rlang.interpreter import Interpreter
+from censreg._rlang.scope import Memory
+from censreg._rlang.syntax import parse_formula
+from censreg._rlang.table import Table, is_vector, to_series
+from censreg._rlang.values import (
     Value,
     as_number,
     dictionary_order,
@@ -22,7 +24,6 @@ from censreg._design.values import (
     rows_phrase,
     spells_numbers,
 )
-from censreg._errors import CensregError, check_choice, listing, warn
 from censreg._types import Bools
 
 
@@ -42,9 +43,9 @@ def build_design(
     is incomplete too.
     """
     check_choice("missing", missing, ("drop", "raise"))
-    left, right = parse_formula(formula)
+    left, right = parse_formula(formula, '"Surv(time, status) ~ age"')
     table, memory = Table(data), Memory()
-    probe = Scope(table, memory, "probe", namespace)
+    probe = Interpreter(table, memory, "probe", namespace)
     response = read_response(left, probe)
     taken = left.names() + ([cluster] if isinstance(cluster, str) else [])
     terms = expand_terms(right, list(table.keys), taken)
@@ -60,7 +61,7 @@ def build_design(
 
     memory.learned.clear()
     memory.summaries.clear()
-    scope = Scope(table.take(keep), memory, "fit")
+    scope = Interpreter(table.take(keep), memory, "fit")
     outcome = response.outcome(scope)
     learned = [learn_variable(node, scope) for node in terms.variables]
     values, encodings = [value for value, _ in learned], tuple(code for _, code in learned)

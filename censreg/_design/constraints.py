@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from censreg._design.syntax import NUMBER, Node, parse_expression
 from censreg._errors import CensregError, listing, suggestion
+from censreg._rlang.syntax import NUMBER, Node, parse_expression
 from censreg._types import Floats
 
 _WORD = re.compile(r"\w+|\S")

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from censreg._design.bases import BASES
-from censreg._design.calls import builtin_name
-from censreg._design.scope import Scope
-from censreg._design.syntax import Node
+from censreg._rlang.builtins.bases import BASES
+from censreg._rlang.interpreter import builtin_name
+from censreg._rlang.scope import Scope
+from censreg._rlang.syntax import Node
 
 
 def find_covariate(variables: Sequence[Node], scope: Scope) -> Node | None:

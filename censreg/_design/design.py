@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from censreg._design.matrix import Encoding, Pieces, model_matrix, replay_variable
-from censreg._design.powers import in_raw_powers
-from censreg._design.scope import Memory, Scope
-from censreg._design.syntax import Node
-from censreg._design.table import Table
+from censreg._design.raw_powers import in_raw_powers
 from censreg._design.terms import Terms
-from censreg._design.values import rows_phrase
 from censreg._errors import CensregError
+from censreg._rlang.interpreter import Interpreter
+from censreg._rlang.scope import Memory, Scope
+from censreg._rlang.syntax import Node
+from censreg._rlang.table import Table
+from censreg._rlang.values import rows_phrase
 from censreg._types import Bools, Floats, Ints
 
 
@@ -89,7 +90,7 @@ class Design:
         No row is dropped: a missing variable or offset makes its whole row of X NaN.
         """
         recipe = self._recipe
-        scope = Scope(Table(newdata, "new data"), recipe.memory.copy(), "replay")
+        scope = Interpreter(Table(newdata, "new data"), recipe.memory.copy(), "replay")
         values = [
             replay_variable(node, encoding, scope)
             for node, encoding in zip(recipe.terms.variables, recipe.encodings, strict=True)
@@ -101,7 +102,7 @@ class Design:
 
     def evaluate(self, expression: str) -> Floats:
         """A column, or a numeric expression of columns, on the rows of the fit."""
-        scope = Scope(self._table.copy(), self._recipe.memory.copy(), "fit")
+        scope = Interpreter(self._table.copy(), self._recipe.memory.copy(), "fit")
         return scope.numbers(scope.parse(expression, "An expression")).copy()
 
     def raw_powers(self) -> tuple[tuple[str, ...], Floats] | None:

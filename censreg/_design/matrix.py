@@ -1,5 +1,6 @@
 """The model matrix. formulaic makes it, from variables that are handed over as placeholders."""
 
+import itertools
 import math
 import re
 from collections.abc import Sequence
@@ -9,11 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from censreg._design.scope import Scope
-from censreg._design.sizes import check_matrix
-from censreg._design.syntax import Node
 from censreg._design.terms import Terms
-from censreg._design.values import (
+from censreg._errors import CensregError, listing
+from censreg._rlang.scope import Scope
+from censreg._rlang.sizes import check_matrix
+from censreg._rlang.syntax import Node
+from censreg._rlang.values import (
     Value,
     as_factor,
     as_logical,
@@ -22,13 +24,11 @@ from censreg._design.values import (
     stray_cells,
     with_levels,
 )
-from censreg._errors import CensregError, listing
 from censreg._types import Floats
 
 # A column is a product of pieces, each a variable's position and a label such as "T.2", or "".
 Pieces = tuple[tuple[int, str], ...]
 
-_PLACEHOLDER = re.compile(r"v(\d+)(?:\[([A-Z]\.)?(.*)\])?")
 _MOST_CODES = 10
 
 
@@ -44,6 +44,21 @@ class Encoding:
     def categorical(self) -> bool:
         """Whether the variable is coded by contrasts."""
         return self.kind in ("factor", "logical")
+
+    def contrasts(self) -> Any:
+        """formulaic's coding of the levels."""
+        from formulaic.transforms import ContrastsRegistry
+
+        return getattr(ContrastsRegistry, self.contrast)()
+
+    def labels(self, reduced: bool) -> Sequence[str]:
+        """The labels of its columns, less what lower-order terms span if it is `reduced`."""
+        if not (self.categorical and reduced):
+            return self.levels[reduced:] or ("",)
+        coding = self.contrasts()
+        form = coding.get_factor_format(self.levels)
+        fields = coding.get_coding_column_names(self.levels)
+        return [form.format(name="", field=field)[1:-1] for field in fields]
 
 
 def learn_variable(node: Node, scope: Scope) -> tuple[Value, Encoding]:
@@ -105,16 +120,14 @@ def replay_variable(node: Node, encoding: Encoding, scope: Scope) -> Value:
 
 def _placeholder(value: Value, encoding: Encoding) -> Any:
     from formulaic import FactorValues
-    from formulaic.transforms import contrasts
+    from formulaic.transforms import C
 
     if encoding.kind == "number":
         return value.data
     if encoding.kind == "basis":
         return FactorValues(dict(enumerate(value.data.T)), kind="numerical")
     codes = pd.Categorical.from_codes(np.maximum(value.data, 0), range(len(encoding.levels)))
-    if encoding.contrast == "treatment":
-        return pd.Series(codes)
-    return contrasts.C(codes, getattr(contrasts.ContrastsRegistry, encoding.contrast)())
+    return C(codes, encoding.contrasts())
 
 
 def model_matrix(
@@ -141,9 +154,10 @@ def model_matrix(
     positions = {}
     for product, part in zip(products, result.model_spec.structure, strict=True):
         start = len(columns)
-        columns += [_pieces(name, encodings) for name in part.columns]
+        for scoped in part.scoped_terms:
+            columns += _pieces(scoped.factors, encodings)
         positions[terms.label(product)] = tuple(range(start, len(columns)))
-    return np.asarray(result.__wrapped__, dtype=float), columns, positions
+    return np.asarray(result, dtype=float), columns, positions
 
 
 def _count_columns(products: Sequence[tuple[int, ...]], encodings: Sequence[Encoding]) -> int:
@@ -159,12 +173,13 @@ def _count_columns(products: Sequence[tuple[int, ...]], encodings: Sequence[Enco
     return sum(math.prod(widths[i] for i in span) for span in spans)
 
 
-def _pieces(name: str, encodings: Sequence[Encoding]) -> Pieces:
-    pieces = []
-    for match in filter(None, map(_PLACEHOLDER.fullmatch, name.split(":"))):
-        i, prefix, label = int(match[1]), match[2] or "", match[3] or ""
-        pieces.append((i, prefix + (encodings[i].levels[int(label)] if label.isdigit() else label)))
-    return tuple(sorted(pieces))
+def _pieces(factors: Sequence[Any], encodings: Sequence[Encoding]) -> list[Pieces]:
+    """The columns of a product of formulaic's scoped factors. The first varies fastest."""
+    choices = []
+    for scoped in reversed(factors):
+        i = int(scoped.factor.expr[1:])
+        choices.append([(i, label) for label in encodings[i].labels(scoped.reduced)])
+    return [tuple(sorted(pieces)) for pieces in itertools.product(*choices)]
 
 
 def piece_name(variable: Node, label: str) -> str:

@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censreg._design.arguments import match_arguments
-from censreg._design.marks import Marked, censored_side, read_marks
-from censreg._design.scope import Scope
-from censreg._design.syntax import Node
-from censreg._design.values import (
+from censreg._design.limits_in_text import Marked, censored_side, read_marks
+from censreg._errors import CensregError, check_choice, listing
+from censreg._rlang.builtins.signature import match_arguments
+from censreg._rlang.scope import Scope
+from censreg._rlang.syntax import Node
+from censreg._rlang.values import (
     Value,
     as_number,
     label_of,
     rows_phrase,
     spelt_truths,
 )
-from censreg._errors import CensregError, check_choice, listing
 from censreg._types import Bools, Floats
 
 _SAYS_CENSORED = re.compile(r"(is[._ ]?)?(censored|(upper|lower)[._ ]?limit)", re.IGNORECASE)

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from censreg._design.sizes import MAX_COLUMNS, MAX_INTERACTION
-from censreg._design.syntax import COMPARISONS, Node, check_depth, name_node
 from censreg._errors import CensregError, suggestion
+from censreg._rlang.sizes import MAX_COLUMNS, MAX_INTERACTION
+from censreg._rlang.syntax import COMPARISONS, Node, check_depth, name_node
 
 _Term = frozenset[Node]
 

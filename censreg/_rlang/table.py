@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from censreg._design.sizes import MAX_ROWS, MAX_SPARE_CELLS
-from censreg._design.values import Kind, Value, from_labels, label_of
 from censreg._errors import CensregError, listing, suggestion
+from censreg._rlang.sizes import MAX_ROWS, MAX_SPARE_CELLS
+from censreg._rlang.values import Kind, Value, from_labels, label_of
 from censreg._types import Bools
 
 _NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "empty")

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censreg._design.calls import builtin_name
-from censreg._design.scope import Scope
-from censreg._design.syntax import NUMBER, Node
-from censreg._design.values import Value, as_number, parse_numerals, stray_cells
 from censreg._errors import CensregError
+from censreg._rlang.interpreter import builtin_name
+from censreg._rlang.scope import Scope
+from censreg._rlang.syntax import NUMBER, Node
+from censreg._rlang.values import Value, as_number, parse_numerals, stray_cells
 from censreg._types import Bools, Ints
 
 _MARK = re.compile(r"(?P<below>(?:<=?|≤|⩽)\s*)|(?:>=?|≥|⩾)\s*")

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from censreg._design.sizes import check_levels
-from censreg._design.syntax import NUMBER
 from censreg._errors import CensregError, listing
+from censreg._rlang.sizes import check_levels
+from censreg._rlang.syntax import NUMBER
 from censreg._types import Bools, Floats
 
 Kind = Literal["number", "logical", "date", "text", "factor", "basis"]

@@ -1,90 +1,22 @@
-"""Call a function in a formula: one of R's, or one of the caller's own."""
+"""Call one of the caller's own Python functions on columns."""
 
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from censreg._design.arguments import Arguments
-from censreg._design.bases import BASES, SCALINGS
-from censreg._design.caller import Kept, resolve
-from censreg._design.factors import FACTOR_FUNCTIONS
-from censreg._design.functions import FUNCTIONS
-from censreg._design.sizes import check_matrix
-from censreg._design.syntax import Node
-from censreg._design.table import count_axes, is_vector, read_vector
-from censreg._design.values import Value, as_number, constant, spells_numbers
-from censreg._errors import CensregError, suggestion
-
-if TYPE_CHECKING:
-    from censreg._design.scope import Scope
-
-_BUILTINS = {**FUNCTIONS, **FACTOR_FUNCTIONS, **BASES, **SCALINGS}
-
-# Python's names for R's functions. Sent to the library, some would lose track of missing values.
-_SHARED = ("log", "log2", "log10", "log1p", "exp", "expm1", "sqrt")
-_SYNONYMS = {
-    **{f"{module}.{name}": name for module in ("np", "numpy", "math") for name in _SHARED},
-    **dict.fromkeys(("np.where", "numpy.where"), "ifelse"),
-    **dict.fromkeys(("np.isnan", "numpy.isnan", "pd.isna", "pd.isnull"), "is.na"),
-    **dict.fromkeys(("pd.notna", "pd.notnull"), "complete.cases"),
-    **dict.fromkeys(("np.isfinite", "numpy.isfinite"), "is.finite"),
-}
-# `from numpy import *` brings a poly that is not the poly of a formula.
-_LIBRARIES = {"builtins", "math", "numpy", "scipy", "pandas", "formulaic", "patsy", "sklearn"}
-_ADVICE = {
-    **dict.fromkeys(
-        ("ordered", "as.ordered"), " For an ordered factor's contrasts, write C(x, contr.poly)."
-    ),
-    **dict.fromkeys(("s", "rcs", "cr", "lo"), " For a smooth curve, use ns() or bs()."),
-    "interaction": " Write a:b or a*b.",
-    **dict.fromkeys(("int", "float"), " Write as.numeric() or as.integer()."),
-    "ln": " The natural logarithm is log().",
-}
+from censreg._errors import CensregError
+from censreg._rlang.scope import Scope
+from censreg._rlang.sizes import check_matrix
+from censreg._rlang.syntax import Node
+from censreg._rlang.table import count_axes, is_vector, read_vector
+from censreg._rlang.values import Value, as_number, constant, spells_numbers
 
 
-def builtin_name(node: Node, scope: "Scope") -> str | None:
-    """The name of the built-in function that `node` calls, or None if it calls none."""
-    if node.kind != "call" or _own_function(node.head, scope) is not None:
-        return None
-    return _SYNONYMS.get(node.head, node.head)
-
-
-def call(node: Node, scope: "Scope") -> Value:
-    """Evaluate the call `node`."""
-    own = _own_function(node.head, scope)
-    if own is not None:
-        return _call_own(own, node, scope)
-    function, parameters = _BUILTINS[_SYNONYMS.get(node.head, node.head)]
-    return function(Arguments(node, scope, parameters))
-
-
-def _own_function(name: str, scope: "Scope") -> Callable[..., Any] | None:
-    """The caller's function of this name, or None if the built-in one applies."""
-    if name not in scope.memory.functions:
-        found = resolve(name, scope.namespace)
-        module = getattr(found, "__module__", None) or type(found).__module__
-        borrowed = not callable(found) or module.partition(".")[0] in _LIBRARIES
-        if name in ("I", "c", "offset") or (borrowed and _SYNONYMS.get(name, name) in _BUILTINS):
-            scope.memory.functions[name] = None
-        elif callable(found):
-            scope.memory.functions[name] = Kept(found)
-        else:
-            advice = _ADVICE.get(name) or suggestion(name, _BUILTINS)
-            if name.rpartition(".")[0] in scope.table:
-                advice = " A column has no methods here: write mean(x), not x.mean()."
-            raise CensregError(
-                f"The function {name}() is not known.{advice} A function of your own must be "
-                "defined where the fit is called."
-            )
-    kept = scope.memory.functions[name]
-    return None if kept is None else kept.item
-
-
-def _argument(node: Node, scope: "Scope") -> Any:
+def _argument(node: Node, scope: Scope) -> Any:
     """A column as a `Value`; anything else as the Python object that the function gets."""
     if node.kind == "literal":
         return node.head
@@ -106,7 +38,8 @@ def _to_python(value: Value, rows: slice) -> pd.Series:
     return series
 
 
-def _call_own(function: Callable[..., Any], node: Node, scope: "Scope") -> Value:
+def call_python(function: Callable[..., Any], node: Node, scope: Scope) -> Value:
+    """Evaluate the call `node` with `function`."""
     items = [_argument(arg, scope) for arg in node.args]
     columns = [item for item in items if isinstance(item, Value)]
     index = scope.table.index

@@ -1,5 +1,6 @@
-"""Evaluate expressions on a table, learning from the data what new data must reuse."""
+"""Where names get their values, and the memory of what new data must reuse."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeVar
@@ -7,13 +8,11 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 import pandas as pd
 
-from censreg._design.caller import ABSENT, Kept, resolve
-from censreg._design.calls import call
-from censreg._design.operators import operate
-from censreg._design.syntax import Node, name_node, parse_expression
-from censreg._design.table import Table, is_vector, read_vector
-from censreg._design.values import Value, as_number, constant, rows_phrase
 from censreg._errors import CensregError
+from censreg._rlang.python_names import ABSENT, Kept, resolve
+from censreg._rlang.syntax import Node, name_node, parse_expression
+from censreg._rlang.table import Table, is_vector, read_vector
+from censreg._rlang.values import Value, as_number, constant, rows_phrase
 from censreg._types import Bools, Floats
 
 T = TypeVar("T")
@@ -44,7 +43,7 @@ class Memory:
 
 
 @dataclass
-class Scope:
+class Scope(ABC):
     """Where the names of a formula get their values.
 
     A fit evaluates twice. The "probe" stage sees all the rows, only to find the incomplete ones.
@@ -59,6 +58,10 @@ class Scope:
     columns_used: dict[str, None] = field(default_factory=dict)
     notes: dict[str, None] = field(default_factory=dict)
     results: dict[Node, Value] = field(default_factory=dict)  # of calls, to make each one once
+
+    @abstractmethod
+    def apply(self, node: Node) -> Value:
+        """The result of an operator or a call."""
 
     def evaluate(self, node: Node) -> Value:
         """The value of `node`, which may hold missing and undefined entries."""
@@ -76,7 +79,7 @@ class Scope:
             value = self.results[node]
         else:
             with np.errstate(all="ignore"):
-                value = operate(node, self) if node.kind == "operator" else call(node, self)
+                value = self.apply(node)
             if node.kind == "call":
                 self.results[node] = value
                 if value.index is None:

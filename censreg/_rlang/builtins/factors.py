@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from censreg._design.arguments import Arguments
-from censreg._design.functions import Builtin
-from censreg._design.sizes import MAX_LEVELS
-from censreg._design.values import (
+from censreg._errors import listing, suggestion
+from censreg._rlang.builtins.signature import Arguments, Builtin
+from censreg._rlang.sizes import MAX_LEVELS
+from censreg._rlang.values import (
     Value,
     as_factor,
     as_number,
@@ -18,7 +18,6 @@ from censreg._design.values import (
     parse_numerals,
     with_levels,
 )
-from censreg._errors import listing, suggestion
 from censreg._types import Floats
 
 _CONTRASTS = {

@@ -1,17 +1,14 @@
 """Match the arguments of a call to a function's parameters, as R does."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from censreg._design.syntax import Node
-from censreg._design.values import Value, as_logical, as_number
 from censreg._errors import CensregError, listing, suggestion
+from censreg._rlang.scope import Scope
+from censreg._rlang.syntax import Node
+from censreg._rlang.values import Value, as_logical, as_number
 from censreg._types import Floats
-
-if TYPE_CHECKING:
-    from censreg._design.scope import Scope
 
 
 def match_arguments(node: Node, parameters: Sequence[str]) -> tuple[dict[str, Node], list[Node]]:
@@ -49,7 +46,7 @@ def match_arguments(node: Node, parameters: Sequence[str]) -> tuple[dict[str, No
 class Arguments:
     """The arguments of one call, evaluated when they are asked for."""
 
-    def __init__(self, node: Node, scope: "Scope", parameters: Sequence[str]) -> None:
+    def __init__(self, node: Node, scope: Scope, parameters: Sequence[str]) -> None:
         self.node = node
         self.scope = scope
         matched, self.rest = match_arguments(node, parameters)
@@ -120,3 +117,6 @@ class Arguments:
         if data.size != 1 or data.item() not in (0, 1):
             raise self.error(f"{name} must be TRUE or FALSE, not {value.name}.")
         return bool(data.item())
+
+
+Builtin = tuple[Callable[[Arguments], Value], tuple[str, ...]]

@@ -1,13 +1,14 @@
 """Arithmetic, comparison and logic, with R's rules for missing values."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from censreg._design.sizes import MAX_ROWS
-from censreg._design.syntax import Node
-from censreg._design.values import (
+from censreg._errors import CensregError, listing, suggestion, warn
+from censreg._rlang.scope import Scope
+from censreg._rlang.sizes import MAX_ROWS
+from censreg._rlang.syntax import Node
+from censreg._rlang.values import (
     Value,
     as_logical,
     as_number,
@@ -17,10 +18,6 @@ from censreg._design.values import (
     common_index,
     spells_numbers,
 )
-from censreg._errors import CensregError, listing, suggestion, warn
-
-if TYPE_CHECKING:
-    from censreg._design.scope import Scope
 
 _ARITHMETIC = {
     "+": np.add,
@@ -41,7 +38,7 @@ _COMPARISON = {
 }
 
 
-def operate(node: Node, scope: "Scope") -> Value:
+def operate(node: Node, scope: Scope) -> Value:
     """Apply the operator `node`."""
     symbol = node.head
     left = scope.evaluate(node.args[0])
@@ -86,7 +83,7 @@ def _check_ordered(node: Node, *values: Value) -> None:
 
 
 def _comparable(
-    node: Node, left: Value, right: Value, scope: "Scope"
+    node: Node, left: Value, right: Value, scope: Scope
 ) -> tuple[np.ndarray, np.ndarray]:
     """Floats for the two sides that are equal where the sides are."""
     if left.labelled != right.labelled:
@@ -120,7 +117,7 @@ def _check_labels(node: Node, column: Value, wanted: Value) -> None:
             )
 
 
-def _member(node: Node, left: Value, right: Value, scope: "Scope") -> Value:
+def _member(node: Node, left: Value, right: Value, scope: Scope) -> Value:
     if right.index is not None:
         raise CensregError(
             f"The right of %in% in {node.text} must list values, as in c(1, 2). "

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from censreg._design.arguments import Arguments
-from censreg._design.sizes import MAX_ROWS
-from censreg._design.values import (
+from censreg._rlang.builtins.signature import Arguments, Builtin
+from censreg._rlang.sizes import MAX_ROWS
+from censreg._rlang.values import (
     Value,
     as_logical,
     as_number,
@@ -20,8 +20,6 @@ from censreg._design.values import (
     with_levels,
 )
 from censreg._types import Floats
-
-Builtin = tuple[Callable[[Arguments], Value], tuple[str, ...]]
 
 
 def _special(name: str, x: Floats) -> Floats:

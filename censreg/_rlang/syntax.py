@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
-from censreg._design.sizes import MAX_CHARACTERS, MAX_COLUMNS, MAX_DEPTH
 from censreg._errors import CensregError
+from censreg._rlang.sizes import MAX_CHARACTERS, MAX_COLUMNS, MAX_DEPTH
 
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
@@ -109,14 +109,17 @@ def parse_expression(text: str) -> Node:
     return node
 
 
-def parse_formula(text: str) -> tuple[Node, Node]:
+def parse_formula(text: str, example: str) -> tuple[Node, Node]:
     """Parse `response ~ terms` into its two sides."""
-    example = 'as in "Surv(time, status) ~ age"'
     if not isinstance(text, str):
-        raise CensregError(f"The formula must be text, {example}, not a {type(text).__name__}.")
+        raise CensregError(
+            f"The formula must be text, as in {example}, not a {type(text).__name__}."
+        )
     parser = _Parser(text)
     if parser.peek() == "~" or all(token.text != "~" for token in parser.tokens):
-        raise CensregError(f"The formula {text!r} needs a response, a ~ and terms, {example}.")
+        raise CensregError(
+            f"The formula {text!r} needs a response, a ~ and terms, as in {example}."
+        )
     response = parser.expression()
     parser.expect("~")
     terms = parser.expression()

@@ -3,67 +3,36 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 
-from censreg._design.arguments import Arguments
-from censreg._design.functions import Builtin
-from censreg._design.sizes import MAX_COLUMNS, MAX_DEGREE, check_matrix
-from censreg._design.values import Value, combine
 from censreg._errors import listing
+from censreg._rlang.builtins.signature import Arguments, Builtin
+from censreg._rlang.sizes import MAX_COLUMNS, MAX_DEGREE, check_matrix
+from censreg._rlang.values import Value, combine
 from censreg._types import Floats
 
 
-class _Recurrence(NamedTuple):
-    """Orthonormal polynomials in u = (x - centre) / spread.
-
-    They satisfy norms[k + 1] p[k + 1] = (u - shifts[k]) p[k] - norms[k] p[k - 1], and
-    p[0] = 1 / norms[0].
-    """
-
-    centre: float
-    spread: float
-    shifts: list[float]
-    norms: list[float]
-
-    def run(self, one: Floats, times_x: Callable[[Floats], Floats]) -> Floats:
-        """The polynomials of degree 1 and up as columns, in any representation of them."""
-        found = [np.zeros_like(one), one / self.norms[0]]
-        for k, shift in enumerate(self.shifts):
-            step = times_x(found[-1]) / self.spread - shift * found[-1] - self.norms[k] * found[-2]
-            found.append(step / self.norms[k + 1])
-        return np.array(found[2:]).T
-
-    def values(self, x: Floats) -> Floats:
-        centred = x - self.centre
-        return self.run(np.ones_like(x), lambda p: centred * p)
-
-    def coefficients(self) -> Floats:
-        """Row j holds the coefficients of x^j."""
-        one = np.eye(len(self.norms))[0]
-        return self.run(one, lambda p: np.roll(p, 1) - self.centre * p)
-
-
-def _learn_polynomials(args: Arguments, x: Value, degree: int) -> _Recurrence:
+def _learn_polynomials(args: Arguments, x: Value, degree: int) -> tuple[Floats, dict[str, Any]]:
+    """The range of x, and formulaic's state for polynomials in x moved to [-1, 1]."""
     if np.unique(x.data[:1000]).size <= degree and (count := np.unique(x.data).size) <= degree:
         raise args.error(
             f"the degree must be less than the number of distinct values of {x.name}, which is "
             f"{count}. Lower the degree."
         )
-    centre = float(x.data.mean())
-    spread = float(np.abs(x.data - centre).max())
-    u = (x.data - centre) / spread
-    shifts, norms = [], [float(np.sqrt(u.size))]
-    previous, current = np.zeros_like(u), np.full_like(u, 1 / norms[0])
-    for _ in range(degree):
-        shifts.append(float(u @ current**2))
-        step = (u - shifts[-1]) * current - norms[-1] * previous
-        norms.append(float(np.linalg.norm(step)))
-        if norms[-1] < 1e-10:
-            raise args.error(f"too few values of {x.name} are clearly distinct. Lower the degree.")
-        previous, current = current, step / norms[-1]
-    return _Recurrence(centre, spread, shifts, norms)
+    ends, state = np.array([x.data.min(), x.data.max()]), dict[str, Any]()
+    matrix = _polynomials(x.data, ends, degree, state)
+    if not np.linalg.norm(matrix.T @ matrix - np.eye(degree)) + np.abs(matrix.mean(0)).max() < 1e-3:
+        raise args.error(f"too few values of {x.name} are clearly distinct. Lower the degree.")
+    return ends, state
+
+
+def _polynomials(x: Floats, ends: Floats, degree: int, state: dict[str, Any]) -> Floats:
+    from formulaic.transforms import poly
+
+    return np.asarray(poly((x - ends.mean()) / np.ptp(ends / 2), degree, _state=state))
 
 
 def _basis(x: Value, matrix: Floats) -> Value:
@@ -81,8 +50,13 @@ def _poly(args: Arguments, x: Value) -> Value:
     check_matrix(args.node.text, x.data.size, degree)
     if args.flag("raw", False):
         return _basis(x, np.array([x.data**k for k in range(1, degree + 1)]).T)
-    recurrence = args.scope.learn(args.node, lambda: _learn_polynomials(args, x, degree))
-    return replace(_basis(x, recurrence.values(x.data)), powers=recurrence.coefficients())
+    ends, state = args.scope.learn(args.node, lambda: _learn_polynomials(args, x, degree))
+    nodes = ends.mean() + np.ptp(ends / 2) * chebyshev.chebpts1(degree + 1)
+    powers = np.zeros((degree + 1, degree))
+    for k, column in enumerate(_polynomials(nodes, ends, degree, state).T):
+        found = Chebyshev.fit(nodes, column, k + 1).convert(kind=Polynomial).coef
+        powers[: found.size, k] = found
+    return replace(_basis(x, _polynomials(x.data, ends, degree, state)), powers=powers)
 
 
 def _learn_knots(args: Arguments, x: Value, degree: int, fewest: int) -> Floats:
@@ -129,7 +103,7 @@ def _spline(natural: bool, args: Arguments, x: Value) -> Value:
     return _basis(x, matrix)
 
 
-def _scale(args: Arguments) -> Value:
+def _scale(rescale: bool, args: Arguments) -> Value:
     x = args.column()
 
     def setting(name: str, estimate: float, neutral: float) -> float:
@@ -141,19 +115,14 @@ def _scale(args: Arguments) -> Value:
         known = x.data[np.isfinite(x.data)]
         centre = setting("center", _mean(known), 0.0)
         squares = float(np.sum((known - centre) ** 2))
-        spread = setting("scale", np.sqrt(squares / max(known.size - 1, 1)), 1.0)
+        deviation = np.sqrt(squares / max(known.size - 1, 1))
+        spread = setting("scale", deviation, 1.0) if rescale else 1.0
         if spread == 0 and args.scope.stage != "probe":
             raise args.error(f"{x.name} is constant, or its scale is zero. Remove the term.")
         return centre, spread
 
     centre, spread = args.scope.learn(args.node, learn)
     return combine("number", (x.data - centre) / spread, x)
-
-
-def _center(args: Arguments) -> Value:
-    x = args.column()
-    centre = args.scope.learn(args.node, lambda: _mean(x.data[np.isfinite(x.data)]))
-    return combine("number", x.data - centre, x)
 
 
 def _mean(x: Floats) -> float:
@@ -184,6 +153,6 @@ BASES: dict[str, Builtin] = {
     ),
 }
 SCALINGS: dict[str, Builtin] = {
-    "scale": (_scale, ("x", "center", "scale")),
-    "center": (_center, ("x",)),
+    "scale": (partial(_scale, True), ("x", "center", "scale")),
+    "center": (partial(_scale, False), ("x",)),
 }

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from censreg._design.matrix import Pieces, piece_name
-from censreg._design.syntax import Node
+from censreg._rlang.syntax import Node
 from censreg._types import Floats
 
 
@@ -43,14 +43,9 @@ def in_raw_powers(
     return tuple(names), matrix
 
 
-def first_argument(node: Node) -> Node:
-    """The x of a call such as poly(x, 2) or poly(degree=2, x=age)."""
-    return node.args[node.keywords.index("x" if "x" in node.keywords else None)]
-
-
 def _power_name(poly: Node, power: str) -> str:
     while poly.kind == "group" or poly.is_call("I"):
         poly = poly.args[0]
-    x = first_argument(poly)
+    x = poly.args[poly.keywords.index("x" if "x" in poly.keywords else None)]
     base = f"({x.text})" if x.kind == "operator" else x.text
     return base if power == "1" else f"{base}^{power}"
