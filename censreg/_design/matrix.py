@@ -39,6 +39,7 @@ class Encoding:
     kind: str  # "number", "basis", "factor" or "logical"
     levels: tuple[str, ...] = ()
     contrast: str = "treatment"
+    spans_intercept: bool = False  # then it loses a column beside its lower-order term
 
     @property
     def categorical(self) -> bool:
@@ -67,7 +68,7 @@ def learn_variable(node: Node, scope: Scope) -> tuple[Value, Encoding]:
     if value.kind in ("number", "date"):
         return value, Encoding("number")
     if value.kind == "basis":
-        return value, Encoding("basis", value.levels)
+        return value, Encoding("basis", value.levels, spans_intercept=value.spans_intercept)
     if value.kind == "text" and not node.is_call("as.character"):
         _check_not_numbers(value)
     factor = as_factor(value)
@@ -77,7 +78,7 @@ def learn_variable(node: Node, scope: Scope) -> tuple[Value, Encoding]:
             "Remove it from the formula."
         )
     kind = "logical" if value.kind == "logical" else "factor"
-    return factor, Encoding(kind, factor.levels, value.contrast)
+    return factor, Encoding(kind, factor.levels, value.contrast, spans_intercept=True)
 
 
 def _check_not_numbers(text: Value) -> None:
@@ -125,7 +126,12 @@ def _placeholder(value: Value, encoding: Encoding) -> Any:
     if encoding.kind == "number":
         return value.data
     if encoding.kind == "basis":
-        return FactorValues(dict(enumerate(value.data.T)), kind="numerical")
+        return FactorValues(
+            dict(enumerate(value.data.T)),
+            kind="numerical",
+            spans_intercept=encoding.spans_intercept,
+            drop_field=0,
+        )
     codes = pd.Categorical.from_codes(np.maximum(value.data, 0), range(len(encoding.levels)))
     return C(codes, encoding.contrasts())
 
@@ -166,10 +172,10 @@ def _count_columns(products: Sequence[tuple[int, ...]], encodings: Sequence[Enco
     for product in products:
         parts = [frozenset(product)]
         for i in product:
-            if encodings[i].categorical:
+            if encodings[i].spans_intercept:
                 parts += [part - {i} for part in parts]
         spans.update(parts)
-    widths = [max(len(encoding.levels) - encoding.categorical, 1) for encoding in encodings]
+    widths = [max(len(encoding.levels) - encoding.spans_intercept, 1) for encoding in encodings]
     return sum(math.prod(widths[i] for i in span) for span in spans)
 
 

@@ -35,6 +35,8 @@ _ADVICE = {
     **dict.fromkeys(("s", "lo"), " For a smooth curve, use ns(), bs() or rcs()."),
     "interaction": " Write a:b or a*b.",
     **dict.fromkeys(("int", "float"), " Write as.numeric() or as.integer()."),
+    "lag": " A fit does not use the order of the rows. Make the lag a column.",
+    "hashed": " Hashing would merge levels. Use factor().",
     "ln": " The natural logarithm is log().",
 }
 

@@ -41,6 +41,7 @@ class Value:
     levels: tuple[str, ...] = ()
     name: str = ""
     contrast: str = "treatment"
+    spans_intercept: bool = False  # of a basis whose columns add up to one
     powers: Floats | None = None  # of an orthogonal polynomial: its columns in powers of x
 
     @property

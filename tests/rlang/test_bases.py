@@ -1,5 +1,6 @@
 """Polynomials and splines: R's numbers, and the same fit in powers of x."""
 
+import formulaic
 import numpy as np
 import pandas as pd
 import pytest
@@ -122,9 +123,70 @@ def test_no_raw_powers(terms):
         ("bs(x, df = 2)", "df must be a whole number from 3"),
         ("ns(x, knots = 20)", "strictly between 1 and 9"),
         ("ns(t, 2)", "t must vary"),
+        ("rcs(t, 3)", "3 distinct knots are needed"),
+        ("cr(x)", "either 'df' or 'knots'"),
+        ("lag(x)", "order of the rows"),
         ("scale(t / 10)", "is constant"),
     ],
 )
 def test_refusals(terms, message):
     with pytest.raises(CensregError, match=message):
         design(terms)
+
+
+SQUARES = np.arange(1.0, 201) ** 2
+
+
+# Source: attr(rcs(x, count), "parms") in R's rms.
+@pytest.mark.parametrize(
+    ("x", "count", "knots"),
+    [
+        (LARYNX.age, 3, (47, 65, 81)),
+        (LARYNX.age, 4, (47, 61.15, 69, 81)),
+        (SQUARES, 5, (119.95, 3105.475, 10100.5, 21105.025, 36119.05)),
+        (SQUARES, 7, (35.725, 1405.25, 4759.858333, 10100.5, 17426.208333, 26737.95, 38034.775)),
+        (np.r_[[0] * 50, 1:151], 4, (1, 9.4, 76, 142.6)),
+        (np.r_[[0] * 50, 1:151, [200] * 40], 4, (1, 75.5, 141.65, 150)),
+        (np.r_[[0] * 20, 1:51], 3, (1, 26, 46)),
+        (np.r_[[0] * 20, 1:51], 5, (1, 4.4, 18.8, 33.2, 46)),
+        (np.tile(np.arange(1, 7), 20), 4, (2, 3, 4, 5)),
+    ],
+)
+def test_rcs_places_its_knots_as_rms_does(x, count, knots):
+    data, new = {"x": x, "t": np.ones(len(x))}, {"x": np.linspace(-1, 2 * max(x), 30)}
+    found, given = (design(f"rcs(x, {parms})", data).new_rows(new).X for parms in (count, knots))
+    assert_allclose(found, given, rtol=1e-7)
+
+
+def test_rcs_and_pol_match_rms():
+    # Source: rcs(c(0, 3.5, 11), c(2, 4, 5, 8)) in R's rms. pol() is x and its square.
+    X = design("0 + rcs(x, c(2, 4, 5, 8)) + pol(x)").new_rows({"x": [0, 3.5, 11]}).X
+    assert_allclose(X, [[0] * 5, [3.5, 0.09375, 0, 3.5, 12.25], [11, 9, 16 / 9, 11, 121]])
+
+
+def test_cr_matches_mgcv_and_gives_way_to_the_intercept():
+    # Source: smoothCon(s(x, bs = "cr", k = 4), knots = list(x = c(1, 3, 6, 9)), ...)$X in R.
+    at_two = [0.4189189189, 0.6486486486, -0.08108108108, 0.01351351351]
+    assert_allclose(design("0 + cr(x, knots=c(3, 6))").new_rows({"x": 2}).X, [at_two])
+    result = design("cr(x, knots=c(3, 6))")
+    assert_allclose(result.new_rows({"x": 2}).X, [[1, *at_two[1:]]])
+    assert [name[-3:] for name in result.columns[1:]] == ["[2]", "[3]", "[4]"]
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "cr(x, df=4)",
+        "cs(x, df=3, constraints='center')",
+        "cc(x, df=3, lower_bound=0, upper_bound=12)",
+        "standardize(x)",
+        "standardize(x, rescale=False)",
+        "scale(x, ddof=0)",
+    ],
+)
+def test_formulaics_transforms_replay_as_in_formulaic(term):
+    spec = formulaic.model_matrix(f"0 + {term}", DATA[:8]).model_spec
+    new, result = pd.DataFrame({"x": [0, 3.5, 11]}), design(f"0 + {term}")
+    assert_allclose(result.new_rows(new).X, spec.get_model_matrix(new), atol=1e-12)
+    assert np.isnan(result.new_rows({"x": [None]}).X).all()
+    assert result.new_rows(new[:0]).X.shape == (0, len(result.columns))

@@ -40,15 +40,15 @@ def _basis(x: Value, matrix: Floats) -> Value:
     return Value("basis", matrix, x.na, x.index, labels)
 
 
-def _poly(args: Arguments, x: Value) -> Value:
+def _poly(raw: bool, args: Arguments, x: Value) -> Value:
     if args.rest or ("degree" in args.given and args.value("degree").index is not None):
         raise args.error(
             "poly() takes one variable, then the degree, then raw=TRUE by name. For two "
             "variables, write poly(a, 2) * poly(b, 2)."
         )
-    degree = args.whole("degree", 1, 1, MAX_DEGREE)
+    degree = args.whole("degree", 1 + raw, 1, MAX_DEGREE)
     check_matrix(args.node.text, x.data.size, degree)
-    if args.flag("raw", False):
+    if args.flag("raw", raw):
         return _basis(x, np.array([x.data**k for k in range(1, degree + 1)]).T)
     ends, state = args.scope.learn(args.node, lambda: _learn_polynomials(args, x, degree))
     nodes = ends.mean() + np.ptp(ends / 2) * chebyshev.chebpts1(degree + 1)
@@ -103,8 +103,78 @@ def _spline(natural: bool, args: Arguments, x: Value) -> Value:
     return _basis(x, matrix)
 
 
-def _scale(rescale: bool, args: Arguments) -> Value:
+def _harrell_knots(x: Floats, count: int) -> Floats:
+    """The default knots of rms: evenly spaced quantiles that keep clear of the extremes."""
+    values, tally = np.unique(x, return_counts=True)
+    if values.size <= count + 2:
+        return values[1:-1]
+    # An end that alone holds 5% of the rows, such as a dose of 0, has a knot next to it.
+    heavy = tally >= 0.05 * x.size
+    low, high = heavy[[0, -1]] & ~heavy[1:-1].any()
+    between = slice(2 * low, values.size - 2 * high)
+    rest = np.repeat(values[between], tally[between])
+    free, tail = count - low - high, 0.1 if count == 3 else 0.05 if count < 7 else 0.025
+    knots = np.quantile(rest, np.linspace(tail if free > 2 else 0.5, 1 - tail, free))
+    if 5 <= rest.size < 100:  # the fifth smallest and fifth largest
+        knots[0] = knots[0] if low else rest[4]
+        knots[-1] = knots[-1] if high else rest[-5]
+    return np.unique([*knots, *values[[1, -2]][[low, high]]])
+
+
+def _restricted_spline(args: Arguments, x: Value) -> Value:
+    """x, then truncated cubics that are linear beyond the outer knots and in the units of x."""
+    if "parms" in args.given and args.numbers("parms").size > 1:
+        knots = np.unique(args.numbers("parms"))
+    else:
+        count = args.whole("parms", 5, 3, MAX_COLUMNS)
+        knots = args.scope.learn(args.node, lambda: _harrell_knots(x.data, count))
+        if knots.size < count:
+            args.scope.notes[f"Ties leave {args.node.text} only {knots.size} knots."] = None
+    if knots.size < 3:
+        raise args.error(
+            f"3 distinct knots are needed, and there are {knots.size}. Give them, as in "
+            "rcs(x, c(1, 2, 5)), or use a polynomial or a factor."
+        )
+    check_matrix(args.node.text, x.data.size, knots.size)
+    cubes = np.maximum(x.data[:, None] - knots, 0) ** 3 / np.ptp(knots) ** 2
+    share = (knots[-1] - knots[:-2]) / (knots[-1] - knots[-2])
+    curved = cubes[:, :-2] - share * cubes[:, [-2]] + (share - 1) * cubes[:, [-1]]
+    return _basis(x, np.column_stack([x.data, curved]))
+
+
+def _cubic_spline(name: str, args: Arguments, x: Value) -> Value:
+    """formulaic's cr, cs or cc."""
+    from formulaic.transforms import TRANSFORMS
+
+    options: dict[str, Any] = {}
+    for key in args.given.keys() & {"lower_bound", "upper_bound"}:
+        options[key] = args.number(key, 0)
+    for key in args.given.keys() & {"constraints", "extrapolation"}:
+        options[key] = "".join(args.option(key).levels)
+    if "df" in args.given:
+        options["df"] = args.whole("df", 1, 1, MAX_COLUMNS)
+    if "knots" in args.given:
+        options["knots"] = args.numbers("knots")
+    check_matrix(args.node.text, x.data.size, options.get("df") or len(options.get("knots", ())))
+
+    def run(data: Floats, state: dict[str, Any]) -> tuple[Floats, dict[str, Any]]:
+        try:
+            columns = TRANSFORMS[name](data, **options, _state=state)  # type: ignore[operator]
+        except ValueError as error:
+            raise args.error(f"the spline cannot be made. {error}") from None
+        return np.array(list(columns.values())).T, state
+
+    state = args.scope.learn(args.node, lambda: run(x.data, {})[1])
+    matrix = run(np.where(x.na, state["lower_bound"], x.data), state)[0]
+    matrix[x.na] = np.nan
+    return replace(_basis(x, matrix), spans_intercept="constraints" not in options)
+
+
+def _scale(ddof: int | None, args: Arguments) -> Value:
+    """Subtract the mean and, unless `ddof` is None, divide by the standard deviation."""
     x = args.column()
+    switch = "rescale" if "rescale" in args.given else "scale"
+    lost = args.whole("ddof", ddof or 0, 0, 1)
 
     def setting(name: str, estimate: float, neutral: float) -> float:
         if name in args.given and args.option(name).kind != "logical":
@@ -115,8 +185,8 @@ def _scale(rescale: bool, args: Arguments) -> Value:
         known = x.data[np.isfinite(x.data)]
         centre = setting("center", _mean(known), 0.0)
         squares = float(np.sum((known - centre) ** 2))
-        deviation = np.sqrt(squares / max(known.size - 1, 1))
-        spread = setting("scale", deviation, 1.0) if rescale else 1.0
+        deviation = np.sqrt(squares / max(known.size - lost, 1))
+        spread = 1.0 if ddof is None else setting(switch, deviation, 1.0)
         if spread == 0 and args.scope.stage != "probe":
             raise args.error(f"{x.name} is constant, or its scale is zero. Remove the term.")
         return centre, spread
@@ -142,7 +212,16 @@ def _after_mask(make: Callable[[Arguments, Value], Value], args: Arguments) -> V
 
 
 BASES: dict[str, Builtin] = {
-    "poly": (partial(_after_mask, _poly), ("x", "degree", "...", "raw")),
+    "poly": (partial(_after_mask, partial(_poly, False)), ("x", "degree", "...", "raw")),
+    "pol": (partial(_after_mask, partial(_poly, True)), ("x", "degree")),
+    "rcs": (partial(_after_mask, _restricted_spline), ("x", "parms")),
+    **{
+        name: (
+            partial(_after_mask, partial(_cubic_spline, name)),
+            ("x", "df", "knots", "lower_bound", "upper_bound", "constraints", "extrapolation"),
+        )
+        for name in ("cr", "cs", "cc")
+    },
     "bs": (
         partial(_after_mask, partial(_spline, False)),
         ("x", "df", "knots", "degree", "intercept", "Boundary.knots", "include_intercept"),
@@ -153,6 +232,7 @@ BASES: dict[str, Builtin] = {
     ),
 }
 SCALINGS: dict[str, Builtin] = {
-    "scale": (partial(_scale, True), ("x", "center", "scale")),
-    "center": (partial(_scale, False), ("x",)),
+    "scale": (partial(_scale, 1), ("x", "center", "scale", "ddof")),
+    "standardize": (partial(_scale, 0), ("x", "center", "rescale", "ddof")),
+    "center": (partial(_scale, None), ("x",)),
 }

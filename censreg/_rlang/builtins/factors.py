@@ -22,7 +22,7 @@ from censreg._types import Floats
 
 _CONTRASTS = {
     spelling: name
-    for name in ("treatment", "sum", "helmert", "poly")
+    for name in ("treatment", "sum", "helmert", "poly", "diff", "SAS")
     for spelling in (f"contr.{name}", name.capitalize(), name)
 }
 
@@ -113,8 +113,8 @@ def _contrast(args: Arguments) -> Value:
         return _with_reference(args, factor, args.scope.option(node.args[0]))
     if name is None or node.args:
         raise args.error(
-            "the contrasts must be contr.treatment, contr.sum, contr.helmert or contr.poly, "
-            'without arguments. To choose the baseline, write relevel(x, ref="level").'
+            "the contrasts must be contr.treatment, contr.sum, contr.helmert, contr.poly, "
+            "contr.diff or contr.SAS, without arguments. Choose the baseline with relevel()."
         )
     return replace(factor, contrast=name)
 
