@@ -1,7 +1,8 @@
 """From a formula and a table of data to the arrays that the estimators take.
 
-`response` reads `Surv(...)`, `terms` expands the right-hand side, `matrix` has formulaic make the
-model matrix, and `build` runs these steps to make a `Design`.
+`surv` takes the left-hand side apart, and `response` or `intervals` turns it into `ends`. `terms`
+expands the right-hand side, and `matrix` has formulaic make the model matrix. `build` runs these
+steps, on the rows that `incomplete` leaves, to make a `Design`.
 """
 
 from censreg._design.build import build_design

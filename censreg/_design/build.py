@@ -1,6 +1,6 @@
 """Build a design: find the complete rows, then evaluate the formula on them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,23 +8,20 @@ import pandas as pd
 
 from censreg._design.covariate import find_covariate
 from censreg._design.design import Design, Recipe
-from censreg._design.matrix import column_names, learn_variable, model_matrix
-from censreg._design.response import read_response
+from censreg._design.incomplete import complete_rows
+from censreg._design.intervals import TwoEnds
+from censreg._design.matrix import Block, Encoding, column_names, learn_variable
+from censreg._design.response import OneValue
+from censreg._design.row_options import kept_weights, read_cluster, read_weights
+from censreg._design.spread import read_spread
+from censreg._design.surv import read_surv
 from censreg._design.terms import expand_terms
-from censreg._errors import CensregError, check_choice, listing, warn
+from censreg._errors import CensregError, check_choice
 from censreg._rlang.interpreter import Interpreter
-from censreg._rlang.scope import Memory
-from censreg._rlang.syntax import parse_formula
-from censreg._rlang.table import Table, is_vector, to_series
-from censreg._rlang.values import (
-    Value,
-    as_number,
-    dictionary_order,
-    from_labels,
-    rows_phrase,
-    spells_numbers,
-)
-from censreg._types import Bools
+from censreg._rlang.scope import Memory, Scope
+from censreg._rlang.syntax import Node, parse_formula
+from censreg._rlang.table import Table
+from censreg._rlang.values import as_number, dictionary_order, spells_numbers
 
 
 def build_design(
@@ -35,126 +32,106 @@ def build_design(
     missing: str = "drop",
     cluster: Any = None,
     smooth: str | None = None,
+    weights: Any = None,
+    freq_weights: Any = None,
+    spread: str | None = None,
 ) -> Design:
     """Evaluate `formula` on the complete rows of `data`.
 
     A name that is not a column is looked up in `namespace`. `cluster` is a column's name, or one
-    label per row. `smooth` is a column's name or a numeric expression. A row that lacks either
-    is incomplete too.
+    label per row; either kind of weights may also be an expression. `smooth` is a column's name or
+    an expression, and `spread` a one-sided formula. A row that lacks any of them is incomplete too.
     """
     check_choice("missing", missing, ("drop", "raise"))
     left, right = parse_formula(formula, '"Surv(time, status) ~ age"')
     table, memory = Table(data), Memory()
     probe = Interpreter(table, memory, "probe", namespace)
-    response = read_response(left, probe)
+    surv = read_surv(left, probe)
+    response = OneValue(surv) if surv.end is None else TwoEnds(surv.time, surv.end, surv.status)
+    options = {"weights=": weights, "freq_weights=": freq_weights}
     taken = left.names() + ([cluster] if isinstance(cluster, str) else [])
+    for option, given in options.items():
+        taken += probe.parse(given, option).names() if isinstance(given, str) else []
     terms = expand_terms(right, list(table.keys), taken)
+    spread_terms, spread_text = read_spread(spread, terms, probe, taken) or (None, None)
     smoothed = None if smooth is None else probe.parse(smooth, "smooth=")
 
+    # First on all the rows, to find the incomplete ones.
     inputs = [probe.column(node) for node in (*terms.variables, *terms.offsets)]
     variables = tuple(probe.columns_used)
     inputs += [] if smoothed is None else [probe.column(smoothed)]
+    inputs += [] if spread_terms is None else map(probe.column, spread_terms.variables)
     framed = tuple(probe.columns_used)
-    groups = None if cluster is None else _read_cluster(cluster, table)
-    inputs = [*response.inputs(probe), *inputs, *([] if groups is None else [groups])]
-    keep = _complete_rows(inputs, table.index, missing)
+    clusters = None if cluster is None else read_cluster(cluster, table)
+    weighed = {key: read_weights(key, w, probe) for key, w in options.items() if w is not None}
+    survey = response.survey(probe)
+    inputs = [*survey.inputs, *inputs, *filter(None, [clusters]), *weighed.values()]
+    wanted = np.ones(len(table.index), dtype=bool)
+    for value in weighed.values():
+        wanted &= value.data != 0
+    keep = complete_rows(inputs, wanted, table.index, missing)
+    kept = {option: kept_weights(option, value, keep) for option, value in weighed.items()}
 
+    # Then on the rows of the fit, to learn.
     memory.learned.clear()
     memory.summaries.clear()
-    scope = Interpreter(table.take(keep), memory, "fit")
-    outcome = response.outcome(scope)
-    learned = [learn_variable(node, scope) for node in terms.variables]
-    values, encodings = [value for value, _ in learned], tuple(code for _, code in learned)
-    X, pieces, positions = model_matrix(terms, values, encodings, outcome.y.size)
-    factors = [value for value, encoding in learned if encoding.categorical]
-    covariate = None if factors else find_covariate(terms.variables, scope)
-    recipe = Recipe(terms, encodings, covariate, smoothed, memory)
-    rows = recipe.rows(X, scope, with_smooth=True)
-    columns = column_names(terms, pieces)
-    _warn_of_levels_without_events(factors, outcome.event)
+    counts = kept["freq_weights="].astype(np.int64) if "freq_weights=" in kept else None
+    scope = Interpreter(table.take(keep), memory, "fit", counts=counts)
+    ends = response.ends(scope)
+    ends.check(scope)
+    mean, X = Block.learn(terms, scope)
+    scale, Z = (None, None) if spread_terms is None else Block.learn(spread_terms, scope)
+    covariate = None if mean.factors() else find_covariate(terms.variables, scope)
+    index = None if smoothed is None else (smoothed, _smooth_encoding(smoothed, scope))
+    recipe = Recipe(mean, scale, covariate, index, memory)
+    rows = recipe.rows(X, Z, scope, with_smooth=True)
 
-    in_factors = {
-        name
-        for node, encoding in zip(terms.variables, encodings, strict=True)
-        if encoding.categorical
-        for name in node.names()
-    }
+    factors = mean.factors() + (scale.factors() if scale else [])
+    if unweighted := int(np.sum(~wanted)):
+        scope.notes[f"A weight of 0 leaves out {unweighted:,} of the rows."] = None
     return Design(
         formula=formula,
-        response_name=response.time.text,
-        side=outcome.side,
-        y=outcome.y.copy(),
-        event=outcome.event,
+        response_name=ends.transform.name,
+        side=ends.side() or ("left" if surv.type == "left" else "right"),
+        y=ends.points(),
+        event=ends.lower == ends.upper,
+        lower=ends.lower,
+        upper=ends.upper,
+        entry=ends.entry,
+        has_entry=surv.entry is not None,
+        transform=ends.transform,
+        weights=kept.get("weights="),
+        freq_weights=kept.get("freq_weights="),
         rows=rows,
-        columns=columns,
-        terms=positions,
+        columns=column_names(terms, mean.pieces),
+        terms=mean.positions,
         variables=variables,
         covariate_name=None if covariate is None else covariate.text,
         smooth_name=None if smoothed is None else smoothed.text,
-        cluster=None if groups is None else np.unique(groups.data[keep], return_inverse=True)[1],
-        n_dropped=int(keep.size - outcome.y.size),
-        notes=(*scope.notes, *table.remarks.values()),
-        frame=_frame(scope.table, framed, in_factors),
+        smooth_levels=() if index is None else index[1].levels,
+        spread_columns=() if scale is None else column_names(scale.terms, scale.pieces),
+        spread_text=spread_text,
+        cluster=None
+        if clusters is None
+        else np.unique(clusters.data[keep], return_inverse=True)[1],
+        n_dropped=int(np.sum(wanted & ~keep)),
+        n_zero_weight=unweighted,
+        notes=(*scope.notes, *survey.notes, *table.remarks.values()),
+        frame=_frame(scope.table, framed, {name for node in factors for name in node.names()}),
         _recipe=recipe,
         _table=scope.table,
-        _pieces=tuple(pieces),
-        _powers={i: value.powers for i, value in enumerate(values) if value.powers is not None},
     )
 
 
-def _read_cluster(cluster: Any, table: Table) -> Value:
-    name = cluster if isinstance(cluster, str) else "cluster="
-    vector = table.raw(cluster) if isinstance(cluster, str) else cluster
-    if not is_vector(vector) or len(vector) != len(table.index):
-        given = f"{len(vector):,} values" if is_vector(vector) else f"a {type(vector).__name__}"
-        raise CensregError(
-            "cluster= must be a column's name, or one label for each of the "
-            f"{len(table.index):,} rows of the data, not {given}."
-        )
-    table.check_aligned(name, vector)
-    series = to_series(vector.to_flat_index() if isinstance(vector, pd.MultiIndex) else vector)
-    try:
-        # Sorted, so that the codes do not depend on the order of the rows.
-        codes, found = pd.factorize(series, sort=True)
-    except (TypeError, NotImplementedError) as error:
-        raise CensregError(f"{name} must hold one number or label per row.") from error
-    if found.dtype.kind not in "biufmM":  # labels are trimmed, and a blank one is missing
-        labels = (x.strip() if isinstance(x, str) else repr(x) for x in found.tolist())
-        codes = from_labels("factor", codes, labels, None).data
-    return Value("factor", codes, codes < 0, table.index, name=name)
-
-
-def _complete_rows(inputs: Sequence[Value], index: pd.Index, missing: str) -> Bools:
-    if len(index) == 0:
-        raise CensregError("The data has no rows. Check how it was read or filtered.")
-    gaps = {value.name: value.na for value in inputs if value.na.any()}
-    if not gaps:
-        return np.ones(len(index), dtype=bool)
-    if missing == "raise":
-        where = "; ".join(f"{name} in {rows_phrase(index, na)}" for name, na in gaps.items())
-        raise CensregError(
-            f'Values are missing: {where}. Fill them in, or pass missing="drop" to leave those '
-            "rows out."
-        )
-    keep = ~np.logical_or.reduce(list(gaps.values()))
-    if not keep.any():
-        counts = listing(f"{name} in {na.sum():,}" for name, na in gaps.items())
-        raise CensregError(
-            f"None of the {len(index):,} rows is complete. Values are missing from {counts}. "
-            "Leave the emptiest of these out of the formula."
-        )
-    return keep
-
-
-def _warn_of_levels_without_events(factors: Iterable[Value], event: Bools) -> None:
-    for factor in factors if event.any() else ():
-        counts = np.bincount(factor.data[event], minlength=len(factor.levels))
-        if empty := [repr(factor.levels[i]) for i in np.flatnonzero(counts == 0)]:
-            warn(
-                f"{factor.name} has no events at {'level' if len(empty) == 1 else 'levels'} "
-                f"{listing(empty)}: every row there is censored, so the data bound that effect "
-                "but cannot estimate it. Merge such a level with another, or drop its rows."
-            )
+def _smooth_encoding(node: Node, scope: Scope) -> Encoding:
+    value = scope.checked(node, scope.column(node))
+    if value.kind not in ("text", "factor", "logical") or (
+        value.kind == "text" and spells_numbers(value)
+    ):
+        return Encoding("number")
+    if value.data.min() == value.data.max():
+        raise CensregError(f"smooth={node.text!r} is constant. Name a column that varies.")
+    return learn_variable(node, scope)[1]
 
 
 def _frame(table: Table, names: Sequence[str], in_factors: set[str]) -> pd.DataFrame:

@@ -14,20 +14,15 @@ def find_covariate(variables: Sequence[Node], scope: Scope) -> Node | None:
     That is `x` for `x + I(x^2)`, and `log(age)` for `poly(log(age), 2)`.
     """
 
-    def varies(node: Node) -> bool:
-        if node.kind == "name":
-            return node.head in scope.columns_used
-        return node not in scope.memory.summaries and any(map(varies, node.args))
-
     def depends_only_on(candidate: Node, node: Node) -> bool:
-        if node == candidate or not varies(node):
+        if node == candidate or not scope.varying(node):
             return True
         return bool(node.args) and all(depends_only_on(candidate, arg) for arg in node.args)
 
     for candidate in variables[0].walk() if variables else ():
         if candidate.kind == "group" or builtin_name(candidate, scope) in BASES:
             continue
-        if varies(candidate) and all(depends_only_on(candidate, node) for node in variables):
+        if scope.varying(candidate) and all(depends_only_on(candidate, node) for node in variables):
             value = scope.evaluate(candidate)
             if value.kind in ("number", "date") and not value.undefined().any():
                 return candidate

@@ -1,21 +1,21 @@
 """The arrays of a fit, and the means to make the same arrays from new data."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from censreg._design.matrix import Encoding, Pieces, model_matrix, replay_variable
+from censreg._design.matrix import Block, Encoding, replay_variable
 from censreg._design.raw_powers import in_raw_powers
-from censreg._design.terms import Terms
-from censreg._errors import CensregError
+from censreg._design.term_tests import term_tests
+from censreg._design.transform import Transform
 from censreg._rlang.interpreter import Interpreter
 from censreg._rlang.scope import Memory, Scope
 from censreg._rlang.syntax import Node
 from censreg._rlang.table import Table
-from censreg._rlang.values import rows_phrase
+from censreg._rlang.values import crossing
 from censreg._types import Bools, Floats, Ints
 
 
@@ -27,37 +27,31 @@ class Rows:
     offset: Floats  # (n,), zeros if the formula has none
     index: pd.Index  # the caller's labels
     covariate: Floats | None
-    smooth: Floats | None
+    smooth: Floats | None  # for a factor, the positions in `Design.smooth_levels`
+    spread: Floats | None = None  # (n, k), with the intercept first
 
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
     """All that is needed to evaluate the right-hand side again."""
 
-    terms: Terms
-    encodings: tuple[Encoding, ...]
+    mean: Block
+    spread: Block | None
     covariate: Node | None
-    smooth: Node | None
+    smooth: tuple[Node, Encoding] | None
     memory: Memory
 
-    def rows(self, X: Floats, scope: Scope, with_smooth: bool) -> Rows:
-        """Join the model matrix to the other columns, all checked to be free of infinities."""
-        index = scope.table.index
-        interacts = any(len(product) > 1 for product in self.terms.products)
-        if interacts and np.isinf(X).any():
-            overflow = np.asarray(np.isinf(X).any(axis=1))
-            raise CensregError(
-                f"An interaction is too large to hold in {rows_phrase(index, overflow)}. "
-                "Rescale its variables."
-            )
-        offset = np.zeros(len(index))
-        for node in self.terms.offsets:
+    def rows(self, X: Floats, spread: Floats | None, scope: Scope, with_smooth: bool) -> Rows:
+        """Join the matrices to the other columns, all checked to be free of infinities."""
+        offset = np.zeros(len(X))
+        for node in self.mean.terms.offsets:
             offset += scope.numbers(node)
-        covariate, smooth = (
-            None if node is None else scope.numbers(node).copy()
-            for node in (self.covariate, self.smooth if with_smooth else None)
-        )
-        return Rows(X, offset, index, covariate, smooth)
+        covariate = None if self.covariate is None else scope.numbers(self.covariate).copy()
+        smooth = None
+        if self.smooth is not None and with_smooth:
+            value = replay_variable(*self.smooth, scope)
+            smooth = np.where(value.na, np.nan, value.data)
+        return Rows(X, offset, scope.table.index, covariate, smooth, spread)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,43 +60,53 @@ class Design:
 
     formula: str
     response_name: str
-    side: str  # "right" or "left"
+    side: str  # "right" or "left", or "interval" if one side cannot describe the rows
     y: Floats  # on the user's scale: not mirrored, and with the offset still in it
     event: Bools
+    lower: Floats  # equal ends are exact, and an infinite end is open
+    upper: Floats  # where they differ, y is the finite end or the midpoint
+    entry: Floats | None  # None if no row enters late
+    has_entry: bool  # whether the formula has an entry time
+    transform: Transform
+    weights: Floats | None
+    freq_weights: Floats | None
     rows: Rows
     columns: tuple[str, ...]
     terms: dict[str, tuple[int, ...]]  # the positions of each term's columns
     variables: tuple[str, ...]  # the data columns that the right-hand side uses
     covariate_name: str | None
     smooth_name: str | None
+    smooth_levels: tuple[str, ...]  # () unless smooth= is a factor
+    spread_columns: tuple[str, ...]
+    spread_text: str | None
     cluster: Ints | None  # codes from 0
-    n_dropped: int
+    n_dropped: int  # incomplete rows
+    n_zero_weight: int
     notes: tuple[str, ...]
-    frame: pd.DataFrame  # the `variables`, then any other column that `smooth` uses
+    frame: pd.DataFrame  # the `variables`, then any other column that `smooth` or `spread` uses
     _recipe: Recipe = field(repr=False)
     _table: Table = field(repr=False)
-    _pieces: tuple[Pieces, ...] = field(repr=False)
-    _powers: Mapping[int, Floats] = field(repr=False)
 
     def new_rows(self, newdata: Any, *, need_smooth: bool = False) -> Rows:
         """The right-hand side on `newdata`, with the bases and levels of the fit.
 
         No row is dropped: a missing variable or offset makes its whole row of X NaN.
+        `need_smooth` asks for `smooth` and `spread` too.
         """
         recipe = self._recipe
         scope = Interpreter(Table(newdata, "new data"), recipe.memory.copy(), "replay")
-        values = [
-            replay_variable(node, encoding, scope)
-            for node, encoding in zip(recipe.terms.variables, recipe.encodings, strict=True)
-        ]
-        X = model_matrix(recipe.terms, values, recipe.encodings, len(scope.table.index))[0]
-        rows = recipe.rows(X, scope, need_smooth)
-        X[np.logical_or.reduce([np.isnan(rows.offset), *(value.na for value in values)])] = np.nan
+        spread = recipe.spread.replay(scope) if recipe.spread and need_smooth else None
+        rows = recipe.rows(recipe.mean.replay(scope), spread, scope, need_smooth)
+        rows.X[np.isnan(rows.offset)] = np.nan
         return rows
+
+    def _scope(self) -> Scope:
+        counts = None if self.freq_weights is None else self.freq_weights.astype(np.int64)
+        return Interpreter(self._table.copy(), self._recipe.memory.copy(), "fit", counts=counts)
 
     def evaluate(self, expression: str) -> Floats:
         """A column, or a numeric expression of columns, on the rows of the fit."""
-        scope = Interpreter(self._table.copy(), self._recipe.memory.copy(), "fit")
+        scope = self._scope()
         return scope.numbers(scope.parse(expression, "An expression")).copy()
 
     def raw_powers(self) -> tuple[tuple[str, ...], Floats] | None:
@@ -111,4 +115,22 @@ class Design:
         None if the formula has no orthogonal polynomial, or lacks the lower-order terms
         (such as the intercept) that its powers would need.
         """
-        return in_raw_powers(self._recipe.terms.variables, self._pieces, self._powers)
+        mean = self._recipe.mean
+        return in_raw_powers(mean.terms.variables, mean.pieces, mean.powers)
+
+    def term_tests(self) -> dict[str, Floats]:
+        """For each row of a table of terms, the matrix A of the hypothesis A @ beta = 0."""
+        return term_tests(self._recipe.mean, self._scope())
+
+    def groups(self) -> Iterator[tuple[str, Ints, tuple[str, ...]]]:
+        """The name, codes and levels of each factor, then of each interaction of factors only."""
+        mean, scope = self._recipe.mean, self._scope()
+        factors = {
+            i: mean.value(i, scope) for i, code in enumerate(mean.encodings) if code.categorical
+        }
+        for i, factor in factors.items():
+            yield mean.terms.variables[i].text, factor.data, factor.levels
+        for product in mean.terms.products:
+            if len(product) > 1 and factors.keys() >= set(product):
+                cells = crossing([factors[i] for i in product])
+                yield mean.terms.label(product), cells.data, cells.levels

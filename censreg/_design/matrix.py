@@ -21,6 +21,7 @@ from censreg._rlang.values import (
     as_logical,
     as_number,
     parse_numerals,
+    rows_phrase,
     stray_cells,
     with_levels,
 )
@@ -91,12 +92,12 @@ def _check_not_numbers(text: Value) -> None:
     bands = not exact[present].any() and present.sum() <= _MOST_CODES  # such as "<50" and ">=50"
     if bands or text.per_level(numeric, False).mean() <= 0.5:
         return
-    advice = f" If its values are categories, write factor({text.name})."
+    advice = f" If its values are categories, write factor({text.code})."
     if not exact[present].all():
         raise stray_cells(text, text.per_level(~exact, False), advice)
     if present.sum() > _MOST_CODES or np.any(spelt[present] % 1 != 0):
         raise CensregError(
-            f"{text.name} holds numbers stored as text. Write as.numeric({text.name}).{advice}"
+            f"{text.name} holds numbers stored as text. Write as.numeric({text.code}).{advice}"
         )
 
 
@@ -137,7 +138,7 @@ def _placeholder(value: Value, encoding: Encoding) -> Any:
 
 
 def model_matrix(
-    terms: Terms, values: Sequence[Value], encodings: Sequence[Encoding], n: int
+    terms: Terms, values: Sequence[Value], encodings: Sequence[Encoding], index: pd.Index
 ) -> tuple[Floats, list[Pieces], dict[str, tuple[int, ...]]]:
     """The matrix, what each of its columns is made of, and the columns of each term."""
     from formulaic import SimpleFormula
@@ -145,14 +146,14 @@ def model_matrix(
     from formulaic.parser.types import Factor, Term
 
     products = [()] * terms.intercept + list(terms.products)
-    check_matrix("The formula", n, _count_columns(products, encodings))
+    check_matrix("The formula", len(index), _count_columns(products, encodings))
     one = [Factor("1", eval_method="literal")]
     formula = SimpleFormula(
         [Term([Factor(f"v{i}", eval_method="lookup") for i in p] or one) for p in products],
         _ordering="none",
     )
     context = {f"v{i}": _placeholder(value, encodings[i]) for i, value in enumerate(values)}
-    engine = PandasMaterializer(pd.DataFrame(index=pd.RangeIndex(n)), context=context)
+    engine = PandasMaterializer(pd.DataFrame(index=pd.RangeIndex(len(index))), context=context)
     with np.errstate(all="ignore"):
         result: Any = engine.get_model_matrix(formula, output="numpy", na_action="ignore")
 
@@ -163,7 +164,14 @@ def model_matrix(
         for scoped in part.scoped_terms:
             columns += _pieces(scoped.factors, encodings)
         positions[terms.label(product)] = tuple(range(start, len(columns)))
-    return np.asarray(result, dtype=float), columns, positions
+    X = np.require(np.asarray(result, dtype=float), requirements="W")
+    if any(len(product) > 1 for product in products) and np.isinf(X).any():
+        overflow = np.asarray(np.isinf(X).any(axis=1))
+        raise CensregError(
+            f"An interaction is too large to hold in {rows_phrase(index, overflow)}. "
+            "Rescale its variables."
+        )
+    return X, columns, positions
 
 
 def _count_columns(products: Sequence[tuple[int, ...]], encodings: Sequence[Encoding]) -> int:
@@ -203,3 +211,40 @@ def column_names(terms: Terms, columns: Sequence[Pieces]) -> tuple[str, ...]:
         twice = next(name for name in names if names.count(name) > 1)
         raise CensregError(f"Two coefficients would be called {twice!r}. Rename the column.")
     return names
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A right-hand side as it was learned, which can make its matrix from any rows."""
+
+    terms: Terms
+    encodings: tuple[Encoding, ...]
+    pieces: tuple[Pieces, ...]  # of each column
+    positions: dict[str, tuple[int, ...]]  # of each term's columns
+    powers: dict[int, Floats]  # of each variable that is an orthogonal polynomial
+
+    @classmethod
+    def learn(cls, terms: Terms, scope: Scope) -> tuple["Block", Floats]:
+        """The block, and its matrix on the rows of the fit."""
+        learned = [learn_variable(node, scope) for node in terms.variables]
+        values, encodings = [value for value, _ in learned], tuple(code for _, code in learned)
+        X, pieces, positions = model_matrix(terms, values, encodings, scope.table.index)
+        powers = {i: value.powers for i, value in enumerate(values) if value.powers is not None}
+        return cls(terms, encodings, tuple(pieces), positions, powers), X
+
+    def value(self, i: int, scope: Scope) -> Value:
+        """Variable `i` on the rows of `scope`."""
+        return replay_variable(self.terms.variables[i], self.encodings[i], scope)
+
+    def replay(self, scope: Scope) -> Floats:
+        """The matrix on new data. A missing variable makes its whole row NaN."""
+        values = [self.value(i, scope) for i in range(len(self.encodings))]
+        X = model_matrix(self.terms, values, self.encodings, scope.table.index)[0]
+        for value in values:
+            X[value.na] = np.nan
+        return X
+
+    def factors(self) -> list[Node]:
+        """The variables that are factors or logical."""
+        pairs = zip(self.terms.variables, self.encodings, strict=True)
+        return [node for node, encoding in pairs if encoding.categorical]

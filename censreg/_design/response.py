@@ -1,189 +1,222 @@
-"""The left-hand side: `Surv(time, event, type=)`, and the codings of a status."""
+"""A response given by one value a row, with a status, qualifiers or an entry time."""
 
-import re
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from censreg._design.limits_in_text import Marked, censored_side, read_marks
-from censreg._errors import CensregError, check_choice, listing
-from censreg._rlang.builtins.signature import match_arguments
+from censreg._design.ends import Ends, Survey, check_finite, read_end, unlike_scales
+from censreg._design.qualifiers import Marked, read_flags, read_marks
+from censreg._design.status import read_status
+from censreg._design.surv import Surv
+from censreg._design.transform import direction, find_transform
+from censreg._errors import CensregError, listing, warn
 from censreg._rlang.scope import Scope
 from censreg._rlang.syntax import Node
-from censreg._rlang.values import (
-    Value,
-    as_number,
-    label_of,
-    rows_phrase,
-    spelt_truths,
-)
-from censreg._types import Bools, Floats
-
-_SAYS_CENSORED = re.compile(r"(is[._ ]?)?(censored|(upper|lower)[._ ]?limit)", re.IGNORECASE)
+from censreg._rlang.values import Value, rows_phrase
+from censreg._types import Bools, Floats, Ints
 
 
-class Outcome(NamedTuple):
-    """The response on the rows of the fit."""
+class _Reading(NamedTuple):
+    """The values, and what their marks and flags say of them."""
 
-    y: Floats
-    event: Bools
-    side: str
+    time: Value  # on the response's scale, with limit= filled in
+    beyond: Ints  # before the transform: -1 where the truth is below the value, 1 where above
+    censored: Bools  # these rows, and the brackets
+    filled: Bools  # the rows that take limit=
+    marked: Marked | None
+    scope: Scope  # in which a marked column stands for its numbers
 
 
 @dataclass(frozen=True)
-class Response:
-    """The arguments of `Surv()`."""
+class OneValue:
+    """Every `Surv()` but those of two ends."""
 
-    time: Node
-    status: Node | None
-    side: str | None
+    surv: Surv
 
-    def inputs(self, scope: Scope) -> list[Value]:
-        """The columns whose missing values make a row incomplete."""
-        time = self._time(scope, self._marked(scope))[0]
-        return [time] if self.status is None else [time, _status(self.status, scope)]
+    def survey(self, scope: Scope) -> Survey:
+        """A row that lacks its value, its status or its entry time is incomplete."""
+        surv, reading = self.surv, self._read(scope)
+        inputs = [reading.time, *([] if surv.entry is None else [read_end(surv.entry, scope)])]
+        if surv.status is not None:
+            status = read_status(surv, surv.status, scope)
+            return Survey([*inputs, status], status.data)
+        unknown = reading.time.na & ~reading.censored
+        return Survey(inputs, np.where(unknown, np.nan, ~reading.censored))
 
-    def outcome(self, scope: Scope) -> Outcome:
+    def ends(self, scope: Scope) -> Ends:
         """Evaluate the response on complete rows."""
-        marked = self._marked(scope)
-        time, inner = self._time(scope, marked)
-        y = inner.checked(self.time, time).data
-        event = np.ones(y.size, dtype=bool)
-        if self.status is not None:
-            event = scope.checked(self.status, _status(self.status, scope)).data == 1
-        side = None if marked is None else censored_side(marked, self.time, inner)
-        if marked is None or side is None:
-            return Outcome(y, event, self.side or "right")
+        surv, reading = self.surv, self._read(scope)
+        y, inner = reading.time.data, reading.scope
+        bracket = reading.censored & (reading.beyond == 0)
+        check_finite(surv.time, reading.time, ~reading.filled & ~(bracket & np.isinf(y)), inner)
+        if surv.limit is not None:
+            check_finite(surv.limit, reading.time, reading.filled, scope)
+        event = ~reading.censored
+        if surv.status is not None:
+            event = scope.checked(surv.status, read_status(surv, surv.status, scope)).data == 1
+        transform = find_transform(surv.time, inner)
+        if reading.censored.any() or surv.flag is not None:
+            ends = Ends(*self._limits(reading, bracket), transform)
+            self._check_agreement(ends, event, reading)
+        elif surv.type == "left":
+            ends = Ends(np.where(event, y, -np.inf), y.copy(), transform)
+        else:
+            ends = Ends(y.copy(), np.where(event, y, np.inf), transform)
+        return (
+            ends
+            if surv.entry is None
+            else replace(ends, entry=self._entry(surv.entry, ends, scope))
+        )
 
-        name, exact = marked.text.name, marked.beyond == 0
-        if self.side not in (None, side):
-            raise CensregError(
-                f"The limits in {name} make {self.time.text} {side}-censored, but the formula "
-                f'says type="{self.side}". Leave type= out.'
+    def _read(self, scope: Scope) -> _Reading:
+        surv, marked = self.surv, _marked(self.surv.time, scope)
+        inner = scope if marked is None else _standing_for(marked, marked.numbers.data, scope)
+        inner.column(surv.time)
+        time = read_end(surv.time, inner)
+        beyond = np.zeros(time.na.size, dtype=int) if marked is None else marked.beyond
+        bracket = np.zeros_like(time.na) if marked is None else ~np.isnan(marked.far)
+        lacking = (beyond != 0) & (False if marked is None else marked.numbers.na)
+        if surv.flag is not None:
+            flagged, measured = read_flags(scope.column(surv.flag))
+            clash = (flagged * beyond < 0) | (measured & (beyond != 0)) | (bracket & (flagged != 0))
+            if clash.any():
+                raise CensregError(
+                    f"The limits in {surv.time.text} and the flags in {surv.flag.text} disagree "
+                    f"in {rows_phrase(scope.table.index, clash)}. Correct one of them."
+                )
+            lacking |= (flagged != 0) & (beyond == 0) & time.na
+            beyond = np.where(flagged != 0, flagged, beyond)
+        if surv.limit is not None:
+            time = self._fill(surv.limit, time, beyond != 0, lacking, inner)
+        elif lacking.any():
+            rows = rows_phrase(scope.table.index, lacking)
+            words = marked is not None and not marked.text.na[lacking].any()
+            found = (
+                f"holds {marked.text.shown(lacking)}"
+                if marked and words
+                else "is flagged but blank"
             )
-        if self.status is not None and (event != exact).any():
             raise CensregError(
-                f"The limits in {name} and the status {self.status.text} disagree in "
-                f"{rows_phrase(scope.table.index, event != exact)}. Correct them, or write "
-                f"Surv({self.time.text}) to go by the limits alone."
+                f"{marked.text.name if marked else surv.time.text} {found} in {rows}: a value "
+                "beyond a limit that is not given. Dropping such rows would bias the fit. Add "
+                "limit= to Surv(): the limit's column or number, transformed like the response."
             )
-        count, example = int(np.sum(~exact)), marked.text.levels[marked.text.data[~exact][0]]
-        note = f"Limits in {name}, such as {example!r}, mark {count:,} of the rows {side}-censored."
-        scope.notes[note] = None
-        return Outcome(y, exact, side)
+        return _Reading(time, beyond, (beyond != 0) | bracket, lacking, marked, inner)
 
-    def _marked(self, scope: Scope) -> Marked | None:
-        columns = [scope.find(name) for name in _arithmetic_names(self.time)]
-        found = [m for x in columns if isinstance(x, Value) and (m := read_marks(x)) is not None]
-        if len(found) > 1:
+    def _fill(self, node: Node, time: Value, limited: Bools, lacking: Bools, scope: Scope) -> Value:
+        """`time` with the limit `node` in the rows that lack a number."""
+        surv, limit, index = self.surv, read_end(node, scope), scope.table.index
+        if problem := unlike_scales(surv.time, node, scope):
+            raise CensregError(problem)
+        if scope.stage == "probe" and surv.flag is None and time.na.any() and not lacking.any():
+            flag = f"ifelse(is.na({surv.time.code}), '<', '=')"
             raise CensregError(
-                f"{self.time.text} combines limits from {listing(m.text.name for m in found)}, "
-                "which does not give a limit. Only one column may hold them."
+                f"{surv.time.text} is blank in {rows_phrase(index, time.na)}, and nothing says "
+                "whether those rows are missing or beyond the limit. Remove them if they are "
+                f"missing. If they are below it, write {surv.rewritten(flag=flag)}."
             )
-        return found[0] if found else None
+        other = limited & ~lacking & ~limit.na & ~np.isclose(time.data, limit.data, 1e-6, 0)
+        if scope.stage == "fit" and surv.flag is not None and other.any():
+            warn(
+                f"{surv.time.text} is flagged in {rows_phrase(index, other)}, and differs there "
+                f"from limit={node.text}. The value is taken as the limit. If it is only a "
+                "stand-in, such as 0 or half the limit, make it blank."
+            )
+        data, na = np.where(lacking, limit.data, time.data), np.where(lacking, limit.na, time.na)
+        name = f"{time.name} or its limit" if (lacking & limit.na).any() else time.name
+        return replace(time, data=data, na=na, name=name)
 
-    def _time(self, scope: Scope, marked: Marked | None) -> tuple[Value, Scope]:
-        if marked is not None:
-            scope = replace(scope, overrides={marked.text.name: marked.numbers}, results={})
-        time = scope.column(self.time)
-        if time.kind == "date":
+    def _limits(self, reading: _Reading, bracket: Bools) -> tuple[Floats, Floats]:
+        """The lower and upper ends that the marks and flags give, after the transform."""
+        node, y, marked, scope = self.surv.time, reading.time.data, reading.marked, reading.scope
+        names = scope.varying(node) if marked is None else [marked.text.name]
+        signs = {direction(node, name, reading.censored, scope) for name in names}
+        if reading.censored.any() and signs not in ({1}, {-1}):
             raise CensregError(
-                f"The response {time.name} is a date. Subtract the starting date, as in "
-                "Surv(end - start, status)."
+                f"{self._source(reading)} marks limits, but {node.text} is not known to rise or "
+                f"fall steadily with {' and '.join(names)}, so a limit on one may be none on the "
+                "other. Use a simpler transform, or give the numbers and a status."
             )
-        if time.kind == "logical":
+        far = y
+        if marked is not None and bracket.any():
+            other = _standing_for(marked, np.where(bracket, marked.far, marked.numbers.data), scope)
+            value = read_end(node, other)
+            check_finite(node, value, bracket & ~np.isinf(value.data), other)
+            far = np.where(bracket, value.data, y)
+        sign = signs.pop()
+        lower, upper = (y, far) if sign > 0 else (far, y)
+        side = reading.beyond * sign
+        return np.where(side < 0, -np.inf, lower), np.where(side > 0, np.inf, upper)
+
+    def _source(self, reading: _Reading) -> str:
+        if self.surv.flag is not None:
+            return self.surv.flag.text
+        return reading.marked.text.name if reading.marked else ""
+
+    def _check_agreement(self, ends: Ends, event: Bools, reading: _Reading) -> None:
+        """Refuse a type or a status that the limits contradict, and note what they mark."""
+        surv, name, side, scope = self.surv, self._source(reading), ends.side(), reading.scope
+        if side is not None and surv.type not in (None, side):
             raise CensregError(
-                f"The response {time.name} is true or false, not a number. The status comes "
-                "second: Surv(time, status)."
+                f"The limits in {name} make {surv.time.text} {side}-censored, but the formula "
+                f'says type="{surv.type}". Leave type= out.'
             )
-        return as_number(time), scope
+        if surv.status is not None and (wrong := event == reading.censored).any():
+            raise CensregError(
+                f"The limits in {name} and the status {surv.status.text} disagree in "
+                f"{rows_phrase(scope.table.index, wrong)}. Correct them, or write "
+                f"{surv.rewritten(status=None, entry=None)} to go by the limits alone."
+            )
+        left, right = np.isinf(ends.lower), np.isinf(ends.upper)
+        kinds = {"left": left, "right": right, "interval": reading.censored & ~left & ~right}
+        counts = [
+            f"{rows.sum():,} of the rows {kind}-censored"
+            for kind, rows in kinds.items()
+            if rows.any()
+        ]
+        if counts:
+            scope.notes[f"Limits in {name} mark {listing(counts)}."] = None
+
+    def _entry(self, node: Node, ends: Ends, scope: Scope) -> Floats | None:
+        entry, index = read_end(node, scope), scope.table.index
+        check_finite(node, entry, ~np.isinf(entry.data), scope)
+        if ends.side() not in (None, "right"):
+            raise CensregError(
+                f"Delayed entry needs right censoring, but {self.surv.time.text} is "
+                f"{ends.side()}-censored. Leave {node.text} out."
+            )
+        if doubt := unlike_scales(self.surv.time, node, scope):
+            warn(doubt)
+        if (late := entry.data >= ends.lower).any():
+            raise CensregError(
+                f"The entry time {node.text} is not before the exit time {self.surv.time.text} in "
+                f"{rows_phrase(index, late)}, so they were never at risk. Correct or remove those "
+                "rows. The order is entry, exit, status."
+            )
+        return None if np.isinf(entry.data).all() else entry.data.copy()
+
+
+def _marked(time: Node, scope: Scope) -> Marked | None:
+    columns = [scope.find(name) for name in _arithmetic_names(time)]
+    found = [m for x in columns if isinstance(x, Value) and (m := read_marks(x)) is not None]
+    if len(found) > 1:
+        raise CensregError(
+            f"{time.text} combines limits from {listing(m.text.name for m in found)}, "
+            "which does not give a limit. Only one column may hold them."
+        )
+    return found[0] if found else None
+
+
+def _standing_for(marked: Marked, numbers: Floats, scope: Scope) -> Scope:
+    column = replace(marked.numbers, data=numbers)
+    return replace(scope, overrides={marked.text.name: column}, results={})
 
 
 def _arithmetic_names(node: Node) -> list[str]:
-    """The names in `node`, less those only compared with text, whose labels are not limits."""
-    if node.is_operator("==", "!=", "%in%"):
+    """The names in `node`, less those only read as text, whose labels are not limits."""
+    if node.is_operator("==", "!=", "%in%") or node.is_call("as.Date"):
         return []
     if node.kind == "name":
         return [node.head]
     return list(dict.fromkeys(name for arg in node.args for name in _arithmetic_names(arg)))
-
-
-def read_response(node: Node, scope: Scope) -> Response:
-    """Take apart the left-hand side of a formula."""
-    while node.kind == "group":
-        node = node.args[0]
-    if not node.is_call("Surv"):
-        if any(part.is_call("Surv") for part in node.walk()):
-            raise CensregError(
-                f"The response {node.text} must be Surv(...) alone. Put a transform inside, as in "
-                "Surv(log(time), status)."
-            )
-        raise CensregError(
-            f"The response must say what is censored. Write Surv({node.text}, status), or "
-            f'Surv({node.text}) if the values hold their limits ("<0.5") or none is censored.'
-        )
-    given, _ = match_arguments(node, ("time", "time2", "event", "type"))
-    if "time" not in given:
-        raise CensregError(f"{node.text} has no time. Write Surv(time, status).")
-    side = _side(given["type"], scope) if "type" in given else None
-    both = "time2" in given and "event" in given
-    if both and isinstance(given["event"].head, str) and given["event"].kind == "literal":
-        raise CensregError(f"In {node.text}, name the type: type={given['event'].text}.")
-    if both or side in ("interval", "interval2", "counting"):
-        raise CensregError(
-            f"{node.text} describes interval censoring or (start, stop] data, which are not "
-            'supported. The response is Surv(time, status), with type="right" or "left".'
-        )
-    if side is not None:
-        check_choice("type", side, ("right", "left"))
-    return Response(given["time"], given.get("event") or given.get("time2"), side)
-
-
-def _side(node: Node, scope: Scope) -> str:
-    if node.kind == "name" and node.head in ("left", "right") and node.head not in scope.namespace:
-        raise CensregError(f'The type needs quotes: type="{node.head}".')
-    value = scope.evaluate(node)
-    single = value.kind == "text" and value.index is None and len(value.levels) == 1
-    return value.levels[0] if single else node.text
-
-
-def _status(node: Node, scope: Scope) -> Value:
-    """The status as 1 for observed and 0 for censored."""
-    value = scope.evaluate(node)
-    if value.index is None and node.kind == "literal" and not value.labelled:
-        n = len(scope.table.index)
-        data, na = np.full(n, value.data), np.full(n, value.na)
-        value = replace(value, data=data, na=na, index=scope.table.index)
-    else:
-        value = scope.column(node)
-    data = spelt_truths(value) if value.labelled else as_number(value).data
-    # The coding is read from all the rows: a 1/2 status whose 2s are all dropped is not 0/1.
-    key = replace(node, key=f"status:{node.key}")
-    if scope.learn_from_all_rows(key, lambda: _is_one_two(value, data)):
-        data = data - 1
-        scope.notes[f"{node.text} is coded 1 = censored and 2 = observed, as in R."] = None
-    elif node.kind == "name" and _SAYS_CENSORED.fullmatch(node.head):
-        note = f"A true {node.text} counts as observed; if it means censored, write !{node.text}."
-        scope.notes[note] = None
-    return Value("logical", data, value.na, value.index, name=node.text)
-
-
-def _is_one_two(value: Value, data: Floats) -> bool:
-    """Whether the status is coded 1/2, not 0/1. Any other coding is refused."""
-    known = data[~value.undefined() if value.labelled else ~np.isnan(data)]
-    ones = known == 1
-    if np.all(ones | (known == 0)):
-        return False
-    if ones.any() and np.all(ones | (known == 2)):
-        return True
-    if value.labelled:
-        found = [repr(value.levels[i]) for i in np.flatnonzero(value.present())]
-    else:
-        found = [label_of(x) for x in np.unique(known)]
-    example = f"{value.name} == {found[-1]}"
-    raise CensregError(
-        f"The status {value.name} holds {listing(found)}. It must be 0/1, TRUE/FALSE or yes/no "
-        "(1, TRUE and yes mean observed), or 1/2 (2 means observed). Say which value means "
-        f"observed, as in Surv(time, {example})."
-    )

@@ -10,7 +10,6 @@ from censreg._rlang.syntax import COMPARISONS, Node, check_depth, name_node
 _Term = frozenset[Node]
 
 _NOT_TERMS = {
-    "strata": "Stratified fits are not available. Use it as a factor, or fit each group alone.",
     "cluster": "Leave it out of the formula, and pass the column's name as cluster=.",
     "frailty": "Random effects are not available. For grouped rows, pass cluster=.",
     "pspline": "Penalised splines are not available. Use ns() or bs().",
@@ -26,6 +25,7 @@ class Terms:
     products: tuple[tuple[int, ...], ...]
     intercept: bool
     offsets: tuple[Node, ...]
+    strata: tuple[Node, ...] = ()
 
     def label(self, product: tuple[int, ...]) -> str:
         """The name of a term, such as "a:log(b)"."""
@@ -45,7 +45,8 @@ def expand_terms(node: Node, columns: Sequence[str], taken: Sequence[str]) -> Te
     variables = [variable for variable in expander.seen if variable in used]
     position = {variable: i for i, variable in enumerate(variables)}
     products = tuple(tuple(sorted(position[variable] for variable in term)) for term in terms)
-    return Terms(tuple(variables), products, expander.intercept, tuple(expander.offsets))
+    added = (tuple(expander.added[name]) for name in ("offset", "strata"))
+    return Terms(tuple(variables), products, expander.intercept, *added)
 
 
 def _too_many_terms() -> CensregError:
@@ -73,11 +74,11 @@ class _Expander:
         self.others = others
         self.taken = {frozenset([name_node(name)]) for name in taken}
         self.seen: dict[Node, None] = {}
-        self.offsets: dict[Node, None] = {}
+        self.added: dict[str, dict[Node, None]] = {"offset": {}, "strata": {}}
         self.intercept = True
 
     def expand(self, node: Node, outermost: bool = False) -> list[_Term]:
-        """The terms of `node`. Only an `outermost` sum may hold 0, 1 or an offset."""
+        """The terms of `node`. Only an `outermost` sum may hold 0, 1, offset() or strata()."""
         if node.is_operator("+", "-") or (outermost and self.is_special(node)):
             return self.add(node, outermost)
         if node.kind == "group":
@@ -107,7 +108,7 @@ class _Expander:
 
     @staticmethod
     def is_special(node: Node) -> bool:
-        return node.kind == "literal" or node.is_call("offset")
+        return node.kind == "literal" or node.is_call("offset", "strata")
 
     def variable(self, node: Node) -> list[_Term]:
         check_depth(node)
@@ -116,7 +117,7 @@ class _Expander:
                 f"{node.text} cannot be a term. Put arithmetic inside I(), as in I(x / 10), and "
                 "a column name with spaces or symbols in backticks."
             )
-        if node.is_call("offset"):
+        if node.is_call("offset", "strata"):
             raise CensregError(f"{node.text} can only be added, as in ~ x + {node.text}.")
         if node.is_call(*_NOT_TERMS):
             raise CensregError(f"{node.text} cannot be a term. {_NOT_TERMS[node.head]}")
@@ -136,9 +137,9 @@ class _Expander:
                 sign, step = "+" if sign == step.head else "-", step.args[0]
             if outermost and step.kind == "literal" and step.head in (0, 1):
                 self.intercept = (sign == "+") == (step.head == 1)
-            elif outermost and sign == "+" and step.is_call("offset"):
+            elif outermost and sign == "+" and step.is_call("offset", "strata"):
                 check_depth(step)
-                self.offsets.setdefault(step)
+                self.added[step.head].setdefault(step)
             elif sign == "-":
                 terms = self.remove(terms, step)
             else:

@@ -33,7 +33,6 @@ _ADVICE = {
         ("ordered", "as.ordered"), " For an ordered factor's contrasts, write C(x, contr.poly)."
     ),
     **dict.fromkeys(("s", "lo"), " For a smooth curve, use ns(), bs() or rcs()."),
-    "interaction": " Write a:b or a*b.",
     **dict.fromkeys(("int", "float"), " Write as.numeric() or as.integer()."),
     "lag": " A fit does not use the order of the rows. Make the lag a column.",
     "hashed": " Hashing would merge levels. Use factor().",

@@ -107,7 +107,7 @@ def _check_labels(node: Node, column: Value, wanted: Value) -> None:
     if column.index is not None and wanted.index is None:
         if "" in wanted.levels:
             raise CensregError(
-                f"In {node.text}, a blank cell counts as missing. Test it by is.na({column.name})."
+                f"In {node.text}, a blank cell counts as missing. Test it by is.na({column.code})."
             )
         absent = [level for level in wanted.levels if level not in column.levels]
         if absent:

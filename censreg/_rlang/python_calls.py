@@ -14,6 +14,7 @@ from censreg._rlang.sizes import check_matrix
 from censreg._rlang.syntax import Node
 from censreg._rlang.table import count_axes, is_vector, read_vector
 from censreg._rlang.values import Value, as_number, constant, spells_numbers
+from censreg._types import Ints
 
 
 def _argument(node: Node, scope: Scope) -> Any:
@@ -28,7 +29,7 @@ def _argument(node: Node, scope: Scope) -> Any:
     return plain if item.data.ndim else plain[0]
 
 
-def _to_python(value: Value, rows: slice) -> pd.Series:
+def _to_python(value: Value, rows: slice | Ints) -> pd.Series:
     index = None if value.index is None else value.index[rows]
     if value.labelled and not (value.kind == "factor" and spells_numbers(value)):
         return pd.Series(value.per_level(np.array(value.levels, dtype=object), None)[rows], index)
@@ -44,7 +45,7 @@ def call_python(function: Callable[..., Any], node: Node, scope: Scope) -> Value
     columns = [item for item in items if isinstance(item, Value)]
     index = scope.table.index
 
-    def run(rows: slice) -> Value:
+    def run(rows: slice | Ints) -> Value:
         given = [_to_python(item, rows) if isinstance(item, Value) else item for item in items]
         pairs = list(zip(node.keywords, given, strict=True))
         try:
@@ -62,15 +63,30 @@ def call_python(function: Callable[..., Any], node: Node, scope: Scope) -> Value
             "the other rows. Make it a column before the fit, or use scale(), mean() and the like."
         )
     value = run(slice(None))
+    counted = scope.counts is not None and bool(columns)
     if value.index is None:
-        return value
+        return run(scope.repeats(node)) if counted else value
     if scope.stage == "fit":
-        scope.learn(node, lambda: _works_row_by_row(run, value, columns))
+        by_row = scope.learn(node, lambda: _works_row_by_row(run, value, columns))
+        if counted and not by_row:
+            rows = scope.repeats(node)
+            value = replace(_once_each(run(rows), rows, node), index=index)
     lacking = np.logical_or.reduce([column.na for column in columns])
     empty = np.isnan(value.data).any(axis=1) if value.kind == "basis" else value.na
     if (lacking & ~empty).any():
         scope.notes[f"{node.text} gives a value to rows where its input is missing."] = None
     return replace(value, na=lacking & empty)
+
+
+def _once_each(value: Value, rows: Ints, node: Node) -> Value:
+    """From a value on repeated `rows`, the entry for each distinct row."""
+    first = np.flatnonzero(np.diff(rows, prepend=-1))
+    if value.index is None or not np.allclose(value.data[first][rows], value.data, equal_nan=True):
+        raise CensregError(
+            f"{node.text} gives different values to the copies of a row that its frequency "
+            "stands for. Make it a column before the fit."
+        )
+    return replace(value, data=value.data[first], na=value.na[first])
 
 
 def _read_result(result: Any, node: Node, index: pd.Index | None) -> Value:

@@ -10,10 +10,11 @@ import pandas as pd
 
 from censreg._errors import CensregError
 from censreg._rlang.python_names import ABSENT, Kept, resolve
+from censreg._rlang.sizes import MAX_ROWS
 from censreg._rlang.syntax import Node, name_node, parse_expression
 from censreg._rlang.table import Table, is_vector, read_vector
 from censreg._rlang.values import Value, as_number, constant, rows_phrase
-from censreg._types import Bools, Floats
+from censreg._types import Bools, Floats, Ints
 
 T = TypeVar("T")
 
@@ -54,6 +55,7 @@ class Scope(ABC):
     memory: Memory
     stage: Literal["probe", "fit", "replay"]
     namespace: Mapping[str, Any] = field(default_factory=dict)
+    counts: Ints | None = None  # how many rows each stands for, in all that is learned
     overrides: Mapping[str, Value] = field(default_factory=dict)
     columns_used: dict[str, None] = field(default_factory=dict)
     notes: dict[str, None] = field(default_factory=dict)
@@ -84,7 +86,7 @@ class Scope(ABC):
                 self.results[node] = value
                 if value.index is None:
                     self.memory.summaries[node] = value
-        return value if value.name == node.text else replace(value, name=node.text)
+        return replace(value, name=node.text, code=node.code)
 
     def column(self, node: Node) -> Value:
         """The value of `node`, which must have one entry per row."""
@@ -96,6 +98,21 @@ class Scope(ABC):
         if node.kind == "name":
             raise self.table.unknown(node.head, f" The variable of that name {problem}")
         raise CensregError(f"{node.text} {problem} Write it in terms of the columns.")
+
+    def broadcast(self, node: Node) -> Value:
+        """Like `column`, where one constant serves for every row."""
+        value, index = self.evaluate(node), self.table.index
+        if value.index is not None or value.na.size != 1:
+            return self.column(node)
+        data, na = (np.repeat(part, len(index)) for part in (value.data, value.na))
+        return replace(value, data=data, na=na, index=index)
+
+    def varying(self, node: Node) -> list[str]:
+        """The columns with which an evaluated `node` varies: not the z of x - mean(z)."""
+        if node.kind == "name":
+            return [node.head] if node.head in self.columns_used else []
+        parts = () if node in self.memory.summaries else node.args
+        return list(dict.fromkeys(name for part in parts for name in self.varying(part)))
 
     def numbers(self, node: Node) -> Floats:
         """The numeric column `node`, checked to be finite where it is not missing."""
@@ -149,6 +166,28 @@ class Scope(ABC):
         if node not in self.memory.learned:
             self.memory.learned[node] = compute()
         return self.memory.learned[node]
+
+    def learn_from(self, node: Node, x: Value, compute: Callable[[Value], T]) -> T:
+        """Like `learn`, for what depends on how often each value of `x` occurs."""
+        return self.learn(node, lambda: compute(self.repeated(node, x)))
+
+    def repeated(self, node: Node, x: Value) -> Value:
+        """`x` with each row as often as it counts."""
+        if self.counts is None or x.index is None:
+            return x
+        rows = self.repeats(node)
+        return replace(x, data=x.data[rows], na=x.na[rows], index=pd.RangeIndex(rows.size))
+
+    def repeats(self, node: Node) -> Ints:
+        """The position of each row, as often as it counts."""
+        counts = np.ones(len(self.table.index), int) if self.counts is None else self.counts
+        if (total := counts.sum(dtype=float)) > MAX_ROWS:
+            raise CensregError(
+                f"{node.text} learns from the rows as if they were repeated, which makes "
+                f"{total:,.0f}, and the limit is {MAX_ROWS:,}. Give its knots or constants as "
+                "numbers, or use raw powers."
+            )
+        return np.repeat(np.arange(counts.size), counts)
 
     def learn_from_all_rows(self, node: Node, compute: Callable[[], T]) -> T:
         """Like `learn`, for a coding whose meaning must not depend on which rows are dropped."""

@@ -65,6 +65,11 @@ class Node:
     keywords: tuple[str | None, ...] = field(default=(), compare=False)  # one per argument
     depth: int = field(default=0, compare=False)
 
+    @property
+    def code(self) -> str:
+        """The text as it must be written in a formula, for a hint that can be pasted in."""
+        return _quoted(self.head) if self.kind == "name" else self.text
+
     def is_call(self, *names: str) -> bool:
         """Whether this calls one of the named functions."""
         return self.kind == "call" and self.head in names
@@ -84,6 +89,18 @@ class Node:
     def names(self) -> list[str]:
         """The distinct variable names in this node, in order."""
         return list(dict.fromkeys(node.head for node in self.walk() if node.kind == "name"))
+
+
+def _quoted(name: str) -> str:
+    token = _TOKEN.fullmatch(name)
+    if token and token.lastgroup == "name" and name not in _WORDS and "::" not in name:
+        return name
+    return f"Q({string_code(name)})" if "`" in name or not name else f"`{name}`"
+
+
+def string_code(text: str) -> str:
+    """`text` as a string in a formula."""
+    return "'" + re.sub(r"(['\\])", r"\\\1", text) + "'"
 
 
 def name_node(name: str) -> Node:

@@ -40,6 +40,7 @@ class Value:
     index: pd.Index | None = None
     levels: tuple[str, ...] = ()
     name: str = ""
+    code: str = ""  # the name as a formula must spell it
     contrast: str = "treatment"
     spans_intercept: bool = False  # of a basis whose columns add up to one
     powers: Floats | None = None  # of an orthogonal polynomial: its columns in powers of x
@@ -225,6 +226,22 @@ def with_levels(value: Value, levels: Sequence[str]) -> Value:
     position = {level: i for i, level in enumerate(levels)}
     table = np.array([position.get(level, -1) for level in value.levels], dtype=np.intp)
     return replace(value, kind="factor", data=value.per_level(table, -1), levels=tuple(levels))
+
+
+def crossing(values: Sequence[Value]) -> Value:
+    """The factor whose levels are the combinations that occur, such as "a:2"."""
+    factors = [as_factor(value) for value in values]
+    known = ~np.logical_or.reduce([factor.undefined() for factor in factors])
+    cells = np.zeros(known.sum(), dtype=np.intp)
+    for factor in factors:
+        cells = cells * len(factor.levels) + factor.data[known]
+        _, first, cells = np.unique(cells, return_index=True, return_inverse=True)
+    codes = np.full(known.size, -1)
+    codes[known] = cells
+    rows = np.flatnonzero(known)[first]
+    labels = tuple(":".join(f.levels[f.data[row]] for f in factors) for row in rows)
+    na = np.logical_or.reduce([factor.na for factor in factors])
+    return Value("factor", codes, na, common_index(*factors), labels)
 
 
 def dictionary_order(level: str) -> tuple[str, str]:

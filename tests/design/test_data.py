@@ -155,7 +155,7 @@ def test_cluster_as_values(wrap):
         ({"cluster": [1, 2]}, "each of the 6 rows of the data, not 2 values"),
         ({"cluster": "gg"}, "no column 'gg'. Did you mean 'g'"),
         ({"cluster": FRAME.g[::-1]}, "index differs"),
-        ({"smooth": "g"}, "g is text, not numbers"),
+        ({"smooth": "t > 0"}, "is constant"),
         ({"smooth": [1, 2]}, "smooth= must be a column's name"),
     ],
 )

@@ -94,10 +94,6 @@ def test_other_codings_list_their_values(status, found):
         design("Surv(t, d)", d=status)
 
 
-def test_a_status_named_censored_is_noted():
-    assert "write !censored" in design("Surv(t, censored)", censored=EVENTS).notes[0]
-
-
 @pytest.mark.parametrize(
     ("test", "status"),
     [
@@ -187,9 +183,6 @@ def test_text_without_limits_is_read_as_numbers():
 @pytest.mark.parametrize(
     ("response", "conc", "message"),
     [
-        ("Surv(conc)", ["2", "<1", ">9", "3"], "both sides.*'<1' in row q.*'>9' in row r"),
-        ("Surv(conc)", ["2", "1-3", "4", "5"], "'1-3' in row q. Interval censoring"),
-        ("Surv(conc)", ["2", "<1", "(1, 3]", "5"], "Interval censoring"),
         ("Surv(conc)", ["2", "<1", "ND", "<LOD"], "'ND', '<LOD' in rows r, s"),
         ("Surv(conc)", ["2", "<1,5", "3", "4"], "'<1,5' in row q"),
         ("Surv(log(conc))", ["2", "<0", "3", "4"], "row q, where conc is 0"),
@@ -218,8 +211,10 @@ def test_refused_values(response, conc, message):
         ("", "needs a response"),
         ("log(Surv(t, d))", "Put a transform inside"),
         ("Surv()", "has no time"),
-        ("Surv(x, t, d)", r"\(start, stop\]"),
-        ("Surv(x, t, type='interval2')", "interval censoring"),
+        ("Surv(x, t, d, type='left')", "needs right censoring"),
+        ("Surv(x, t, d, type='interval2')", "two ends and nothing else"),
+        ("Surv(x, t, type='interval')", 'write type="interval2"'),
+        ("Surv(x, t, type='counting')", "an entry time, an exit time and a status"),
         ("Surv(t, d, 'left')", "type='left'"),
         ("Surv(t, d, type=left)", "needs quotes"),
         ("Surv(t, d, type='lft')", "Did you mean 'left'"),

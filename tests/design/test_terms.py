@@ -219,7 +219,7 @@ def test_smoothing_covariate(terms, name):
         (". - (g + ww)", "removes ww.*Did you mean 'w'"),
         ("z + x > 3", r"inside I\(\)"),
         ("x + (1 | g)", "Random effects.*cluster="),
-        ("x + strata(g)", "Stratified"),
+        ("x * strata(g)", "only be added"),
         ("x + cluster(g)", "cluster="),
         ("x * offset(z)", "constant|only be added"),
         ("x - offset(z)", "only be added"),
@@ -261,11 +261,6 @@ def test_refusals(terms, message):
 def test_a_label_that_never_occurs_is_warned_of():
     with pytest.warns(CensregWarning, match="g is never 'A'.*Did you mean 'a'"):
         design("I(x * (g != 'A'))")
-
-
-def test_a_level_without_events_is_warned_of():
-    with pytest.warns(CensregWarning, match="g has no events at level 'b'"):
-        design("g", DATA.assign(d=[0, 1, 1, 1, 0, 1]))
 
 
 def test_two_coefficients_cannot_share_a_name():

@@ -15,13 +15,14 @@ from censreg._rlang.values import Value, combine
 from censreg._types import Floats
 
 
-def _learn_polynomials(args: Arguments, x: Value, degree: int) -> tuple[Floats, dict[str, Any]]:
+def _learn_polynomials(args: Arguments, degree: int, x: Value) -> tuple[Floats, dict[str, Any]]:
     """The range of x, and formulaic's state for polynomials in x moved to [-1, 1]."""
     if np.unique(x.data[:1000]).size <= degree and (count := np.unique(x.data).size) <= degree:
         raise args.error(
             f"the degree must be less than the number of distinct values of {x.name}, which is "
             f"{count}. Lower the degree."
         )
+    check_matrix(args.node.text, x.data.size, degree)
     ends, state = np.array([x.data.min(), x.data.max()]), dict[str, Any]()
     matrix = _polynomials(x.data, ends, degree, state)
     if not np.linalg.norm(matrix.T @ matrix - np.eye(degree)) + np.abs(matrix.mean(0)).max() < 1e-3:
@@ -50,7 +51,7 @@ def _poly(raw: bool, args: Arguments, x: Value) -> Value:
     check_matrix(args.node.text, x.data.size, degree)
     if args.flag("raw", raw):
         return _basis(x, np.array([x.data**k for k in range(1, degree + 1)]).T)
-    ends, state = args.scope.learn(args.node, lambda: _learn_polynomials(args, x, degree))
+    ends, state = args.scope.learn_from(args.node, x, partial(_learn_polynomials, args, degree))
     nodes = ends.mean() + np.ptp(ends / 2) * chebyshev.chebpts1(degree + 1)
     powers = np.zeros((degree + 1, degree))
     for k, column in enumerate(_polynomials(nodes, ends, degree, state).T):
@@ -59,7 +60,7 @@ def _poly(raw: bool, args: Arguments, x: Value) -> Value:
     return replace(_basis(x, _polynomials(x.data, ends, degree, state)), powers=powers)
 
 
-def _learn_knots(args: Arguments, x: Value, degree: int, fewest: int) -> Floats:
+def _learn_knots(args: Arguments, degree: int, fewest: int, x: Value) -> Floats:
     """All the knots of a spline that has `fewest` columns when it has no interior knot."""
     ends = np.array([x.data.min(), x.data.max()])
     if "Boundary.knots" in args.given:
@@ -86,7 +87,7 @@ def _spline(natural: bool, args: Arguments, x: Value) -> Value:
     degree = 3 if natural else args.whole("degree", 3, 1, MAX_DEGREE)
     intercept = args.flag("intercept", False) or args.flag("include_intercept", False)
     fewest = (1 if natural else degree) + intercept
-    knots = args.scope.learn(args.node, lambda: _learn_knots(args, x, degree, fewest))
+    knots = args.scope.learn_from(args.node, x, partial(_learn_knots, args, degree, fewest))
     count = knots.size - degree - 1
     check_matrix(args.node.text, x.data.size, count)
     weights = np.eye(count)[:, 0 if intercept else 1 :]
@@ -127,7 +128,7 @@ def _restricted_spline(args: Arguments, x: Value) -> Value:
         knots = np.unique(args.numbers("parms"))
     else:
         count = args.whole("parms", 5, 3, MAX_COLUMNS)
-        knots = args.scope.learn(args.node, lambda: _harrell_knots(x.data, count))
+        knots = args.scope.learn_from(args.node, x, lambda x: _harrell_knots(x.data, count))
         if knots.size < count:
             args.scope.notes[f"Ties leave {args.node.text} only {knots.size} knots."] = None
     if knots.size < 3:
@@ -155,16 +156,20 @@ def _cubic_spline(name: str, args: Arguments, x: Value) -> Value:
         options["df"] = args.whole("df", 1, 1, MAX_COLUMNS)
     if "knots" in args.given:
         options["knots"] = args.numbers("knots")
-    check_matrix(args.node.text, x.data.size, options.get("df") or len(options.get("knots", ())))
+    width = options.get("df") or len(options.get("knots", ()))
 
     def run(data: Floats, state: dict[str, Any]) -> tuple[Floats, dict[str, Any]]:
+        check_matrix(args.node.text, data.size, width)
         try:
             columns = TRANSFORMS[name](data, **options, _state=state)  # type: ignore[operator]
         except ValueError as error:
-            raise args.error(f"the spline cannot be made. {error}") from None
+            raise args.error(
+                f"the spline needs a knot inside the range of {x.name}, from df= or "
+                f"knots=, and options that formulaic takes. It says: {error}"
+            ) from None
         return np.array(list(columns.values())).T, state
 
-    state = args.scope.learn(args.node, lambda: run(x.data, {})[1])
+    state = args.scope.learn_from(args.node, x, lambda x: run(x.data, {})[1])
     matrix = run(np.where(x.na, state["lower_bound"], x.data), state)[0]
     matrix[x.na] = np.nan
     return replace(_basis(x, matrix), spans_intercept="constraints" not in options)
@@ -181,7 +186,7 @@ def _scale(ddof: int | None, args: Arguments) -> Value:
             return args.number(name, neutral)
         return estimate if args.flag(name, True) else neutral
 
-    def learn() -> tuple[float, float]:
+    def learn(x: Value) -> tuple[float, float]:
         known = x.data[np.isfinite(x.data)]
         centre = setting("center", _mean(known), 0.0)
         squares = float(np.sum((known - centre) ** 2))
@@ -191,7 +196,7 @@ def _scale(ddof: int | None, args: Arguments) -> Value:
             raise args.error(f"{x.name} is constant, or its scale is zero. Remove the term.")
         return centre, spread
 
-    centre, spread = args.scope.learn(args.node, learn)
+    centre, spread = args.scope.learn_from(args.node, x, learn)
     return combine("number", (x.data - centre) / spread, x)
 
 

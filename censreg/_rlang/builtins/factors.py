@@ -14,6 +14,7 @@ from censreg._rlang.values import (
     as_number,
     as_text,
     combine,
+    crossing,
     from_labels,
     parse_numerals,
     with_levels,
@@ -119,6 +120,15 @@ def _contrast(args: Arguments) -> Value:
     return replace(factor, contrast=name)
 
 
+def _interaction(args: Arguments) -> Value:
+    if not args.rest:
+        raise args.error("there is nothing to cross.")
+    cells = crossing([args.scope.column(node) for node in args.rest])
+    if len(set(cells.levels)) < len(cells.levels):
+        raise args.error("two combinations would have one name. Take the : out of the levels.")
+    return cells
+
+
 def _interval_labels(breaks: Floats, right: bool, closed: bool) -> list[str]:
     for digits in range(3, 18):
         ends = [f"{end:.{digits}g}".replace("inf", "Inf") for end in breaks]
@@ -180,7 +190,7 @@ def _counted_levels(args: Arguments, x: Value) -> tuple[str, ...]:
     if not np.array_equal(spelt, np.arange(len(spelt)) + 1):
         raise args.error(
             f"{x.name} is a factor with the levels {listing(x.levels)}, which R would number "
-            f"1, 2, ... For the numbers themselves, write as.numeric(as.character({x.name}))."
+            f"1, 2, ... For the numbers themselves, write as.numeric(as.character({x.code}))."
         )
     return ()
 
@@ -196,6 +206,7 @@ FACTOR_FUNCTIONS: dict[str, Builtin] = {
     "droplevels": (_factor, ("x",)),
     "C": (_contrast, ("x", "contrasts", "levels")),
     "relevel": (_relevel, ("x", "ref")),
+    "interaction": (_interaction, ("...",)),
     "cut": (_cut, ("x", "breaks", "labels", "include.lowest", "right")),
     "as.character": (lambda args: replace(as_text(args.value()), kind="text"), ("x",)),
     "as.numeric": (_as_numeric, ("x",)),

@@ -28,7 +28,7 @@ def _special(name: str, x: Floats) -> Floats:
     return getattr(special, name)(x)
 
 
-_ELEMENTWISE: dict[str, Callable[[Floats], Floats]] = {
+ELEMENTWISE: dict[str, Callable[[Floats], Floats]] = {
     **{
         name: getattr(np, name)
         for name in (
@@ -148,7 +148,7 @@ def _summarise(function: Callable[[Floats], Any], args: Arguments) -> Value:
         raise args.error("only one column is taken. To compare row by row, use pmin() or pmax().")
     x = as_number(args.value())
     if x.index is not None:
-        x = args.column()
+        x = args.scope.repeated(args.node, args.column())
     known = x.data[np.isfinite(x.data)]
     return combine("number", function(known if known.size else np.array([np.nan])))
 
@@ -161,7 +161,7 @@ def _quantile(args: Arguments) -> Value:
 
 
 FUNCTIONS: dict[str, Builtin] = {
-    **{name: (partial(_elementwise, f), ("x",)) for name, f in _ELEMENTWISE.items()},
+    **{name: (partial(_elementwise, f), ("x",)) for name, f in ELEMENTWISE.items()},
     **{name: (partial(_summarise, f), ("x", "...", "na.rm")) for name, f in _SUMMARIES.items()},
     "I": (Arguments.value, ("x",)),
     "offset": (lambda args: as_number(args.value()), ("x",)),

@@ -1,0 +1,95 @@
+"""What every spelling of a response comes to: a lower and an upper end for each row."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from censreg._design.transform import Transform, curves
+from censreg._errors import CensregError
+from censreg._rlang.scope import Scope
+from censreg._rlang.syntax import Node
+from censreg._rlang.values import Value, as_number, rows_phrase
+from censreg._types import Bools, Floats
+
+
+class Survey(NamedTuple):
+    """The response on all the rows, before the incomplete ones are dropped."""
+
+    inputs: list[Value]  # a row is incomplete if one of these is missing in it
+    observed: Floats  # 1 for an exact value, 0 for a censored one, NaN if that is not known
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Ends:
+    """The response on the rows of the fit. Equal ends are exact, and an infinite one is open."""
+
+    lower: Floats
+    upper: Floats
+    transform: Transform
+    entry: Floats | None = None
+
+    def check(self, scope: Scope) -> None:
+        """Refuse the rows that are no interval, or that say nothing."""
+        name, index = self.transform.name, scope.table.index
+        if (empty := np.isinf(self.lower) & np.isinf(self.upper)).any():
+            raise CensregError(
+                f"{name} is open at both ends in {rows_phrase(index, empty)}, which says nothing "
+                "about the response. Give one finite end, or remove those rows."
+            )
+        if (wrong := self.lower > self.upper).any():
+            first = wrong.argmax()
+            raise CensregError(
+                f"The ends of {name} are reversed in {rows_phrase(index, wrong)}: "
+                f"{self.lower[first]:g} is above {self.upper[first]:g}. The lower end comes first."
+            )
+
+    def side(self) -> str | None:
+        """The side that the rows need: "right", "left" or "interval"; None if all are exact."""
+        censored = self.lower < self.upper
+        if not censored.any():
+            return None
+        if np.isinf(self.upper[censored]).all():
+            return "right"
+        return "left" if np.isinf(self.lower[censored]).all() else "interval"
+
+    def points(self) -> Floats:
+        """For each row its exact value, its one finite end, or its midpoint."""
+        low = np.where(np.isinf(self.lower), self.upper, self.lower)
+        high = np.where(np.isinf(self.upper), self.lower, self.upper)
+        return np.where(low == high, low, low / 2 + high / 2)
+
+
+def read_end(node: Node, scope: Scope) -> Value:
+    """A time, a limit or an end of an interval, as a column of numbers."""
+    value = scope.broadcast(node)
+    if value.kind == "date":
+        raise CensregError(
+            f"The response {value.name} is a date. Subtract the starting date, as in "
+            "Surv(end - start, status)."
+        )
+    if value.kind == "logical":
+        raise CensregError(
+            f"The response {value.name} is true or false, not a number. The status comes "
+            "second: Surv(time, status)."
+        )
+    return as_number(value)
+
+
+def check_finite(node: Node, value: Value, rows: Bools, scope: Scope) -> None:
+    """Refuse a value that is not finite in one of these rows."""
+    scope.checked(node, replace(value, data=np.where(rows, value.data, 0.0)))
+
+
+def unlike_scales(node: Node, other: Node, scope: Scope) -> str | None:
+    """A sentence if only one of two comparable expressions is logged, or the like."""
+    if curves(node, scope) == curves(other, scope) or node.is_call("I") or other.is_call("I"):
+        return None
+    plain = other if curves(node, scope) else node
+    if scope.evaluate(plain).undefined().all():  # NA or Inf is open on any scale
+        return None
+    return (
+        f"{node.text} and {other.text} must be on one scale, but are not transformed alike. "
+        f"Transform both in the same way, or put {plain.text} inside I() if it is right as it is."
+    )

@@ -1,0 +1,104 @@
+"""Censoring written as text: in the values, as "<0.5", "10-20" or "ND", or in a column of flags."""
+
+import re
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from censreg._errors import CensregError
+from censreg._rlang.syntax import NUMBER
+from censreg._rlang.values import Value, parse_numerals, stray_cells
+from censreg._types import Bools, Floats, Ints
+
+_BELOW, _ABOVE = r"(?:<=?|≤|⩽)", r"(?:>=?|≥|⩾)"
+_LIMIT = r"(?:[lu]?lo[dq]|[mrip]?[dqr]l|(?:detection|reporting|quantification)?limit)"
+# Matched in lower case, without spaces, stops or hyphens.
+_QUALIFIERS = {
+    -1: re.compile(
+        rf"{_BELOW}|(?:{_BELOW}|below){_LIMIT}|uj?|nd|no[nt]?detect(?:ed)?|undetect(?:ed|able)"
+        r"|b[dq]l|bl[dq]|bl?lo[dq]|lt|lessthan"
+    ),
+    1: re.compile(rf"{_ABOVE}|(?:{_ABOVE}|above){_LIMIT}|alo?q|aql|gt|greaterthan"),
+    0: re.compile(r"=|e|j|detect(?:ed)?|estimated"),
+}
+_MARK = re.compile(rf"(?:(?P<below>{_BELOW})|{_ABOVE})\s*")
+_END = rf"\s*([-+−]?(?:{NUMBER}|[Ii]nf))\s*"
+_BRACKETS = [
+    re.compile(rf"[\[(]?{_END}(?:-|–|to|\.\.){_END}[\])]?"),
+    re.compile(rf"[\[(]{_END}[,;]{_END}[\])]"),
+]
+
+
+class Marked(NamedTuple):
+    """A column of exact values, limits and brackets."""
+
+    numbers: Value  # the value, limit or first end; missing where a word stands for a limit
+    beyond: Ints  # -1 where the true value is below the number, 1 where above, else 0
+    far: Floats  # the second end of a bracket, else NaN
+    text: Value
+
+
+def qualifier(label: str) -> int | None:
+    """-1 if `label` says that a value is below its limit, 1 above, 0 measured; else None."""
+    word = re.sub(r"[\s._-]", "", label.casefold())
+    return next((side for side, known in _QUALIFIERS.items() if known.fullmatch(word)), None)
+
+
+def holds_flags(column: Value) -> bool:
+    """Whether `column` holds only qualifiers, and some of them mark limits."""
+    sides = (
+        {qualifier(column.levels[i]) for i in np.flatnonzero(column.present())}
+        if column.labelled
+        else set()
+    )
+    return None not in sides and any(sides)
+
+
+def read_flags(flags: Value) -> tuple[Ints, Bools]:
+    """The side of its limit on which each value lies, and the rows flagged "=" or the like."""
+    if not flags.labelled:
+        if not flags.na.all():
+            raise CensregError(
+                f"flag= takes qualifiers such as '<' or 'ND', but {flags.name} holds "
+                f"{flags.shown(~flags.na)}. Give it as the status, the second argument of "
+                "Surv(), in which 1 or TRUE means measured."
+            )
+        return np.zeros(flags.na.size, dtype=int), ~flags.na
+    sides = [qualifier(label) for label in flags.levels]
+    if (unknown := flags.per_level([side is None for side in sides], False).astype(bool)).any():
+        raise CensregError(
+            f"{flags.name} holds qualifiers that are not known: {flags.located(unknown)}. Recode "
+            "them. Below the limit is <, U, UJ, ND, Not Detected, BDL or BLQ; above it is >; and "
+            "a measured value is blank, =, E or J."
+        )
+    beyond = flags.per_level([side or 0 for side in sides], 0).astype(int)
+    return beyond, (beyond == 0) & ~flags.na
+
+
+def _split(label: str) -> tuple[str, int]:
+    if mark := _MARK.match(label):
+        return label[mark.end() :], -1 if mark["below"] else 1
+    return (label[:-1].rstrip(), 1) if label.endswith("+") else (label, 0)
+
+
+def read_marks(text: Value) -> Marked | None:
+    """Read the limits and brackets among the numbers of a column, or None if it has none."""
+    if not text.labelled or not text.levels:
+        return None
+    digits, signs = zip(*map(_split, text.levels), strict=True)
+    near, far = parse_numerals(digits), np.full(len(digits), np.nan)
+    sides = np.where(np.isnan(near), 0, signs)
+    for i in np.flatnonzero(np.isnan(near)):
+        if ends := next(filter(None, (form.fullmatch(text.levels[i]) for form in _BRACKETS)), None):
+            near[i], far[i] = (float(end.replace("−", "-")) for end in ends.groups())
+        else:
+            sides[i] = qualifier(text.levels[i]) or 0
+    present = text.present()
+    if np.isnan(near[present]).all() or not (sides[present].any() or any(~np.isnan(far[present]))):
+        return None
+    if (stray := text.per_level(np.isnan(near) & (sides == 0), False)).any():
+        raise stray_cells(text, stray, ' Write a limit with its number, as in "<0.5".')
+    data = text.per_level(near)
+    numbers = replace(text, kind="number", data=data, na=np.isnan(data), levels=())
+    return Marked(numbers, text.per_level(sides, 0), text.per_level(far), text)

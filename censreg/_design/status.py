@@ -1,0 +1,124 @@
+"""The codings of a status, and hints for those that cannot be read or may be misread."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from censreg._design.qualifiers import holds_flags
+from censreg._design.surv import Surv
+from censreg._errors import CensregError, listing, warn
+from censreg._rlang.scope import Scope
+from censreg._rlang.syntax import Node, string_code
+from censreg._rlang.values import Value, as_number, label_of, spelt_truths
+from censreg._types import Floats
+
+# Words in the name of a column whose 1 or TRUE usually marks a row that was not observed.
+_NAMES_BELOW = re.compile(
+    r"\b(nd|non? ?detect(ed|s)?|not detected|undetected|bdl|blq|bql|bloq|below)\b"
+)
+_NAMES_CENSORED = re.compile(
+    r"\b(cnsr|cen|cens|censor(ed|ing)?|(is|upper|lower)?limit|uplim|alive|survived)\b"
+)
+_NAMES_NEGATED = re.compile(r"\b(not?|non|un)\b")
+# Labels of a status, in lower case and without a leading code such as "1:".
+_OBSERVED = re.compile(
+    r"dead|died|death|deceased|event|fail(ed|ure)|relapsed?|recurrence|progress(ed|ion)"
+    r"|observed|uncensored|not censored|exact|detect(ed|ion)?|measured"
+)
+_CENSORED = re.compile(
+    r"(still )?alive|living|surviv(ed|or)|(right.|left.)?censored|lost( to follow.?up)?|withdrawn"
+    r"|no (event|relapse|recurrence|progression)|ongoing|(upper |lower )?limit"
+)
+
+
+def read_status(surv: Surv, node: Node, scope: Scope) -> Value:
+    """The status `node` as 1 for observed and 0 for censored."""
+    value = scope.broadcast(node) if node.kind == "literal" else scope.column(node)
+    data = spelt_truths(value) if value.labelled else as_number(value).data
+    # The coding is read from all the rows: a 1/2 status whose 2s are all dropped is not 0/1.
+    key = replace(node, key=f"status:{node.key}")
+    one_two = scope.learn_from_all_rows(key, lambda: _is_one_two(surv, value, data))
+    if one_two:
+        scope.notes[f"{node.text} is coded 1 = censored and 2 = observed, as in R."] = None
+    if scope.stage == "fit" and node.kind == "name" and _names_censoring(node.head):
+        warn(doubt := _doubt(surv, value, one_two))
+        scope.notes[doubt] = None
+    return Value("logical", data - one_two, value.na, value.index, name=node.text)
+
+
+def _words(name: str) -> str:
+    """The words of a name such as HgCen or is_limit2, in lower case."""
+    words = re.findall(r"\d*[A-Z]?[a-z]+|\d*[A-Z]+(?![a-z])", name)
+    return " ".join(words).lower()
+
+
+def _names_censoring(name: str) -> bool:
+    words = _words(name)
+    censored = _NAMES_CENSORED.search(words) and not _NAMES_NEGATED.search(words)
+    return bool(censored or _NAMES_BELOW.search(words))
+
+
+def _doubt(surv: Surv, status: Value, one_two: bool) -> str:
+    code = status.code
+    reverse, same = (f"{code} == 1", f"{code} == 2") if one_two else (f"!{code}", f"{code} == TRUE")
+    below = _NAMES_BELOW.search(_words(status.name)) and not (surv.type or surv.entry)
+    side = {"type": '"left"'} if below else {}
+    return (
+        f"{'2' if one_two else '1 or TRUE'} in {status.name} counts as observed, as in R, but its "
+        f"name suggests the reverse. If it means censored, write "
+        f"{surv.rewritten(status=reverse, **side)}. If not, the status {same} says so."
+    )
+
+
+def _is_one_two(surv: Surv, value: Value, data: Floats) -> bool:
+    """Whether the status is coded 1/2, not 0/1. Any other coding is refused."""
+    known = data[~value.undefined() if value.labelled else ~np.isnan(data)]
+    ones = known == 1
+    if np.all(ones | (known == 0)):
+        return False
+    if ones.any() and np.all(ones | (known == 2)):
+        return True
+    if value.labelled:
+        labels = [value.levels[i] for i in np.flatnonzero(value.present())]
+    else:
+        labels = [label_of(x) for x in np.unique(known)]
+    found = listing(map(repr, labels) if value.labelled else labels)
+    raise CensregError(
+        f"The status {value.name} holds {found}. "
+        "It must be 0/1, TRUE/FALSE or yes/no (1, TRUE and yes mean observed), or 1/2 (2 means "
+        f"observed). {_way_out(surv, value, labels)}"
+    )
+
+
+def _way_out(surv: Surv, status: Value, labels: list[str]) -> str:
+    """A hint that names a code only where the labels or the column's name support it."""
+
+    def observing(*chosen: str) -> str:
+        codes = ", ".join(map(string_code, chosen) if status.labelled else chosen)
+        # %in% also reads a blank as censored, where == would drop its row.
+        single = len(chosen) == 1 and len(labels) > 1
+        bare = surv.status is not None and surv.status.kind != "operator"
+        code = status.code if bare else f"({status.code})"
+        return surv.rewritten(status=f"{code} == {codes}" if single else f"{code} %in% c({codes})")
+
+    if holds_flags(status) and surv.entry is None:
+        return f"These are qualifiers: write {flag_hint(surv, status)}."
+    words = {label: re.sub(r"^\d+\s*[:=.-]?\s*", "", label.casefold()) for label in labels}
+    observed = [label for label, word in words.items() if _OBSERVED.fullmatch(word)]
+    censored = [label for label, word in words.items() if _CENSORED.fullmatch(word)]
+    if observed and len(observed) + len(censored) == len(labels):
+        return f"Write {observing(*observed)}."
+    if labels == censored and status.na.any():
+        return f"If a blank means observed, write {surv.rewritten(status=f'is.na({status.code})')}."
+    if "0" in labels and not status.labelled and _names_censoring(status.name):
+        return f"If 0 means observed, as the name suggests, write {observing('0')}."
+    interval = ' If it is the upper end of an interval, add type="interval2".' * (
+        not status.labelled and len(labels) > 8 and surv.entry is None
+    )
+    return f"Say which value means observed: write {status.code} == and then that value.{interval}"
+
+
+def flag_hint(surv: Surv, flags: Value) -> str:
+    """The response with `flags` as its qualifiers, in place of a status."""
+    return surv.rewritten(status=None, type=None, flag=flags.code)

@@ -1,0 +1,78 @@
+"""The hypotheses of a table of terms: each term, each variable, and its non-linear part."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import orth
+
+from censreg._design.covariate import find_covariate
+from censreg._design.matrix import Block, Pieces, model_matrix
+from censreg._rlang.scope import Scope
+from censreg._rlang.syntax import Node
+from censreg._types import Floats
+
+_ROUNDING = 1e-10
+
+
+def term_tests(block: Block, scope: Scope) -> dict[str, Floats]:
+    """For each label the matrix A of the hypothesis A @ beta = 0, in the order of printing.
+
+    The terms come first, then the tests of each variable.
+    """
+    terms, identity = block.terms, np.eye(len(block.pieces))
+    columns = {product: list(block.positions[terms.label(product)]) for product in terms.products}
+    tests: dict[str, Floats] = {
+        terms.label(product): identity[found] for product, found in columns.items()
+    }
+    users = defaultdict(list)
+    for i, node in enumerate(terms.variables):
+        block.value(i, scope)
+        for name in scope.varying(node):
+            users[name].append(i)
+    for name, own in users.items():
+        involved = [found for product, found in columns.items() if set(product) & set(own)]
+        if len(involved) > 1:
+            tests[f"{name} (all terms)"] = identity[np.concatenate(involved)]
+        # Numbers first, so that the search starts from an expression that is one.
+        nodes = [
+            terms.variables[i] for i in sorted(own, key=lambda i: block.encodings[i].categorical)
+        ]
+        if nodes[0] not in block.factors() and (x := find_covariate(nodes, scope)) is not None:
+            label = name if scope.varying(x) == [name] else x.text
+            if len(curved := _non_linear(block, own, x, scope)):
+                tests[f"{label} (non-linear)"] = curved
+    return tests
+
+
+def _non_linear(block: Block, own: list[int], x: Node, scope: Scope) -> Floats:
+    """The constraints under which the model is a line in `x`, whatever the other variables are.
+
+    A column is a function of x, from the variables `own`, times a rest. For each rest, the sum
+    of those functions must have nothing left after a line in x is taken out of it.
+    """
+    grid, rows = np.unique(scope.numbers(x), return_index=True)
+    grid = grid - grid.mean()
+    line = orth(np.column_stack([np.ones(grid.size), grid / (np.abs(grid).max() or 1)]))
+    values = [block.value(i, scope) for i in range(len(block.encodings))]
+    functions: dict[tuple[int, str], Floats] = {}
+    for i in own:
+        for intercept in (True, False) if block.encodings[i].spans_intercept else (False,):
+            alone = replace(block.terms, products=((i,),), intercept=intercept)
+            X, pieces, _ = model_matrix(alone, values, block.encodings, scope.table.index)
+            functions |= {piece[0]: X[rows, j] for j, piece in enumerate(pieces) if piece}
+    by_rest: dict[Pieces, dict[int, Floats]] = defaultdict(dict)
+    for j, column in enumerate(block.pieces):
+        if parts := [functions[piece] for piece in column if piece[0] in own]:
+            by_rest[tuple(piece for piece in column if piece[0] not in own)][j] = np.prod(parts, 0)
+    constraints = []
+    for group in by_rest.values():
+        B = np.column_stack(list(group.values()))
+        B = B - B.mean(axis=0)
+        norms = np.linalg.norm(B, axis=0)
+        B = B / np.where(norms > 0, norms, 1)
+        _, sizes, directions = np.linalg.svd(B - line @ (line.T @ B), full_matrices=False)
+        A = np.zeros((int(np.sum(sizes > _ROUNDING)), len(block.pieces)))
+        A[:, list(group)] = directions[: len(A)] * norms
+        constraints.append(A)
+    return np.vstack(constraints)
