@@ -6,22 +6,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from censreg._design.budget import check_expressions, check_widths
 from censreg._design.covariate import find_covariate
 from censreg._design.design import Design, Recipe
-from censreg._design.incomplete import complete_rows
+from censreg._design.incomplete import check_losses, complete_rows
 from censreg._design.intervals import TwoEnds
 from censreg._design.matrix import Block, Encoding, column_names, learn_variable
+from censreg._design.qualifiers import refuse_censored
 from censreg._design.response import OneValue
 from censreg._design.row_options import kept_weights, read_cluster, read_weights
 from censreg._design.spread import read_spread
 from censreg._design.surv import read_surv
 from censreg._design.terms import expand_terms
-from censreg._errors import CensregError, check_choice
+from censreg._errors import CensregError, check_choice, warn
 from censreg._rlang.interpreter import Interpreter
+from censreg._rlang.labels import dictionary_order
 from censreg._rlang.scope import Memory, Scope
-from censreg._rlang.syntax import Node, parse_formula
+from censreg._rlang.syntax import Node, name_node, parse_formula
 from censreg._rlang.table import Table
-from censreg._rlang.values import as_number, dictionary_order, spells_numbers
+from censreg._rlang.values import Value, as_number, spells_numbers
 
 
 def build_design(
@@ -43,9 +46,10 @@ def build_design(
     an expression, and `spread` a one-sided formula. A row that lacks any of them is incomplete too.
     """
     check_choice("missing", missing, ("drop", "raise"))
-    left, right = parse_formula(formula, '"Surv(time, status) ~ age"')
     table, memory = Table(data), Memory()
     probe = Interpreter(table, memory, "probe", namespace)
+    left, right = parse_formula(formula, '"Surv(time, status) ~ age"', probe.spelling)
+    cluster = probe.spelling(cluster) if isinstance(cluster, str) else cluster
     surv = read_surv(left, probe)
     response = OneValue(surv) if surv.end is None else TwoEnds(surv.time, surv.end, surv.status)
     options = {"weights=": weights, "freq_weights=": freq_weights}
@@ -57,10 +61,13 @@ def build_design(
     smoothed = None if smooth is None else probe.parse(smooth, "smooth=")
 
     # First on all the rows, to find the incomplete ones.
-    inputs = [probe.column(node) for node in (*terms.variables, *terms.offsets)]
+    sides = [terms] if spread_terms is None else [terms, spread_terms]
+    nodes = [*terms.variables, *terms.offsets]
+    others = [*filter(None, [smoothed]), *(spread_terms.variables if spread_terms else ())]
+    check_expressions([*nodes, *others, *left.args[:1]], len(table.index))
+    inputs = [_covariate(node, probe) for node in nodes]
     variables = tuple(probe.columns_used)
-    inputs += [] if smoothed is None else [probe.column(smoothed)]
-    inputs += [] if spread_terms is None else map(probe.column, spread_terms.variables)
+    inputs += [_covariate(node, probe) for node in others]
     framed = tuple(probe.columns_used)
     clusters = None if cluster is None else read_cluster(cluster, table)
     weighed = {key: read_weights(key, w, probe) for key, w in options.items() if w is not None}
@@ -70,6 +77,9 @@ def build_design(
     for value in weighed.values():
         wanted &= value.data != 0
     keep = complete_rows(inputs, wanted, table.index, missing)
+    check_widths(sides, probe, keep)
+    if loss := check_losses(survey, inputs, wanted, keep, table.index):
+        warn(loss)
     kept = {option: kept_weights(option, value, keep) for option, value in weighed.items()}
 
     # Then on the rows of the fit, to learn.
@@ -87,6 +97,9 @@ def build_design(
     rows = recipe.rows(X, Z, scope, with_smooth=True)
 
     factors = mean.factors() + (scale.factors() if scale else [])
+    for written, name in memory.spellings.items():
+        if name in table.values or name == cluster:
+            scope.notes[f"{written} is read as the column {name}."] = None
     if unweighted := int(np.sum(~wanted)):
         scope.notes[f"A weight of 0 leaves out {unweighted:,} of the rows."] = None
     return Design(
@@ -116,17 +129,31 @@ def build_design(
         else np.unique(clusters.data[keep], return_inverse=True)[1],
         n_dropped=int(np.sum(wanted & ~keep)),
         n_zero_weight=unweighted,
-        notes=(*scope.notes, *survey.notes, *table.remarks.values()),
-        frame=_frame(scope.table, framed, {name for node in factors for name in node.names()}),
+        notes=(*scope.notes, *survey.notes, *filter(None, [loss]), *table.remarks.values()),
+        frame=_frame(scope, framed, {name for node in factors for name in node.names()}),
         _recipe=recipe,
         _table=scope.table,
     )
 
 
+def _covariate(node: Node, probe: Scope) -> Value:
+    try:
+        return probe.column(node)
+    except CensregError:
+        for name in probe.varying(node):  # the likelier cause, if there is one
+            if name in probe.table.values:
+                refuse_censored(probe.evaluate(name_node(name)))
+        raise
+
+
+def _holds_numbers(text: Value) -> bool:
+    return spells_numbers(text) or text.counts_days
+
+
 def _smooth_encoding(node: Node, scope: Scope) -> Encoding:
     value = scope.checked(node, scope.column(node))
     if value.kind not in ("text", "factor", "logical") or (
-        value.kind == "text" and spells_numbers(value)
+        value.kind == "text" and (spells_numbers(value) or value.dated)
     ):
         return Encoding("number")
     if value.data.min() == value.data.max():
@@ -134,12 +161,12 @@ def _smooth_encoding(node: Node, scope: Scope) -> Encoding:
     return learn_variable(node, scope)[1]
 
 
-def _frame(table: Table, names: Sequence[str], in_factors: set[str]) -> pd.DataFrame:
+def _frame(scope: Scope, names: Sequence[str], in_factors: set[str]) -> pd.DataFrame:
     """The columns as floats, booleans and categoricals."""
     columns: dict[str, Any] = {}
     for name in names:
-        value = table.column(name)
-        if value.kind == "text" and name not in in_factors and spells_numbers(value):
+        value = scope.evaluate(name_node(name))
+        if value.kind == "text" and name not in in_factors and _holds_numbers(value):
             value = as_number(value)
         if value.labelled:
             coded = pd.Categorical.from_codes(value.data, list(value.levels))
@@ -153,4 +180,4 @@ def _frame(table: Table, names: Sequence[str], in_factors: set[str]) -> pd.DataF
             )
         else:
             columns[name] = value.data.copy()
-    return pd.DataFrame(columns, index=table.index, copy=False)
+    return pd.DataFrame(columns, index=scope.table.index, copy=False)

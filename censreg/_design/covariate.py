@@ -24,6 +24,7 @@ def find_covariate(variables: Sequence[Node], scope: Scope) -> Node | None:
             continue
         if scope.varying(candidate) and all(depends_only_on(candidate, node) for node in variables):
             value = scope.evaluate(candidate)
-            if value.kind in ("number", "date") and not value.undefined().any():
+            numeric = value.kind in ("number", "date") or value.counts_days
+            if numeric and not value.undefined().any():
                 return candidate
     return None

@@ -94,7 +94,9 @@ class Design:
         `need_smooth` asks for `smooth` and `spread` too.
         """
         recipe = self._recipe
-        scope = Interpreter(Table(newdata, "new data"), recipe.memory.copy(), "replay")
+        table = Table(newdata, "new data")
+        table.alias(recipe.memory.spellings)
+        scope = Interpreter(table, recipe.memory.copy(), "replay")
         spread = recipe.spread.replay(scope) if recipe.spread and need_smooth else None
         rows = recipe.rows(recipe.mean.replay(scope), spread, scope, need_smooth)
         rows.X[np.isnan(rows.offset)] = np.nan

@@ -19,6 +19,8 @@ class Survey(NamedTuple):
     inputs: list[Value]  # a row is incomplete if one of these is missing in it
     observed: Floats  # 1 for an exact value, 0 for a censored one, NaN if that is not known
     notes: tuple[str, ...] = ()
+    unsorted: Bools | None = None  # with a status: the rows that lack it, but have a value
+    way_out: str = ""  # if a better spelling would keep those
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,7 @@ class Ends:
 def read_end(node: Node, scope: Scope) -> Value:
     """A time, a limit or an end of an interval, as a column of numbers."""
     value = scope.broadcast(node)
-    if value.kind == "date":
+    if value.dated:
         raise CensregError(
             f"The response {value.name} is a date. Subtract the starting date, as in "
             "Surv(end - start, status)."

@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from censreg._design.qualifiers import refuse_censored
 from censreg._design.terms import Terms
-from censreg._errors import CensregError, listing
+from censreg._errors import CensregError, listing, warn
+from censreg._rlang.labels import near_twins, parse_numerals
 from censreg._rlang.scope import Scope
-from censreg._rlang.sizes import check_matrix
+from censreg._rlang.sizes import MAX_POLY_LEVELS, check_matrix
 from censreg._rlang.syntax import Node
 from censreg._rlang.values import (
     Value,
     as_factor,
     as_logical,
     as_number,
-    parse_numerals,
     rows_phrase,
     stray_cells,
     with_levels,
@@ -71,12 +72,27 @@ def learn_variable(node: Node, scope: Scope) -> tuple[Value, Encoding]:
     if value.kind == "basis":
         return value, Encoding("basis", value.levels, spans_intercept=value.spans_intercept)
     if value.kind == "text" and not node.is_call("as.character"):
+        if value.dated:
+            scope.notes[f"{node.text} is a date, counted in days since 1970-01-01."] = None
+            return as_number(value), Encoding("number")
+        refuse_censored(value)
         _check_not_numbers(value)
     factor = as_factor(value)
     if len(factor.levels) < 2:
         raise CensregError(
             f"{node.text} is constant: every complete row has the level {factor.levels[0]!r}. "
             "Remove it from the formula."
+        )
+    if (twins := near_twins(factor.levels)) and "levels" not in node.keywords:
+        warn(
+            f"{node.text} has levels that differ only in case or a closing full stop: "
+            f"{listing(' and '.join(map(repr, group)) for group in twins)}. They are fitted apart. "
+            "Correct the data if they are one, or list the levels= of factor() if they are not."
+        )
+    if value.contrast == "poly" and len(factor.levels) > MAX_POLY_LEVELS:
+        raise CensregError(
+            f"{node.text} has {len(factor.levels)} levels, and polynomial contrasts are accurate "
+            f"only up to {MAX_POLY_LEVELS}. Use other contrasts, or poly() of a numeric score."
         )
     kind = "logical" if value.kind == "logical" else "factor"
     return factor, Encoding(kind, factor.levels, value.contrast, spans_intercept=True)
@@ -146,7 +162,7 @@ def model_matrix(
     from formulaic.parser.types import Factor, Term
 
     products = [()] * terms.intercept + list(terms.products)
-    check_matrix("The formula", len(index), _count_columns(products, encodings))
+    check_matrix("The formula", len(index), count_columns(terms, encodings))
     one = [Factor("1", eval_method="literal")]
     formula = SimpleFormula(
         [Term([Factor(f"v{i}", eval_method="lookup") for i in p] or one) for p in products],
@@ -174,10 +190,10 @@ def model_matrix(
     return X, columns, positions
 
 
-def _count_columns(products: Sequence[tuple[int, ...]], encodings: Sequence[Encoding]) -> int:
+def count_columns(terms: Terms, encodings: Sequence[Encoding]) -> int:
     """The width of a matrix of full rank, in which no span is counted twice."""
-    spans: set[frozenset[int]] = set()
-    for product in products:
+    spans: set[frozenset[int]] = {frozenset()} if terms.intercept else set()
+    for product in terms.products:
         parts = [frozenset(product)]
         for i in product:
             if encodings[i].spans_intercept:

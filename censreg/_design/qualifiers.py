@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from censreg._errors import CensregError
+from censreg._rlang.labels import canonical, parse_numerals
 from censreg._rlang.syntax import NUMBER
-from censreg._rlang.values import Value, parse_numerals, stray_cells
+from censreg._rlang.values import Value, stray_cells
 from censreg._types import Bools, Floats, Ints
 
 _BELOW, _ABOVE = r"(?:<=?|≤|⩽)", r"(?:>=?|≥|⩾)"
@@ -38,10 +39,14 @@ class Marked(NamedTuple):
     far: Floats  # the second end of a bracket, else NaN
     text: Value
 
+    def only_words(self) -> bool:
+        """Whether every limit is a word such as "ND", without its number."""
+        return bool(self.numbers.na[self.beyond != 0].all() and np.isnan(self.far).all())
+
 
 def qualifier(label: str) -> int | None:
     """-1 if `label` says that a value is below its limit, 1 above, 0 measured; else None."""
-    word = re.sub(r"[\s._-]", "", label.casefold())
+    word = re.sub(r"[\s._-]", "", canonical(label).casefold())
     return next((side for side, known in _QUALIFIERS.items() if known.fullmatch(word)), None)
 
 
@@ -77,9 +82,28 @@ def read_flags(flags: Value) -> tuple[Ints, Bools]:
 
 
 def _split(label: str) -> tuple[str, int]:
+    label = canonical(label)
     if mark := _MARK.match(label):
         return label[mark.end() :], -1 if mark["below"] else 1
     return (label[:-1].rstrip(), 1) if label.endswith("+") else (label, 0)
+
+
+def refuse_censored(covariate: Value) -> None:
+    """Refuse a covariate that holds limits among its numbers."""
+    if not covariate.labelled or np.isnan(parse_numerals(covariate.levels)).all():
+        return
+    limits = [
+        bool(side and np.isfinite(parse_numerals([digits])[0]))
+        or (len(label) > 1 and bool(qualifier(label)))
+        for label in covariate.levels
+        for digits, side in [_split(label)]
+    ]
+    if (rows := covariate.per_level(limits, False)).any():
+        raise CensregError(
+            f"{covariate.name} holds the limits {covariate.located(rows)}, and censored covariates "
+            "are not supported: only the response can be censored. Group its values into bands "
+            f"before the fit or, if they are categories, write factor({covariate.code})."
+        )
 
 
 def read_marks(text: Value) -> Marked | None:
@@ -90,7 +114,9 @@ def read_marks(text: Value) -> Marked | None:
     near, far = parse_numerals(digits), np.full(len(digits), np.nan)
     sides = np.where(np.isnan(near), 0, signs)
     for i in np.flatnonzero(np.isnan(near)):
-        if ends := next(filter(None, (form.fullmatch(text.levels[i]) for form in _BRACKETS)), None):
+        if ends := next(
+            filter(None, (form.fullmatch(canonical(text.levels[i])) for form in _BRACKETS)), None
+        ):
             near[i], far[i] = (float(end.replace("−", "-")) for end in ends.groups())
         else:
             sides[i] = qualifier(text.levels[i]) or 0

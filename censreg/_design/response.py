@@ -7,10 +7,11 @@ import numpy as np
 
 from censreg._design.ends import Ends, Survey, check_finite, read_end, unlike_scales
 from censreg._design.qualifiers import Marked, read_flags, read_marks
-from censreg._design.status import read_status
+from censreg._design.status import blank_flags, read_status
 from censreg._design.surv import Surv
 from censreg._design.transform import direction, find_transform
 from censreg._errors import CensregError, listing, warn
+from censreg._rlang.interpreter import builtin_name
 from censreg._rlang.scope import Scope
 from censreg._rlang.syntax import Node
 from censreg._rlang.values import Value, rows_phrase
@@ -40,7 +41,9 @@ class OneValue:
         inputs = [reading.time, *([] if surv.entry is None else [read_end(surv.entry, scope)])]
         if surv.status is not None:
             status = read_status(surv, surv.status, scope)
-            return Survey([*inputs, status], status.data)
+            unsorted = status.na & ~reading.time.na
+            way_out = blank_flags(surv, unsorted, scope)
+            return Survey([*inputs, status], status.data, (), unsorted, way_out)
         unknown = reading.time.na & ~reading.censored
         return Survey(inputs, np.where(unknown, np.nan, ~reading.censored))
 
@@ -200,6 +203,12 @@ class OneValue:
 def _marked(time: Node, scope: Scope) -> Marked | None:
     columns = [scope.find(name) for name in _arithmetic_names(time)]
     found = [m for x in columns if isinstance(x, Value) and (m := read_marks(x)) is not None]
+    # Where ifelse() or the caller's function is given the column, "ND" is left for it to handle.
+    handlers = [
+        x for x in time.walk() if x.kind == "call" and builtin_name(x, scope) in (None, "ifelse")
+    ]
+    handled = {name for node in handlers for name in node.names()}
+    found = [m for m in found if m.text.name not in handled or not m.only_words()]
     if len(found) > 1:
         raise CensregError(
             f"{time.text} combines limits from {listing(m.text.name for m in found)}, "
@@ -215,7 +224,7 @@ def _standing_for(marked: Marked, numbers: Floats, scope: Scope) -> Scope:
 
 def _arithmetic_names(node: Node) -> list[str]:
     """The names in `node`, less those only read as text, whose labels are not limits."""
-    if node.is_operator("==", "!=", "%in%") or node.is_call("as.Date"):
+    if node.is_operator("==", "!=", "%in%") or node.is_call("as.Date", "is.na"):
         return []
     if node.kind == "name":
         return [node.head]

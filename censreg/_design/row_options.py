@@ -7,7 +7,7 @@ import pandas as pd
 
 from censreg._errors import CensregError
 from censreg._rlang.scope import Scope
-from censreg._rlang.table import Table, is_vector, read_vector, to_series
+from censreg._rlang.table import UNREADABLE, Table, is_vector, read_vector, to_series
 from censreg._rlang.values import Value, as_number, from_labels
 from censreg._types import Bools, Floats
 
@@ -27,11 +27,11 @@ def read_cluster(cluster: Any, table: Table) -> Value:
     name = cluster if isinstance(cluster, str) else "cluster="
     vector = table.raw(cluster) if isinstance(cluster, str) else cluster
     _check_vector("cluster=", vector, table, "label")
-    series = to_series(vector.to_flat_index() if isinstance(vector, pd.MultiIndex) else vector)
     try:
+        series = to_series(vector.to_flat_index() if isinstance(vector, pd.MultiIndex) else vector)
         # Sorted, so that the codes do not depend on the order of the rows.
         codes, found = pd.factorize(series, sort=True)
-    except (TypeError, NotImplementedError) as error:
+    except UNREADABLE as error:
         raise CensregError(f"{name} must hold one number or label per row.") from error
     if found.dtype.kind not in "biufmM":  # labels are trimmed, and a blank one is missing
         labels = (x.strip() if isinstance(x, str) else repr(x) for x in found.tolist())
@@ -46,7 +46,7 @@ def read_weights(option: str, weights: Any, scope: Scope) -> Value:
     else:
         _check_vector(option, weights, scope.table, "number")
         value = read_vector(weights, option, scope.table.index)[0]
-    if value.kind == "date":
+    if value.dated:
         raise CensregError(f"{option} must be numbers, but {value.name} holds dates.")
     return as_number(value)
 

@@ -8,10 +8,11 @@ import numpy as np
 from censreg._design.qualifiers import holds_flags
 from censreg._design.surv import Surv
 from censreg._errors import CensregError, listing, warn
+from censreg._rlang.labels import label_of
 from censreg._rlang.scope import Scope
-from censreg._rlang.syntax import Node, string_code
-from censreg._rlang.values import Value, as_number, label_of, spelt_truths
-from censreg._types import Floats
+from censreg._rlang.syntax import Node, name_node, string_code
+from censreg._rlang.values import Value, as_number, spelt_truths
+from censreg._types import Bools, Floats
 
 # Words in the name of a column whose 1 or TRUE usually marks a row that was not observed.
 _NAMES_BELOW = re.compile(
@@ -117,6 +118,15 @@ def _way_out(surv: Surv, status: Value, labels: list[str]) -> str:
         not status.labelled and len(labels) > 8 and surv.entry is None
     )
     return f"Say which value means observed: write {status.code} == and then that value.{interval}"
+
+
+def blank_flags(surv: Surv, lost: Bools, scope: Scope) -> str:
+    """The way out, if the `lost` rows lack a status because a column of qualifiers is blank."""
+    for name in scope.varying(surv.status) if surv.status and not surv.entry else ():
+        column = scope.evaluate(name_node(name))
+        if (column.na & lost).any() and holds_flags(column):
+            return f"If a blank {name} means a measured value, write {flag_hint(surv, column)}."
+    return ""
 
 
 def flag_hint(surv: Surv, flags: Value) -> str:

@@ -12,7 +12,7 @@ from censreg._rlang.scope import Scope
 from censreg._rlang.syntax import Node
 from censreg._types import Floats
 
-_ROUNDING = 1e-10
+_ROUNDING = 1e-11
 
 
 def term_tests(block: Block, scope: Scope) -> dict[str, Floats]:
@@ -52,8 +52,7 @@ def _non_linear(block: Block, own: list[int], x: Node, scope: Scope) -> Floats:
     of those functions must have nothing left after a line in x is taken out of it.
     """
     grid, rows = np.unique(scope.numbers(x), return_index=True)
-    grid = grid - grid.mean()
-    line = orth(np.column_stack([np.ones(grid.size), grid / (np.abs(grid).max() or 1)]))
+    line = orth(np.column_stack([np.ones(grid.size), _standardised(grid[:, None])[0]]))
     values = [block.value(i, scope) for i in range(len(block.encodings))]
     functions: dict[tuple[int, str], Floats] = {}
     for i in own:
@@ -67,12 +66,16 @@ def _non_linear(block: Block, own: list[int], x: Node, scope: Scope) -> Floats:
             by_rest[tuple(piece for piece in column if piece[0] not in own)][j] = np.prod(parts, 0)
     constraints = []
     for group in by_rest.values():
-        B = np.column_stack(list(group.values()))
-        B = B - B.mean(axis=0)
-        norms = np.linalg.norm(B, axis=0)
-        B = B / np.where(norms > 0, norms, 1)
+        B, units = _standardised(np.column_stack(list(group.values())))
         _, sizes, directions = np.linalg.svd(B - line @ (line.T @ B), full_matrices=False)
-        A = np.zeros((int(np.sum(sizes > _ROUNDING)), len(block.pieces)))
-        A[:, list(group)] = directions[: len(A)] * norms
+        A = np.zeros((int(np.sum(sizes > _ROUNDING * np.sqrt(grid.size))), len(block.pieces)))
+        A[:, list(group)] = directions[: len(A)] * units
         constraints.append(A)
     return np.vstack(constraints)
+
+
+def _standardised(columns: Floats) -> tuple[Floats, Floats]:
+    """The columns moved to [-1, 1], and the unit of each."""
+    low, high = columns.min(axis=0) / 2, columns.max(axis=0) / 2
+    units = np.where(high > low, high - low, 1.0)
+    return (columns - (low + high)) / units, units

@@ -173,7 +173,7 @@ class _Expander:
             degree = exponent.text if whole else "2"
             raise CensregError(
                 f"In a formula, {node.text} crosses terms and is not a power. Write "
-                f"I({node.text}), or poly({base.text}, {degree}) for a polynomial."
+                f"I({node.text}), or poly({base.code}, {degree}) for a polynomial."
             )
         result = terms
         for _ in range(min(exponent.head, len(terms)) - 1):

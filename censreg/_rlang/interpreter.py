@@ -5,17 +5,18 @@ from typing import Any
 
 from censreg._errors import CensregError, suggestion
 from censreg._rlang.builtins.bases import BASES, SCALINGS
+from censreg._rlang.builtins.dates import DATE_FUNCTIONS
 from censreg._rlang.builtins.factors import FACTOR_FUNCTIONS
 from censreg._rlang.builtins.numbers import FUNCTIONS
 from censreg._rlang.builtins.signature import Arguments
 from censreg._rlang.operators import operate
 from censreg._rlang.python_calls import call_python
-from censreg._rlang.python_names import Kept, resolve
+from censreg._rlang.python_names import resolve
 from censreg._rlang.scope import Scope
 from censreg._rlang.syntax import Node
 from censreg._rlang.values import Value
 
-_BUILTINS = {**FUNCTIONS, **FACTOR_FUNCTIONS, **BASES, **SCALINGS}
+_BUILTINS = {**FUNCTIONS, **FACTOR_FUNCTIONS, **BASES, **SCALINGS, **DATE_FUNCTIONS}
 
 # Python's names for R's functions. Sent to the library, some would lose track of missing values.
 _SHARED = ("log", "log2", "log10", "log1p", "exp", "expm1", "sqrt")
@@ -68,7 +69,7 @@ def _own_function(name: str, scope: Scope) -> Callable[..., Any] | None:
         if name in ("I", "c", "offset") or (borrowed and _SYNONYMS.get(name, name) in _BUILTINS):
             scope.memory.functions[name] = None
         elif callable(found):
-            scope.memory.functions[name] = Kept(found)
+            scope.memory.functions[name] = scope.memory.keep(found)
         else:
             advice = _ADVICE.get(name) or suggestion(name, _BUILTINS)
             if name.rpartition(".")[0] in scope.table:

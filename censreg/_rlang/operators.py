@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from censreg._errors import CensregError, listing, suggestion, warn
+from censreg._rlang.labels import as_written, canonical, near_twins
 from censreg._rlang.scope import Scope
-from censreg._rlang.sizes import MAX_ROWS
+from censreg._rlang.sizes import MAX_SEQUENCE, check_constants
 from censreg._rlang.syntax import Node
 from censreg._rlang.values import (
     Value,
@@ -59,6 +60,7 @@ def operate(node: Node, scope: Scope) -> Value:
         return _logic(as_logical(left), as_logical(right), decisive=float(symbol == "|"))
     if symbol not in ("==", "!="):
         _check_ordered(node, left, right)
+        _check_dates(node, left, right, scope)
         left, right = as_number(left), as_number(right)
     a, b = _comparable(node, left, right, scope)
     data = np.where(np.isnan(a) | np.isnan(b), np.nan, _COMPARISON[symbol](a, b))
@@ -75,10 +77,26 @@ def _logic(left: Value, right: Value, decisive: float) -> Value:
 def _check_ordered(node: Node, *values: Value) -> None:
     for value in values:
         named = value.kind == "factor" or (value.kind == "text" and value.index is None)
-        if named and not spells_numbers(value):
+        if named and not (spells_numbers(value) or value.dated):
             raise CensregError(
                 f"{node.text} needs numbers on both sides, but {value.name} is not numeric. "
                 "To pick out levels, use == or %in%."
+            )
+
+
+def _check_dates(node: Node, left: Value, right: Value, scope: Scope) -> None:
+    for text, other in ((left, right), (right, left)):
+        if (
+            text.labelled
+            and text.dated
+            and other.kind == "number"
+            and text.index is None
+            and scope.stage == "probe"
+            and not other.na.all()
+        ):
+            raise CensregError(
+                f"{node.text} compares a date with {other.name}, which holds plain numbers. If "
+                f"they are days since 1970, write as.Date({text.code})."
             )
 
 
@@ -86,6 +104,9 @@ def _comparable(
     node: Node, left: Value, right: Value, scope: Scope
 ) -> tuple[np.ndarray, np.ndarray]:
     """Floats for the two sides that are equal where the sides are."""
+    _check_dates(node, left, right, scope)
+    if left.counts_days and right.counts_days:
+        left, right = as_number(left), as_number(right)
     if left.labelled != right.labelled:
         text, other = (left, right) if left.labelled else (right, left)
         if other.kind == "logical":
@@ -93,12 +114,17 @@ def _comparable(
         if other.na.all() or (text.kind == "factor" and not spells_numbers(text)):
             left, right = as_text(left), as_text(right)
     if not (left.labelled and right.labelled):
-        return as_number(left).data, as_number(right).data
+        a, b = as_number(left).data, as_number(right).data
+        a = as_written(a, b.ravel()) if right.index is None else a
+        return a, as_written(b, a.ravel()) if left.index is None else b
     if scope.stage == "probe":
         _check_labels(node, left, right)
         _check_labels(node, right, left)
-    position = {level: i for i, level in enumerate(dict.fromkeys(left.levels + right.levels))}
-    a, b = (side.per_level([position[level] for level in side.levels]) for side in (left, right))
+    position = {level: i for i, level in enumerate(map(canonical, left.levels + right.levels))}
+    a, b = (
+        side.per_level([position[canonical(level)] for level in side.levels])
+        for side in (left, right)
+    )
     return a, b
 
 
@@ -109,7 +135,14 @@ def _check_labels(node: Node, column: Value, wanted: Value) -> None:
             raise CensregError(
                 f"In {node.text}, a blank cell counts as missing. Test it by is.na({column.code})."
             )
-        absent = [level for level in wanted.levels if level not in column.levels]
+        held, asked = set(map(canonical, column.levels)), set(map(canonical, wanted.levels))
+        absent = [level for level in wanted.levels if canonical(level) not in held]
+        for twins in near_twins(column.levels):
+            if 0 < sum(canonical(twin) in asked for twin in twins) < len(twins):
+                warn(
+                    f"{node.text} tells apart {listing(map(repr, twins))}, which are all in "
+                    f"{column.name}. If they mean the same, list them all after %in%."
+                )
         if absent:
             warn(
                 f"In {node.text}, {column.name} is never {listing(map(repr, absent))}: it holds "
@@ -137,6 +170,5 @@ def _sequence(node: Node, first: Value, last: Value) -> Value:
             "For a product, write *."
         )
     span = last.data.item() - first.data.item()
-    if not abs(span) < MAX_ROWS:
-        raise CensregError(f"The range {node.text} is too long. Compare with < and > instead.")
+    check_constants(f"The range {node.text}", abs(span) + 1, MAX_SEQUENCE)
     return combine("number", first.data.item() + np.sign(span) * np.arange(int(abs(span)) + 1))

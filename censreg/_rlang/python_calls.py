@@ -107,7 +107,9 @@ def _read_result(result: Any, node: Node, index: pd.Index | None) -> Value:
         parts = pd.DataFrame(result).items()
         matrix = np.array([as_number(read_vector(x, node.text, index)[0]).data for _, x in parts]).T
         labels = tuple(str(k + 1) for k in range(matrix.shape[1]))
-        return Value("basis", matrix, np.isnan(matrix).any(axis=1), index, labels)
+        return Value(
+            "basis", matrix, np.isnan(matrix).any(axis=1), index, labels, width=len(labels)
+        )
     raise CensregError(
         f"{node.text} returned a {type(result).__name__}. It must return one value per row."
     )

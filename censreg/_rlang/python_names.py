@@ -1,6 +1,7 @@
 """The caller's own variables and functions: finding them, and keeping private copies."""
 
 import importlib
+import io
 import os
 import pickle
 import sys
@@ -51,8 +52,8 @@ def _is_plain(item: object) -> bool:
 class Kept:
     """One of the caller's objects as it was at the fit. It pickles, even if it is a lambda."""
 
-    def __init__(self, item: Any) -> None:
-        self.item = item if _is_plain(item) or isinstance(item, ModuleType) else _copy(item)
+    def __init__(self, item: Any, owner: str = "") -> None:
+        self.item = item if _is_plain(item) or isinstance(item, ModuleType) else _copy(item, owner)
 
     def __reduce__(self) -> tuple[Callable[..., "Kept"], tuple[Any, ...]]:
         if _is_plain(self.item):
@@ -68,11 +69,22 @@ def _restore(stored: bytes) -> Kept:
     return kept
 
 
-def _copy(item: Any) -> Any:
+def _copy(item: Any, owner: str) -> Any:
     # Unlike deepcopy, this also copies the variables that a function reads from around it.
     import cloudpickle
 
+    class Copier(cloudpickle.Pickler):
+        def reducer_override(self, obj: Any) -> Any:
+            # A class from a script is stored with an id, and loading writes over the class that
+            # has this id. Under an id of the owner's, the copy is a class of its own.
+            recipe = super().reducer_override(obj)
+            if isinstance(obj, type) and isinstance(recipe, tuple) and len(recipe) > 2:
+                make, (*definition, class_id, extra), *state = recipe
+                return make, (*definition, class_id + owner, extra), *state
+            return recipe
+
     try:
-        return pickle.loads(cloudpickle.dumps(item))
+        Copier(stored := io.BytesIO()).dump(item)
+        return pickle.loads(stored.getvalue())
     except Exception:  # it holds a lock or an open file, say, and can still serve the fit
         return item

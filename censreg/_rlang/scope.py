@@ -1,16 +1,20 @@
 """Where names get their values, and the memory of what new data must reuse."""
 
+import copy
+import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from types import ModuleType
 from typing import Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from censreg._errors import CensregError
+from censreg._rlang.calendar import day_comes_first
 from censreg._rlang.python_names import ABSENT, Kept, resolve
-from censreg._rlang.sizes import MAX_ROWS
+from censreg._rlang.sizes import MAX_ROWS, check_constants
 from censreg._rlang.syntax import Node, name_node, parse_expression
 from censreg._rlang.table import Table, is_vector, read_vector
 from censreg._rlang.values import Value, as_number, constant, rows_phrase
@@ -37,10 +41,16 @@ class Memory:
     learned: dict[Node, Any] = field(default_factory=dict)
     summaries: dict[Node, Value] = field(default_factory=dict)  # such as mean(x)
     codings: dict[Node, Any] = field(default_factory=dict)  # learned before rows are dropped
+    spellings: dict[str, str] = field(default_factory=dict)  # karno, for the column KARNO
+    owner: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def copy(self) -> "Memory":
         """A memory that can learn more without changing this one."""
-        return Memory(**{name: dict(part) for name, part in vars(self).items()})
+        return Memory(**{name: copy.copy(part) for name, part in vars(self).items()})
+
+    def keep(self, item: Any) -> Kept:
+        """A private copy of one of the caller's objects. The copies share their classes."""
+        return Kept(item, self.owner)
 
 
 @dataclass
@@ -60,6 +70,7 @@ class Scope(ABC):
     columns_used: dict[str, None] = field(default_factory=dict)
     notes: dict[str, None] = field(default_factory=dict)
     results: dict[Node, Value] = field(default_factory=dict)  # of calls, to make each one once
+    constants: int = 0  # the length of all the vectors made so far
 
     @abstractmethod
     def apply(self, node: Node) -> Value:
@@ -86,6 +97,9 @@ class Scope(ABC):
                 self.results[node] = value
                 if value.index is None:
                     self.memory.summaries[node] = value
+        if value.index is None and value.na.size > 1:
+            self.constants += value.na.size
+            check_constants("The formula", self.constants, MAX_ROWS)
         return replace(value, name=node.text, code=node.code)
 
     def column(self, node: Node) -> Value:
@@ -123,7 +137,7 @@ class Scope(ABC):
         if node.kind == "name" and node.head not in self.memory.options and self.stage == "probe":
             item = ABSENT if node.head in self.table.keys else resolve(node.head, self.namespace)
             if is_vector(item):
-                self.memory.options[node.head] = Kept(item)
+                self.memory.options[node.head] = self.memory.keep(item)
         if node.kind == "name" and node.head in self.memory.options:
             return read_vector(self.memory.options[node.head].item, node.text, None)[0]
         return self.evaluate(node)
@@ -139,7 +153,7 @@ class Scope(ABC):
             if item is ABSENT:
                 raise self.table.unknown(name)
             if not is_vector(item) or len(item) != len(self.table.index):
-                self.memory.objects[name] = Kept(item)
+                self.memory.objects[name] = self.memory.keep(item)
                 return item
             self.table.check_aligned(name, item)
             self.table.add(name, item)
@@ -150,7 +164,7 @@ class Scope(ABC):
         """The column or constant called `name`."""
         item = self.find(name)
         if isinstance(item, Value):
-            return item
+            return self._with_order(name, item) if item.labelled and item.dated else item
         if isinstance(item, np.ndarray) and item.ndim == 0:
             item = item.item()
         if isinstance(item, str | int | float | np.integer | np.floating | np.bool_):
@@ -160,6 +174,24 @@ class Scope(ABC):
         if isinstance(item, set | frozenset) or is_vector(item):
             return read_vector(list(item), name, None)[0]
         raise self.table.unknown(name, f" The variable of that name is a {type(item).__name__}.")
+
+    def _with_order(self, name: str, dates: Value) -> Value:
+        """Dates as text, with the order of day and month that their column had in the fit."""
+        first = self.learn_from_all_rows(name_node(name), lambda: day_comes_first(dates.levels))
+        if first is not None:
+            self.notes[f"The dates in {name} have the {'day' if first else 'month'} first."] = None
+        return replace(dates, day_first=first)
+
+    def spelling(self, name: str) -> str:
+        """The column that `name` means: itself, or else the only one that differs just in case."""
+        if name in self.table or name in _CONSTANTS or name in self.memory.objects:
+            return name
+        item = resolve(name, self.namespace)
+        if not (item is ABSENT or callable(item) or isinstance(item, ModuleType)):
+            return name
+        if len(alike := self.table.spelt_like(name)) != 1:
+            return name
+        return self.memory.spellings.setdefault(name, alike[0])
 
     def learn(self, node: Node, compute: Callable[[], T]) -> T:
         """What `compute` gave for `node` on the rows of the fit."""
@@ -202,7 +234,9 @@ class Scope(ABC):
                 f"{what} must be a column's name or an expression in quotes, not a "
                 f"{type(text).__name__}."
             )
-        return name_node(text) if text in self.table else parse_expression(text)
+        if (name := self.spelling(text)) in self.table:
+            return name_node(name, text)
+        return parse_expression(text, self.spelling)
 
     def checked(self, node: Node, value: Value, *, complete: bool = True) -> Value:
         """`value`, unless it holds an infinity, or a NaN that a transform has made.

@@ -9,7 +9,10 @@ MAX_LEVELS = 1_000
 MAX_COLUMNS = 2_000
 MAX_CELLS = 250_000_000
 MAX_DEGREE = 25
+MAX_POLY_LEVELS = 40  # beyond this, polynomial contrasts are no longer orthogonal
 MAX_INTERACTION = 8
+MAX_SEQUENCE = 10_000_000  # in one range, such as 1:10
+MAX_LABELS = 100_000  # of those, as text or levels
 
 # Up to this size of data, a design keeps the numeric columns that its formula does not use.
 MAX_SPARE_CELLS = 2_000_000
@@ -21,6 +24,15 @@ def check_levels(name: str, count: int) -> None:
         raise CensregError(
             f"{name} would be a factor with {count:,} levels, and the limit is {MAX_LEVELS:,}. "
             "If it identifies rows or groups, leave it out of the formula or pass it as cluster=."
+        )
+
+
+def check_constants(name: str, count: float, most: int) -> None:
+    """Refuse a list of constants, such as a range, that is too long."""
+    if not count <= most:
+        raise CensregError(
+            f"{name} is too long: it makes {count:,.0f} constants, and the limit is {most:,}. "
+            "List fewer, or compare with < and > instead."
         )
 
 

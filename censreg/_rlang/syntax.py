@@ -1,7 +1,7 @@
 """A parser for formulas and the expressions inside them, with R's precedence."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -14,7 +14,7 @@ COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _TOKEN = re.compile(
     rf"""(?P<space>\s+|\#[^\n]*)
     |(?P<number>{NUMBER}L?)
-    |(?P<name>(?:[^\W\d]|\.)[\w.]*(?:::[\w.]+)?)
+    |(?P<name>(?:[^\W\d]|\.)[\w.\u0300-\u036f]*(?:::[\w.]+)?)
     |(?P<quoted>`[^`]+`)
     |(?P<string>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
     |(?P<symbol>%in%|%%|%/%|\*\*|//|[=!<>]=|&&|\|\||[-+*/^:~!&|<>=,()\[\]{{}}])""",
@@ -43,7 +43,7 @@ _R_PACKAGE = re.compile(r"^(?:base|stats|splines|survival)::")
 _BACKTICKS = "Put a column name with spaces or symbols in backticks."
 _HINTS = {
     "$": "Name the column alone, as in age, not df$age.",
-    "[": "A formula cannot index. Name the column alone, and select rows before the fit.",
+    "[": f"A formula cannot index, so select rows before the fit. {_BACKTICKS}",
     "~": "A formula has one ~. For 'not', write !.",
     "=": "To compare, write ==.",
     "%": "The operators with % are %in%, %% and %/%.",
@@ -68,7 +68,7 @@ class Node:
     @property
     def code(self) -> str:
         """The text as it must be written in a formula, for a hint that can be pasted in."""
-        return _quoted(self.head) if self.kind == "name" else self.text
+        return name_code(self.head) if self.kind == "name" else self.text
 
     def is_call(self, *names: str) -> bool:
         """Whether this calls one of the named functions."""
@@ -91,7 +91,8 @@ class Node:
         return list(dict.fromkeys(node.head for node in self.walk() if node.kind == "name"))
 
 
-def _quoted(name: str) -> str:
+def name_code(name: str) -> str:
+    """`name` as a variable in a formula."""
     token = _TOKEN.fullmatch(name)
     if token and token.lastgroup == "name" and name not in _WORDS and "::" not in name:
         return name
@@ -103,9 +104,9 @@ def string_code(text: str) -> str:
     return "'" + re.sub(r"(['\\])", r"\\\1", text) + "'"
 
 
-def name_node(name: str) -> Node:
+def name_node(name: str, written: str | None = None) -> Node:
     """The node for a variable."""
-    return Node("name", name, name, f"`{name}`")
+    return Node("name", name, written or name, f"`{name}`")
 
 
 def check_depth(node: Node) -> None:
@@ -117,22 +118,22 @@ def check_depth(node: Node) -> None:
         )
 
 
-def parse_expression(text: str) -> Node:
-    """Parse one expression."""
-    parser = _Parser(text)
+def parse_expression(text: str, spelling: Callable[[str], str] = str) -> Node:
+    """Parse one expression. `spelling` gives the name for which a written one stands."""
+    parser = _Parser(text, spelling)
     node = parser.expression()
     parser.expect("")
     check_depth(node)
     return node
 
 
-def parse_formula(text: str, example: str) -> tuple[Node, Node]:
+def parse_formula(text: str, example: str, spelling: Callable[[str], str]) -> tuple[Node, Node]:
     """Parse `response ~ terms` into its two sides."""
     if not isinstance(text, str):
         raise CensregError(
             f"The formula must be text, as in {example}, not a {type(text).__name__}."
         )
-    parser = _Parser(text)
+    parser = _Parser(text, spelling)
     if parser.peek() == "~" or all(token.text != "~" for token in parser.tokens):
         raise CensregError(
             f"The formula {text!r} needs a response, a ~ and terms, as in {example}."
@@ -167,13 +168,14 @@ def _tokens(text: str) -> Iterator[_Token]:
 class _Parser:
     """Precedence climbing over the tokens of one text."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, spelling: Callable[[str], str]) -> None:
         if len(text) > MAX_CHARACTERS:
             raise CensregError(
                 f"The formula has {len(text):,} characters, and the limit is "
                 f"{MAX_CHARACTERS:,}. Write . for all the other columns."
             )
         self.text = text
+        self.spelling = spelling
         self.tokens = list(_tokens(text))
         self.position = 0
         self.nesting = 0
@@ -249,7 +251,7 @@ class _Parser:
             self.position += 1
             name = token.text[1:-1] if token.kind == "quoted" else _R_PACKAGE.sub("", token.text)
             if not self.accept("("):
-                return name_node(name)
+                return name_node(self.spelling(name), name)
             args, keywords = self.arguments(")")
             if name == "Q" and len(args) == 1 and args[0].kind == "literal":
                 return name_node(str(args[0].head))

@@ -1,19 +1,25 @@
 """Read the columns of pandas, Polars and Arrow tables, and of dicts, without changing them."""
 
 import copy
+import re
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from censreg._errors import CensregError, listing, suggestion
+from censreg._rlang.labels import canonical, label_of
 from censreg._rlang.sizes import MAX_ROWS, MAX_SPARE_CELLS
-from censreg._rlang.values import Kind, Value, from_labels, label_of
-from censreg._types import Bools
+from censreg._rlang.syntax import name_code
+from censreg._rlang.values import Kind, Value, from_labels
+from censreg._types import Bools, Floats
 
 _NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+_NOT_IN_PANDAS = re.compile(r"dictionary|\w+_view")
+UNREADABLE = (ValueError, TypeError, ArithmeticError, NotImplementedError)
 _DAY = pd.Timedelta(days=1)
 
 
@@ -38,16 +44,22 @@ def is_vector(item: object) -> bool:
 
 def to_series(vector: Any) -> pd.Series:
     """Any one-dimensional sequence as a pandas Series."""
-    if isinstance(vector, pd.Series):
-        return vector
+    if isinstance(vector, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
+        if not isinstance(vector.dtype, pd.ArrowDtype) or not _NOT_IN_PANDAS.match(
+            str(vector.dtype)
+        ):
+            return pd.Series(vector, copy=False)
+        vector = pd.array(vector).__arrow_array__()
     if _library(vector) == "pyarrow":
+        if str(vector.type).endswith("_view"):
+            return pd.Series(vector.to_pylist(), dtype=object)
         return vector.to_pandas()
     if _library(vector) == "polars":
         kind = vector.dtype.base_type().__name__
         if kind in ("Enum", "Categorical"):
             declared = vector.dtype.categories.to_list() if kind == "Enum" else None
             return pd.Series(pd.Categorical(vector.to_list(), categories=declared))
-        vector = vector.to_numpy()
+        vector = vector.to_list() if kind.endswith("Int128") else vector.to_numpy()
     if isinstance(vector, np.ndarray) and not vector.dtype.isnative:  # as read from FITS files
         vector = vector.astype(vector.dtype.newbyteorder("="))
     return pd.Series(vector, copy=False)
@@ -55,9 +67,17 @@ def to_series(vector: Any) -> pd.Series:
 
 def read_vector(vector: Any, name: str, index: pd.Index | None) -> tuple[Value, str | None]:
     """A private copy of `vector` as a `Value`, and a remark if its units had to be chosen."""
-    series = to_series(vector)
-    if isinstance(series.dtype, pd.ArrowDtype) and "dictionary" in str(series.dtype):
-        series = series.array.__arrow_array__().to_pandas()
+    try:
+        return _read_series(to_series(vector), name, index)
+    except CensregError:
+        raise
+    except UNREADABLE as error:
+        raise CensregError(
+            f"{name} cannot be read ({error}). Convert it to numbers, text or dates."
+        ) from error
+
+
+def _read_series(series: pd.Series, name: str, index: pd.Index | None) -> tuple[Value, str | None]:
     if isinstance(series.dtype, pd.CategoricalDtype):
         labels = map(_cell_label, series.cat.categories)
         value = from_labels("factor", series.cat.codes.to_numpy(), labels, index)
@@ -71,8 +91,7 @@ def read_vector(vector: Any, name: str, index: pd.Index | None) -> tuple[Value, 
         series = pd.to_timedelta(series.astype(object) if _is_arrow(series) else series) / _DAY
         remark = f"{name} is a duration, counted in days."
     elif letter == "M" or content in ("date", "datetime", "datetime64"):
-        stamps = pd.to_datetime(series.astype(object) if _is_arrow(series) else series, utc=True)
-        kind, series = "date", (stamps - pd.Timestamp(0, unit="s", tz="UTC")) / _DAY
+        kind, series = "date", pd.Series(_days(series))
         remark = f"{name} is a date, counted in days since 1970-01-01."
     elif letter == "b" or content == "boolean":
         kind = "logical"
@@ -88,6 +107,30 @@ def read_vector(vector: Any, name: str, index: pd.Index | None) -> tuple[Value, 
         data = np.full(len(series), np.nan)
         data[known] = series[known].to_numpy(dtype=float)
     return Value(kind, data, np.isnan(data), index, name=name), remark
+
+
+def _days(dates: pd.Series) -> Floats:
+    """Days since 1970 in UTC, also for dates such as 9999-12-31 that nanoseconds cannot hold."""
+    if dates.dtype.kind == "M" and not _is_arrow(dates):
+        stamps = pd.DatetimeIndex(dates).values
+    else:
+        codes, found = pd.factorize(dates.astype(object))
+        known = [pd.Timestamp(cell).as_unit("us").to_datetime64() for cell in found]
+        stamps = np.array([*known, "NaT"], dtype="datetime64[us]")[codes]
+    return (stamps - np.datetime64(0, "D")) / np.timedelta64(1, "D")
+
+
+def _may_be_numbers(vector: Any) -> bool:
+    """False for a column that its type rules out, so that it need not be converted."""
+    if _library(vector) == "polars":
+        return vector.dtype.is_numeric() or vector.dtype.base_type().__name__ == "Boolean"
+    if _library(vector) == "pyarrow":
+        return bool(re.fullmatch(r"u?int\d+|(half)?float|double|bool", str(vector.type)))
+    return (
+        not isinstance(vector, pd.Series)
+        or not _is_arrow(vector)
+        or _may_be_numbers(vector.array.__arrow_array__())
+    )
 
 
 def _is_arrow(series: pd.Series) -> bool:
@@ -169,10 +212,22 @@ class Table:
     def __contains__(self, name: str) -> bool:
         return name in self.values or name in self.keys
 
+    def spelt_like(self, name: str) -> list[str]:
+        """The columns whose names differ from `name` at most in case, accents' coding or width."""
+        return self._by_folded_name.get(canonical(name).casefold(), [])
+
+    @cached_property
+    def _by_folded_name(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for name in self.keys:
+            found.setdefault(canonical(name).casefold(), []).append(name)
+        return found
+
     def unknown(self, name: str, remark: str = "") -> CensregError:
         """The error for a column that is not here."""
         names = list({**self.keys, **self.values})
-        advice = suggestion(name, names) or f" Its columns are {listing(names, most=20)}."
+        spelt = [name_code(name) for name in names]
+        advice = suggestion(name, spelt) or f" Its columns are {listing(spelt, most=20)}."
         return CensregError(f"The {self.role} has no column {name!r}.{advice}{remark}")
 
     def raw(self, name: str) -> Any:
@@ -197,6 +252,12 @@ class Table:
         self.values[name], remark = read_vector(vector, name, self.index)
         if remark:
             self.remarks[name] = remark
+
+    def alias(self, spellings: Mapping[str, str]) -> None:
+        """Let a column go by the name that it stands for, if no column has that name."""
+        for written, name in spellings.items():
+            if written in self.keys and written not in self.repeated:
+                self.keys.setdefault(name, self.keys[written])
 
     def check_aligned(self, name: str, vector: Any) -> None:
         """Refuse a Series from outside the table whose rows may be other rows."""
@@ -234,9 +295,13 @@ class Table:
         spare = {}
         for name in self.keys.keys() - self.values.keys() - self.repeated:
             vector = self.source[self.keys[name]]
-            if not is_vector(vector) or (_library(vector) == "polars" and vector.dtype.is_nested()):
+            if not is_vector(vector) or not _may_be_numbers(vector):
                 continue
-            if (series := to_series(vector)).dtype.kind in "biuf":
+            try:
+                series = to_series(vector)
+            except UNREADABLE:  # a column that the formula does not use must not stop the fit
+                continue
+            if series.dtype.kind in "biuf":
                 plain = isinstance(series.dtype, np.dtype)
                 spare[name] = (series.to_numpy() if plain else series.array)[keep]
         return dict(sorted(spare.items()))

@@ -1,6 +1,5 @@
 """The values of expressions, and the conversions between their kinds."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -10,14 +9,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from censreg._errors import CensregError, listing
-from censreg._rlang.sizes import check_levels
-from censreg._rlang.syntax import NUMBER
+from censreg._rlang.calendar import looks_like_dates, read_dates, suggested_formats
+from censreg._rlang.labels import canonical, dictionary_order, label_of, parse_numerals
+from censreg._rlang.sizes import MAX_LABELS, check_constants, check_levels
 from censreg._types import Bools, Floats
 
 Kind = Literal["number", "logical", "date", "text", "factor", "basis"]
 
-_DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}")
-_NUMERAL = re.compile(rf"[-+−]?{NUMBER}")
 _TRUTH = {
     **dict.fromkeys(("true", "t", "yes", "y"), 1.0),
     **dict.fromkeys(("false", "f", "no", "n"), 0.0),
@@ -42,6 +40,8 @@ class Value:
     name: str = ""
     code: str = ""  # the name as a formula must spell it
     contrast: str = "treatment"
+    day_first: bool | None = None  # of dates as text, if the column of the fit showed it
+    width: int = 1  # the columns of a basis, known before it is built
     spans_intercept: bool = False  # of a basis whose columns add up to one
     powers: Floats | None = None  # of an orthogonal polynomial: its columns in powers of x
 
@@ -49,6 +49,19 @@ class Value:
     def labelled(self) -> bool:
         """Whether this is text or a factor."""
         return self.kind in ("text", "factor")
+
+    @property
+    def dated(self) -> bool:
+        """Whether this holds dates, perhaps as text."""
+        return self.kind == "date" or (self.labelled and looks_like_dates(self.levels))
+
+    @property
+    def counts_days(self) -> bool:
+        """Whether this holds dates, and if as text, dates that can all be read in one way."""
+        if not (self.labelled and self.dated):
+            return self.kind == "date"
+        days = read_dates(self.levels, self.day_first)
+        return days is not None and not np.isnan(days[self.present()]).any()
 
     def undefined(self) -> Bools:
         """The entries that are NaN, infinite or without a level."""
@@ -69,7 +82,7 @@ class Value:
 
     def shown(self, where: Bools) -> str:
         """The distinct entries at `where`, for a message."""
-        found = pd.unique(self.data[where])
+        found = pd.unique(self.data[where].ravel())
         if self.labelled:
             return listing(repr(self.levels[code]) if code >= 0 else "NA" for code in found)
         return listing(map(label_of, found))
@@ -86,22 +99,20 @@ def rows_phrase(index: pd.Index, where: Bools) -> str:
     return f"{'row' if len(labels) == 1 else 'rows'} {listing(labels)}"
 
 
-def label_of(item: object) -> str:
-    """The text by which a level is known, the same for 2, 2.0 and "2"."""
-    if isinstance(item, float | np.floating):
-        whole = float(item).is_integer() and abs(float(item)) < 2**53
-        return str(int(item)) if whole else f"{item:.15g}"
-    return str(item).strip()
-
-
 def from_labels(
     kind: Kind, codes: NDArray[Any], labels: Iterable[str], index: pd.Index | None
 ) -> Value:
     """Text or a factor. Equal labels become one level, and an empty one is missing."""
     position: dict[str, int] = {}
-    table = [position.setdefault(label, len(position)) if label else -1 for label in labels]
+    spelling: dict[str, str] = {}
+    table = []
+    for label in labels:
+        if key := canonical(label):  # of several spellings, the same one whatever their order
+            other = spelling.get(key, label)
+            spelling[key] = key if key in (label, other) else min(label, other)
+        table.append(position.setdefault(key, len(position)) if key else -1)
     codes = np.asarray(np.array([*table, -1])[codes])
-    return Value(kind, codes, codes < 0, index, tuple(position))
+    return Value(kind, codes, codes < 0, index, tuple(spelling.values()))
 
 
 def constant(item: bool | float | str) -> Value:
@@ -138,13 +149,6 @@ def check_conformable(text: str, *values: Value) -> None:
             )
 
 
-def parse_numerals(labels: Iterable[str]) -> Floats:
-    """The number that each label spells, or NaN."""
-    return np.array(
-        [float(x.replace("−", "-")) if _NUMERAL.fullmatch(x) else np.nan for x in labels]
-    )
-
-
 def spells_numbers(text: Value) -> bool:
     """Whether every label that occurs is a number."""
     return not np.isnan(parse_numerals(text.levels)[text.present()]).any()
@@ -152,18 +156,19 @@ def spells_numbers(text: Value) -> bool:
 
 def spelt_truths(text: Value) -> Floats:
     """For each entry, 1 for true or yes, 0 for false or no, or else its number or NaN."""
-    truths = np.array([_TRUTH.get(label.casefold(), np.nan) for label in text.levels])
+    truths = np.array([_TRUTH.get(canonical(label).casefold(), np.nan) for label in text.levels])
     return text.per_level(np.where(np.isnan(truths), parse_numerals(text.levels), truths))
 
 
 def stray_cells(value: Value, stray: Bools, advice: str = "") -> CensregError:
     """The error for text among numbers."""
     if value.index is None:
-        return CensregError(f"A number is needed in place of the text {value.shown(stray)}.")
-    if value.kind in ("text", "factor") and all(map(_DATE.match, value.levels)):
+        wanted = "A date that exists" if value.dated else "A number"
+        return CensregError(f"{wanted} is needed in place of the text {value.shown(stray)}.")
+    if value.dated:
         return CensregError(
-            f"{value.name} holds dates as text. Convert the column with pandas.to_datetime(), or "
-            "put the durations in a column of their own."
+            f"{value.name} holds dates, but {value.located(stray)} cannot be read as one. Correct "
+            "those cells, or spell all the dates alike."
         )
     return CensregError(
         f"{value.name} is text, not numbers: it holds {value.located(stray)}. Correct those "
@@ -171,8 +176,21 @@ def stray_cells(value: Value, stray: Bools, advice: str = "") -> CensregError:
     )
 
 
+def _days(text: Value) -> Floats:
+    days = read_dates(text.levels, text.day_first)
+    if days is None:
+        ways = " or ".join(
+            f'as.Date({text.code}, format="{form}")' for form in suggested_formats(text.levels)
+        )
+        raise CensregError(
+            f"{text.name} holds dates such as {text.levels[0]!r}, and they do not show which "
+            f"part is the day, the month or the year. Say so with format=, as in {ways}."
+        )
+    return text.per_level(days)
+
+
 def as_number(value: Value) -> Value:
-    """`value` as floats. Text must spell numbers."""
+    """`value` as floats. Text must spell numbers, or dates, which become days."""
     if value.kind == "number":
         return value
     if value.kind == "basis":
@@ -181,7 +199,7 @@ def as_number(value: Value) -> Value:
         raise CensregError(f"{value.name} has several columns, so it must be a term of its own.")
     if not value.labelled:
         return replace(value, kind="number")
-    data = value.per_level(parse_numerals(value.levels))
+    data = _days(value) if value.dated else value.per_level(parse_numerals(value.levels))
     stray = np.isnan(data) & (value.data >= 0)
     if stray.any():
         raise stray_cells(value, stray)
@@ -210,6 +228,8 @@ def as_text(value: Value) -> Value:
     if value.labelled:
         return value
     data = as_number(value).data
+    if value.index is None:
+        check_constants(value.name, data.size, MAX_LABELS)
     codes, found = pd.factorize(np.where(np.isfinite(data), data, np.nan).ravel(), sort=True)
     if np.any(np.abs(found) >= 2**53):
         raise CensregError(
@@ -223,8 +243,8 @@ def as_text(value: Value) -> Value:
 def with_levels(value: Value, levels: Sequence[str]) -> Value:
     """`value` as a factor with these levels. An entry that has none of them is undefined."""
     value = as_text(value)
-    position = {level: i for i, level in enumerate(levels)}
-    table = np.array([position.get(level, -1) for level in value.levels], dtype=np.intp)
+    position = {canonical(level): i for i, level in enumerate(levels)}
+    table = np.array([position.get(canonical(level), -1) for level in value.levels], dtype=np.intp)
     return replace(value, kind="factor", data=value.per_level(table, -1), levels=tuple(levels))
 
 
@@ -242,10 +262,6 @@ def crossing(values: Sequence[Value]) -> Value:
     labels = tuple(":".join(f.levels[f.data[row]] for f in factors) for row in rows)
     na = np.logical_or.reduce([factor.na for factor in factors])
     return Value("factor", codes, na, common_index(*factors), labels)
-
-
-def dictionary_order(level: str) -> tuple[str, str]:
-    return level.casefold(), level.swapcase()
 
 
 def as_factor(value: Value) -> Value:

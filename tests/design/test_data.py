@@ -221,7 +221,7 @@ def test_text_that_spells_numbers_serves_in_arithmetic():
         ("x", [[1], [2], [3]], "containers"),
         ("x", [np.nan] * 3, "None of the 3 rows is complete.*x in 3"),
         ("x", [], "no rows"),
-        ("X", [1, 2, 3], "no column 'X'. Did you mean 'x'"),
+        ("xx", [1, 2, 3], "no column 'xx'. Did you mean 'x'"),
         ("height", [1, 2, 3], "Its columns are t, d, x"),
     ],
 )

@@ -73,7 +73,8 @@ def test_one_two_coding_is_noted():
 
 def test_coding_does_not_depend_on_the_rows_dropped():
     gaps = [np.nan, 2, np.nan, 5]
-    assert not design("Surv(t, d)", d=[2, 1, 2, 1], x=gaps).event.any()
+    with pytest.raises(CensregError, match="All 2 complete rows are censored"):
+        design("Surv(t, d)", d=[2, 1, 2, 1], x=gaps)
     with pytest.raises(CensregError, match="holds 0, 1, 2"):
         design("Surv(t, d)", d=[0, 1, 0, 2], x=gaps)
 

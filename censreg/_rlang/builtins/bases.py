@@ -151,7 +151,7 @@ def _cubic_spline(name: str, args: Arguments, x: Value) -> Value:
     for key in args.given.keys() & {"lower_bound", "upper_bound"}:
         options[key] = args.number(key, 0)
     for key in args.given.keys() & {"constraints", "extrapolation"}:
-        options[key] = "".join(args.option(key).levels)
+        options[key] = args.text(key)
     if "df" in args.given:
         options["df"] = args.whole("df", 1, 1, MAX_COLUMNS)
     if "knots" in args.given:
@@ -213,7 +213,22 @@ def _after_mask(make: Callable[[Arguments, Value], Value], args: Arguments) -> V
     for name, node in args.given.items():
         if name != "x":
             args.scope.option(node)  # takes the caller's variables while they are within reach
-    return x
+    return replace(x, width=_least_width(args))
+
+
+def _least_width(args: Arguments) -> int:
+    """A lower bound on the columns of a basis, from its options alone."""
+    if "knots" in args.given:
+        return max(args.scope.option(args.given["knots"]).na.size, 1)
+    for name in ("df", "parms", "degree"):
+        if name in args.given:
+            value = args.scope.option(args.given[name])
+            if value.index is None and value.kind == "number" and value.na.size:
+                width = value.na.size if value.na.size > 1 else value.data.item()
+                # A number out of range is refused in its own words when the basis is made.
+                most = MAX_DEGREE if name == "degree" else MAX_COLUMNS
+                return int(width) - (name == "parms") if 2 <= width <= most else 1
+    return 1
 
 
 BASES: dict[str, Builtin] = {

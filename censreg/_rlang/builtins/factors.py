@@ -7,7 +7,8 @@ import numpy as np
 
 from censreg._errors import listing, suggestion
 from censreg._rlang.builtins.signature import Arguments, Builtin
-from censreg._rlang.sizes import MAX_LEVELS
+from censreg._rlang.labels import as_written, canonical, parse_numerals
+from censreg._rlang.sizes import MAX_LEVELS, check_levels
 from censreg._rlang.values import (
     Value,
     as_factor,
@@ -16,7 +17,6 @@ from censreg._rlang.values import (
     combine,
     crossing,
     from_labels,
-    parse_numerals,
     with_levels,
 )
 from censreg._types import Floats
@@ -28,15 +28,15 @@ _CONTRASTS = {
 }
 
 
-def _labels(args: Arguments, name: str) -> list[str]:
-    value = as_text(args.option(name))
-    return [value.levels[code] for code in value.data.ravel() if code >= 0]
+def _labels_of(value: Value) -> list[str]:
+    text = as_text(value)
+    return [text.levels[code] for code in text.data.ravel() if code >= 0]
 
 
 def _relabel(args: Arguments, factor: Value) -> Value:
     if "labels" not in args.given:
         return factor
-    labels = _labels(args, "labels")
+    labels = _labels_of(args.option("labels"))
     if len(labels) != len(factor.levels):
         raise args.error(
             f"there are {len(labels)} labels for the {len(factor.levels)} levels "
@@ -54,11 +54,16 @@ def _as_learned(args: Arguments, x: Value, levels: tuple[str, ...]) -> Value:
     return factor
 
 
+def _uncoded(args: Arguments) -> Value:
+    """The column x. As in R, a factor that is made anew loses the contrasts that C() gave it."""
+    return replace(args.scope.column(args.required("x")), contrast="treatment")
+
+
 def _factor(args: Arguments) -> Value:
-    x = args.scope.column(args.required("x"))
+    x = _uncoded(args)
     if "levels" in args.given:
-        levels = _labels(args, "levels")
-        if len(set(levels)) < len(levels):
+        levels = _labels_of(args.option("levels"))
+        if len(set(map(canonical, levels))) < len(levels):
             raise args.error("a level is listed twice. List each one once.")
         return _relabel(args, with_levels(x, levels))
     if "labels" not in args.given:
@@ -81,7 +86,8 @@ def _level(args: Arguments, levels: tuple[str, ...], reference: Value) -> str:
     """The level that `reference` means."""
     if reference.index is not None or reference.data.size != 1 or reference.undefined().any():
         raise args.error("the reference must be one level.")
-    label = as_text(reference).levels[0]
+    label = _labels_of(reference)[0]
+    label = next((level for level in levels if canonical(level) == canonical(label)), label)
     if reference.kind == "number" and args.node.is_call("relevel"):
         # To R a number is a position among the levels, though it is often meant as a label.
         position = reference.data.item()
@@ -101,7 +107,7 @@ def _level(args: Arguments, levels: tuple[str, ...], reference: Value) -> str:
 
 
 def _relevel(args: Arguments) -> Value:
-    return _with_reference(args, args.scope.column(args.required("x")), args.option("ref"))
+    return _with_reference(args, _uncoded(args), args.option("ref"))
 
 
 def _contrast(args: Arguments) -> Value:
@@ -151,6 +157,7 @@ def _equal_intervals(x: Floats, count: int) -> Floats:
 def _cut(args: Arguments) -> Value:
     x = args.column()
     breaks = np.sort(args.numbers("breaks"))
+    check_levels(args.node.text, breaks.size - 1)
     if breaks.size == 1:
         count = args.whole("breaks", 2, 2, MAX_LEVELS)
         known = x.data[np.isfinite(x.data)]
@@ -160,6 +167,7 @@ def _cut(args: Arguments) -> Value:
     if not np.all(np.diff(breaks) > 0):
         raise args.error(f"the breaks must differ, but are {listing(breaks)}. Use fewer.")
     right, closed = args.flag("right", True), args.flag("include.lowest", False)
+    x = replace(x, data=as_written(x.data, breaks))
     codes = np.searchsorted(breaks, x.data, side="left" if right else "right") - 1
     if closed:
         codes[x.data == breaks[0 if right else -1]] = 0 if right else breaks.size - 2

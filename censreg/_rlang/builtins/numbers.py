@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from censreg._rlang.builtins.signature import Arguments, Builtin
-from censreg._rlang.sizes import MAX_ROWS
+from censreg._rlang.labels import canonical
+from censreg._rlang.sizes import MAX_SEQUENCE, check_constants
 from censreg._rlang.values import (
     Value,
     as_logical,
@@ -75,7 +76,14 @@ def _log(args: Arguments) -> Value:
 
 def _round(args: Arguments) -> Value:
     x = as_number(args.value())
-    return combine("number", np.round(x.data, args.whole("digits", 0, -15, 15)), x)
+    # As in R 4: the nearer of the two neighbours as they are stored, and the even one in a tie.
+    digits = args.whole("digits", 0, -15, 15)
+    up, down = 10.0 ** max(digits, 0), 10.0 ** max(-digits, 0)
+    scaled = x.data * up / down
+    low, high = np.floor(scaled) * down / up, np.ceil(scaled) * down / up
+    excess = (x.data - low) - (high - x.data)
+    nearer = np.where((excess > 0) | ((excess == 0) & (np.floor(scaled) % 2 == 1)), high, low)
+    return combine("number", np.where(np.abs(scaled) < 2**52, nearer, x.data), x)
 
 
 def _test_missing(wanted: bool, args: Arguments) -> Value:
@@ -91,9 +99,12 @@ def _is_finite(args: Arguments) -> Value:
 
 
 def _same_kind(values: list[Value]) -> list[Value]:
-    """The values as one kind: text if any is, else logical if all are, else numbers."""
+    """The values as one kind: dates or text if any is, else logical if all are, else numbers."""
+    kinds = {value.kind for value in values if value.index is not None or not value.na.all()}
+    if any(value.dated for value in values) and kinds & {"date", "number"}:
+        return [replace(as_number(value), kind="date") for value in values]
     if any(value.labelled for value in values):
-        levels = list(dict.fromkeys(level for value in values for level in as_text(value).levels))
+        levels = list({canonical(x): x for value in values for x in as_text(value).levels}.values())
         return [replace(with_levels(value, levels), kind="text") for value in values]
     if all(value.kind == "logical" or (value.index is None and value.na.all()) for value in values):
         return [as_logical(value) for value in values]
@@ -136,10 +147,13 @@ def _seq(args: Arguments) -> Value:
         args.required(name)
     first, last = args.number("from", 1), args.number("to", 1)
     if "length.out" in args.given:
-        return combine("number", np.linspace(first, last, args.whole("length.out", 1, 1, MAX_ROWS)))
+        return combine(
+            "number", np.linspace(first, last, args.whole("length.out", 1, 1, MAX_SEQUENCE))
+        )
     step = args.number("by", 1 if last >= first else -1)
-    if step == 0 or not 0 <= (last - first) / step < MAX_ROWS:
+    if step == 0 or not (last - first) / step >= 0:
         raise args.error("by= must lead from the first number to the second.")
+    check_constants(args.node.text, (last - first) / step + 1, MAX_SEQUENCE)
     return combine("number", first + step * np.arange(int((last - first) / step + 1e-10) + 1))
 
 

@@ -108,6 +108,13 @@ class Arguments:
             raise self.error(f"{name} must be a whole number from {least} to {most:,}.")
         return int(number)
 
+    def text(self, name: str) -> str:
+        """An option that is one piece of text."""
+        value = self.option(name)
+        if not value.labelled or value.data.size != 1 or value.undefined().any():
+            raise self.error(f"{name} must be text in quotes, not {value.name}.")
+        return value.levels[value.data.item()]
+
     def flag(self, name: str, default: bool) -> bool:
         """An option that is true or false."""
         if name not in self.given:

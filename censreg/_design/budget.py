@@ -1,0 +1,47 @@
+"""Refuse a design that would be too large, from the formula and the counts, before it is built."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from censreg._design.matrix import Encoding, count_columns
+from censreg._design.terms import Terms
+from censreg._errors import CensregError
+from censreg._rlang.scope import Scope
+from censreg._rlang.sizes import MAX_CELLS, MAX_LEVELS, check_matrix
+from censreg._rlang.syntax import Node
+from censreg._types import Bools
+
+
+def check_expressions(nodes: Sequence[Node], n: int) -> None:
+    """Each variable, and each call on a column inside one, is held as a column of n rows."""
+    calls = {part for node in nodes for part in node.walk() if part.kind == "call" and part.names()}
+    if (count := len(calls.union(nodes))) * n > MAX_CELLS:
+        raise CensregError(
+            f"The formula would compute {count:,} columns of {n:,} rows, and the limit is "
+            f"{MAX_CELLS:,} cells. Use fewer rows or terms."
+        )
+
+
+def check_widths(sides: Sequence[Terms], probe: Scope, keep: Bools) -> None:
+    """Add up the columns of the matrices, from the levels that occur and the bases' options."""
+    n = int(keep.sum())
+    widths = (
+        count_columns(terms, [_outline(node, probe, keep) for node in terms.variables])
+        for terms in sides
+    )
+    check_matrix("The formula", n, sum(widths))
+    # A basis is built even where it is not a term, as in is.na(bs(x, df=1000)).
+    made = [value.width for node, value in probe.results.items() if not node.is_call("I")]
+    check_matrix("The formula", n, sum(width for width in made if width > 1))
+
+
+def _outline(node: Node, probe: Scope, keep: Bools) -> Encoding:
+    """An encoding with the width that the variable will have, but not its labels."""
+    value = probe.column(node)
+    if value.kind == "factor" or (value.kind == "text" and not value.dated):
+        count = len(pd.unique(value.data[keep]))
+        if count > MAX_LEVELS:  # refused when it is read, with the reason
+            return Encoding("number")
+        return Encoding("factor", ("",) * count, spans_intercept=True)
+    return Encoding("basis", ("",) * value.width)
