@@ -6,7 +6,14 @@ import pandas as _pd
 
 from censreg._errors import warn as _warn
 
-__all__ = ["load_larynx", "load_quasar", "load_stanford"]
+__all__ = [
+    "load_ammonium",
+    "load_breast_cosmesis",
+    "load_fermi_quasars",
+    "load_larynx",
+    "load_quasar",
+    "load_stanford",
+]
 
 
 def _load(name: str) -> _pd.DataFrame:
@@ -14,6 +21,60 @@ def _load(name: str) -> _pd.DataFrame:
     # A wheel holds the files inside the package, a checkout beside it.
     folder = package / "_data" if (package / "_data").is_dir() else package.parent / "data"
     return _pd.read_csv(folder / name)
+
+
+def load_ammonium() -> _pd.DataFrame:
+    """Ammonium in 102 weekly samples of rain, 46 of them below a detection limit.
+
+    The National Atmospheric Deposition Program collected them from 2009 to 2011 at its site WA14,
+    in Olympic National Park. The limit changed from year to year.
+
+    Returns
+    -------
+    DataFrame
+        ``start`` and ``end`` of the collection (ISO dates, as text), and ``nh4`` (mg/L, as text
+        such as ``<0.006``). ``value`` (the number or its limit) and ``detected`` (0 = a limit)
+        say the same as ``nh4`` in numbers.
+    """
+    return _load("ammonium.csv")
+
+
+def load_breast_cosmesis() -> _pd.DataFrame:
+    """Months to breast retraction in 95 women treated for cancer, known between two visits.
+
+    The data are those of Finkelstein and Wolfe (1985), as tabulated by Klein and Moeschberger
+    (R package KMsurv). The paper has 94 patients, so published fits differ a little.
+
+    Returns
+    -------
+    DataFrame
+        ``lower`` (the last visit without retraction; 0 if there was none), ``upper`` (the first
+        with it; missing for the 37 in whom it was never seen) and ``treatment`` (``radio`` or
+        ``radio+chemo``).
+    """
+    return _load("breast_cosmesis.csv")
+
+
+def load_fermi_quasars() -> _pd.DataFrame:
+    """Gamma-ray and synchrotron luminosities of 695 quasars, 178 of them with an upper limit.
+
+    They are the flat-spectrum radio quasars of the Fermi Large Area Telescope's catalogues
+    4LAC-DR3 (Ajello et al. 2022) and 4FGL-DR3 (Abdollahi et al. 2022), and not the sample of
+    Heuchenne and Van Keilegom (2007).
+
+    Returns
+    -------
+    DataFrame
+        ``name``, ``redshift``, ``lsyn`` and ``lgamma`` (log10 luminosities in erg/s, at the
+        synchrotron peak and at 10 to 30 GeV) and ``detected`` (0 = ``lgamma`` is an upper limit).
+
+    Notes
+    -----
+    The limits are derived from the catalogue's fluxes and errors. Detection depends on the noise
+    in the flux, so the censoring is only approximately independent. The two luminosities share
+    their distance, which correlates them by itself.
+    """
+    return _load("fermi_quasars.csv")
 
 
 def load_larynx() -> _pd.DataFrame:
@@ -56,7 +117,7 @@ def load_quasar() -> _pd.DataFrame:
 
     It copies the size of the table of Vignali, Brandt and Schneider (2003) and is drawn around
     the line ``lx = 3.48 + 0.75 luv`` of Heuchenne and Van Keilegom (2007). No row is an
-    observation.
+    observation. For real quasars, see `load_fermi_quasars`.
 
     Returns
     -------
@@ -71,6 +132,7 @@ def load_quasar() -> _pd.DataFrame:
     """
     _warn(
         "The quasar sample is simulated. It is not the table of Vignali, Brandt and Schneider "
-        "(2003): draw no conclusion about real quasars from it."
+        "(2003): draw no conclusion about real quasars from it. For a real sample, use "
+        "load_fermi_quasars(), or fermi_quasars on the command line."
     )
     return _load("quasar_simulated.csv")
