@@ -1,21 +1,35 @@
 """A user's file as a DataFrame.
 
-bytes -> `source` -> `text` or `workbook` -> `Grid` -> `layout` -> `columns` -> DataFrame
+bytes -> `source` -> `formats`, and then one of
+
+- `text` -> `tables`, or `workbook` -> `Grid` -> `layout` -> `columns` -> DataFrame,
+  where `bulk` is a short cut for a long, regular text
+- `packages` or `rfiles` -> `typed` -> DataFrame
 """
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import IO
 
 import pandas as pd
 
 from censreg._errors import CensregError, check_choice
+from censreg._reader.aligned import use_alignment
+from censreg._reader.bulk import read_bulk
 from censreg._reader.columns import convert
-from censreg._reader.layout import find_table
+from censreg._reader.dates import ORDERS, parse_dates
+from censreg._reader.formats import Unwrapped, unwrap
+from censreg._reader.grid import Grid
+from censreg._reader.layout import Table, find_table
+from censreg._reader.libraries import reading
+from censreg._reader.packages import PACKAGES, read_package, read_parquet
+from censreg._reader.rfiles import read_r
 from censreg._reader.source import decode, load
-from censreg._reader.text import read_text
-from censreg._reader.workbook import is_workbook, read_workbook
+from censreg._reader.tables import pick_table
+from censreg._reader.text import split_text, survey_text
+from censreg._reader.typed import to_frame
+from censreg._reader.workbook import WORKBOOKS, read_workbook
 
 __all__ = ["read_table"]
 
@@ -30,8 +44,14 @@ def read_table(
     skip: int | None = None,
     sheet: str | int | None = None,
     na_values: str | float | Iterable[str | float] | None = None,
+    table: str | int | None = None,
+    labels: bool | None = None,
+    dates: bool | str = False,
 ) -> pd.DataFrame:
-    r"""Read a CSV, TSV, space-aligned or xlsx file. An option left at None is detected.
+    r"""Read a table from a file. An option left at None is detected.
+
+    The file may be text (CSV, TSV, space-aligned, Markdown), a workbook (xlsx, xls, ods), Parquet,
+    or from Stata, SPSS, SAS or R. It may be compressed with gzip, bzip2, xz or zip.
 
     Parameters
     ----------
@@ -52,12 +72,22 @@ def read_table(
         A workbook's sheet, by name or by position counted from 1.
     na_values : str, number or list of them, optional
         Cells that are missing in every column, besides the usual spellings.
+    table : str or int, optional
+        One of several tables in a text, R or SAS transport file, or one file in a zip archive,
+        by name or by position counted from 1.
+    labels : bool, optional
+        Whether value labels become a factor's levels. By default they do, except in a column
+        that could be a 0/1 or 1/2 status, or that has labels for only some of its values.
+    dates : bool or {"dmy", "mdy"}, default False
+        Whether columns of dates become datetime64, and not text. ``"dmy"`` and ``"mdy"`` also
+        say whether the day or the month comes first in a date such as 01/02/2024.
 
     Returns
     -------
     pandas.DataFrame
-        Columns of numbers are int64 or float64, and those of TRUE and FALSE boolean. The rest
-        are text, as is a column that holds limits such as ``<0.5``. Row names become the index.
+        Columns of numbers are int64 or float64, and those of TRUE and FALSE boolean. Factors
+        and labelled columns are categorical, and stored durations timedelta64. The rest are text,
+        as is a column that holds limits such as ``<0.5``. Row names become the index.
 
     Raises
     ------
@@ -89,17 +119,87 @@ def read_table(
         na_values = []
     elif isinstance(na_values, str) or not isinstance(na_values, Iterable):
         na_values = [na_values]
+    if labels is not None and not isinstance(labels, bool):
+        raise CensregError(f"labels={labels!r} must be True, False or None.")
+    if not isinstance(dates, bool) and not (isinstance(dates, str) and dates in ORDERS):
+        raise CensregError(f"dates={dates!r} must be True, False, 'dmy' or 'mdy'.")
+    missing = {str(value).strip() for value in na_values}
 
-    content, name = load(path)
-    if isinstance(content, bytes) and is_workbook(content):
-        grid = read_workbook(content, name, sheet, skip or 0)
-    elif sheet is not None:
-        raise CensregError(f"sheet={sheet!r} was given, but {name} is not an xlsx workbook.")
+    try:
+        file = unwrap(*load(path), table)
+        if sheet is not None and file.kind not in WORKBOOKS:
+            raise CensregError(
+                f"sheet={sheet!r} was given, but {file.name} is not an xlsx, xls or ods workbook. "
+                "To choose among several tables, give table."
+            )
+        if file.kind == "text" or file.kind in WORKBOOKS:
+            quick = not missing  # a missing code may look like a plain number
+            grid, found = _read_cells(file, sep, decimal, encoding, header, skip, sheet, quick)
+            frame = convert(found.columns, grid, decimal, missing)
+            frame = frame if found.row_names is None else frame.set_axis(found.row_names)
+        else:
+            layout = {"sep": sep, "decimal": decimal, "header": header, "skip": skip}
+            frame = _read_typed(file, layout, encoding, labels, missing)
+        for name in frame if dates else []:
+            frame[name] = parse_dates(name, frame[name], dates)
+    except MemoryError:
+        raise CensregError(
+            "There is not enough memory to read the file. Save the rows and columns that you need."
+        ) from None
+    return frame
+
+
+def _read_cells(
+    file: Unwrapped,
+    sep: str | None,
+    decimal: str | None,
+    encoding: str | None,
+    header: bool | None,
+    skip: int | None,
+    sheet: str | int | None,
+    quick: bool,
+) -> tuple[Grid, Table]:
+    """The table in a text or a workbook, as cells."""
+    content, name, kind, table = file
+    if isinstance(content, bytes) and kind in WORKBOOKS:
+        if table is not None:
+            raise CensregError(f"table={table!r} was given, but {name} is a workbook. Give sheet.")
+        grid = read_workbook(content, name, kind, sheet, skip or 0)
     else:
-        grid = read_text(decode(content, name, encoding), sep, decimal, skip or 0)
+        text = survey_text(decode(content, name, encoding), sep, decimal, skip or 0)
+        if quick and table is None and (found := read_bulk(text, header, skip is None, decimal)):
+            return found
+        grid = pick_table(split_text(text), text.lines, table, name)
+        if grid.sep == " ":
+            use_alignment(grid, text.lines)
     if not grid.rows:
         where = f" after skip={skip} lines" if skip else ""
         raise CensregError(f"There is no table in {name}: it is empty{where}.")
-    table = find_table(grid, header, find_start=skip is None)
-    frame = convert(table.columns, grid, decimal, {str(value).strip() for value in na_values})
-    return frame if table.row_names is None else frame.set_axis(table.row_names)
+    return grid, find_table(grid, header, find_start=skip is None)
+
+
+def _read_typed(
+    file: Unwrapped,
+    layout: Mapping[str, object],
+    encoding: str | None,
+    labels: bool | None,
+    missing: set[str],
+) -> pd.DataFrame:
+    """The table in a file that declares its names and types."""
+    content, name, kind, table = file
+    assert isinstance(content, bytes)
+    description = f"{PACKAGES.get(kind, kind)} data"
+    for option, value in layout.items():
+        if value is not None:
+            raise CensregError(
+                f"{option}={value!r} is for text and workbooks, but {name} holds {description}. "
+                "Leave it out."
+            )
+    with reading(name, description):
+        if kind == "R":
+            dataset = read_r(content, name, table, encoding)
+        elif kind == "Parquet":
+            dataset = read_parquet(content, name, table)
+        else:
+            dataset = read_package(content, name, kind, table, encoding)
+        return to_frame(dataset, labels, missing)

@@ -3,57 +3,89 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from censreg._errors import CensregError, listing, warn
-from censreg._reader.cells import DOUBTFUL, MISSING, Stored, is_gap, is_number, respell
+from censreg._reader.cells import DOUBTFUL, MISSING, Stored, is_gap, is_number, is_word, respell
 from censreg._reader.grid import Grid
 
 _PLAIN = re.compile(r"[+-]?(\d+(\.\d*|,\d+)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _NINES = bytes.maketrans(b"012345678", b"9" * 9)
 _SENTINEL = re.compile(r"-99+(\.9+)?|999+(\.9+)?|99\.9+")
+_INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE | re.ASCII)
 _CODE = re.compile(r"(?!(YES|NO|TRUE|FALSE)$)[A-Z]{2,5}")
 
 
+class Cells(NamedTuple):
+    """A column as the file has it."""
+
+    cells: np.ndarray
+    codes: np.ndarray | None = None  # the cell of each row, if rows share their cells
+    numbers: np.ndarray | None = None  # the values, if already read; `cells` is then a sample
+
+
 def convert(
-    columns: dict[str, np.ndarray], grid: Grid, decimal: str | None, na_values: set[str]
+    columns: dict[str, Cells], grid: Grid, decimal: str | None, na_values: set[str]
 ) -> pd.DataFrame:
     """Give each column its type. They share one thing, the evidence for the decimal mark."""
     surveyed = [_Column(name, cells, na_values) for name, cells in columns.items()]
     proven = {mark for column in surveyed for mark in column.marks}
     values = {}
-    for column in surveyed:
-        if column.numeric:
-            mark = decimal or _decimal_mark(column, proven, grid.sep)
-            values[column.name] = _numbers(column, mark, na_values)
+    for column, (_, codes, numbers) in zip(surveyed, columns.values(), strict=True):
+        typed: np.ndarray | pd.Series
+        if numbers is not None:
+            typed = np.ascontiguousarray(numbers)
+            check_sentinels(column.name, typed)
+        elif column.numeric:
+            typed = _numbers(column, decimal or _decimal_mark(column, proven, grid.sep), na_values)
         else:
-            values[column.name] = _words(column, grid)
-    return pd.DataFrame(values)
+            typed = _words(column, grid)
+        values[column.name] = (
+            typed if codes is None else pd.Series(typed).take(codes).reset_index(drop=True)
+        )
+    return pd.DataFrame(values, copy=False)
+
+
+def plain_type(sample: np.ndarray, mark: str) -> type:
+    """The type of any column that has these cells, if its others read as that type too."""
+    column = _Column("", Cells(sample), set())
+    if not column.numeric or not (column.plain | _among(sample, set(MISSING))).all():
+        return object
+    if column.written == column.marks == {mark}:
+        return np.float64
+    whole = all(cell.lstrip("+-").isdecimal() for cell in sample[column.plain])
+    return np.int64 if whole else object
 
 
 class _Column:
     """A column's cells, sorted into kinds."""
 
-    def __init__(self, name: str, cells: np.ndarray, na_values: set[str]) -> None:
+    def __init__(self, name: str, source: Cells, na_values: set[str]) -> None:
+        cells, self.codes, _ = source
         self.name = name
         self.cells = np.where(_among(cells, na_values), "", cells) if na_values else cells.copy()
-        self.odd, self.written = _survey(self.cells)
-        self.gaps = set(filter(is_gap, self.odd))
-        self.spelled = set(filter(is_number, self.odd))  # limits, thousands, Unicode signs
-        self.words = self.odd - self.gaps - self.spelled
-        self.absent = _among(self.cells, self.gaps)
-        present = len(cells) - self.absent.sum()
-        self.numeric = present > 0 and 2 * _among(self.cells, self.words).sum() <= present
+        self.plain, unsure, self.written = _survey(self.cells)
+        odd = set(self.cells[unsure])
+        self.gaps = set(filter(is_gap, odd))
+        self.spelled = set(filter(is_number, odd))  # limits, thousands, Unicode signs
+        self.absent, respelled = _among(self.cells, self.gaps), _among(self.cells, self.spelled)
+        self.words = ~(self.plain | self.absent | respelled)
+        present = np.count_nonzero(self.rows(~self.absent))
+        self.numeric = present > 0 and 2 * np.count_nonzero(self.rows(self.words)) <= present
 
         self.marks: set[str] = set()  # decimal marks that some cell cannot do without
         self.either = ""  # a cell such as 1,234, which each mark reads differently
         if self.numeric:
-            self._weigh(self.cells[_among(self.cells, self.spelled)], until=None)
+            self._weigh(self.cells[respelled], until=None)
             for mark in sorted(self.written):
-                self._weigh((c for c in self.cells if mark in c and c not in self.odd), until=mark)
+                self._weigh((c for c in self.cells[self.plain] if mark in c), until=mark)
+
+    def rows(self, by_cell: np.ndarray) -> np.ndarray:
+        """One entry for each row."""
+        return by_cell if self.codes is None else by_cell[self.codes]
 
     def _weigh(self, cells: Iterable[str], until: str | None) -> None:
         """Gather what the cells say about the decimal mark, stopping once `until` is proven."""
@@ -76,19 +108,23 @@ def _among(cells: np.ndarray, wanted: set[str]) -> np.ndarray:
     return np.fromiter(map(wanted.__contains__, cells), dtype=bool, count=len(cells))
 
 
-def _survey(cells: np.ndarray) -> tuple[set[str], set[str]]:
-    """The cells that are not plain numbers, and the marks written in those that are.
+def _survey(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, set[str]]:
+    """The plain numbers, the other cells that may be numbers or gaps, and the plain ones' marks.
 
     With every digit made a 9, a long column has few distinct patterns to test.
     """
     joined = "\0".join(cells.tolist())
-    patterns = joined.encode(errors="replace").translate(_NINES).split(b"\0")
-    distinct = set(patterns)
-    plain = {pattern for pattern in distinct if _PLAIN.fullmatch(pattern.decode())}
-    written = {mark for mark in ".," if any(ord(mark) in pattern for pattern in plain)}
-    if plain == distinct:
-        return set(), written
-    return set(compress(cells, map((distinct - plain).__contains__, patterns))), written
+    patterns = joined.encode(errors="backslashreplace").translate(_NINES).split(b"\0")
+    kinds, written = {}, set[str]()
+    for pattern in set(patterns):
+        cell = pattern.decode()
+        if _PLAIN.fullmatch(cell):
+            written.update(mark for mark in ".," if mark in cell)
+            kinds[pattern] = 0
+        else:
+            kinds[pattern] = 2 if is_word(cell) and cell[0] != "#" else 1
+    kind = np.fromiter(map(kinds.__getitem__, patterns), np.int8, len(cells))
+    return kind == 0, kind == 1, written
 
 
 def _decimal_mark(column: _Column, proven: set[str], sep: str) -> str:
@@ -129,28 +165,27 @@ def _numbers(column: _Column, mark: str, na_values: set[str]) -> np.ndarray | pd
             "as missing. Mend those cells, or name them in na_values."
         )
     if column.marks - {mark}:
-        return _text(cells, absent)
+        return as_text(cells, absent)
     if column.spelled or column.written - {"."} or (column.written and mark == ","):
-        cells[:] = [_with_point(cell, mark, cell not in column.odd) for cell in cells]
-    codes = [respell(code, mark) or respell(code, ".") or "" for code in na_values]
-    numeric_codes = {float(code) for code in codes if _PLAIN.fullmatch(code)}
-    odd = _survey(cells[~absent])[0] if column.spelled else column.words
-    limits_or_words = {cell for cell in odd if not re.fullmatch(r"(?i)[+-]?inf(inity)?", cell)}
-    plain = ~absent & ~_among(cells, limits_or_words)
+        cells[:] = [_with_point(c, mark, p) for c, p in zip(cells, column.plain, strict=True)]
+    plain = column.plain
+    if column.spelled:
+        plain = _survey(cells)[0]
+        plain |= _among(cells, set(filter(_INFINITY.fullmatch, cells[~plain])))
     values = np.full(len(cells), np.nan)
     values[plain] = cells[plain].astype(float)
-    coded = np.isin(values, list(numeric_codes))
+    coded = coded_missing(values, na_values, mark)
     values[coded], absent = np.nan, absent | coded
-    _check_sentinels(column.name, values)
-    if limits_or_words:
-        return _text(cells, absent)
+    check_sentinels(column.name, column.rows(values))
+    if not (plain | absent).all():  # limits or words
+        return as_text(cells, absent)
     if not absent.any():
         with suppress(ValueError, OverflowError):
             return cells.astype(np.int64)
     # A long identifier stays text, since floats would merge it with its neighbours.
     large = cells[np.abs(values) >= 2**53]
     rounded = any(c.isdecimal() and (len(c) > 308 or int(c) != float(c)) for c in large)
-    return _text(cells, absent) if rounded else values
+    return as_text(cells, absent) if rounded else values
 
 
 def _with_point(cell: str, mark: str, plain: bool) -> str:
@@ -159,14 +194,22 @@ def _with_point(cell: str, mark: str, plain: bool) -> str:
     return respell(cell, mark) or cell
 
 
-def _check_sentinels(name: str, values: np.ndarray) -> None:
+def coded_missing(values: np.ndarray, na_values: set[str], mark: str) -> np.ndarray:
+    """Which values equal a number in `na_values`."""
+    codes = [respell(code, mark) or respell(code, ".") or "" for code in na_values]
+    return np.isin(values, [float(code) for code in codes if _PLAIN.fullmatch(code)])
+
+
+def check_sentinels(name: str, values: np.ndarray) -> None:
     """Point out a value such as -999 that lies far from all the others."""
     values = values[np.isfinite(values)]
     for extreme in sorted({values.min(), values.max()}) if len(values) else []:
-        rest = values[values != extreme]
-        if _SENTINEL.fullmatch(code := f"{extreme:.15g}") and len(rest) > 1:
+        if not _SENTINEL.fullmatch(code := f"{extreme:.15g}"):
+            continue
+        rest = values[values != extreme].astype(float)
+        if len(rest) > 1:
             across_zero = extreme < 0 <= rest.min()
-            if across_zero or np.abs(rest - extreme).min() > np.ptp(rest):
+            if across_zero or np.abs(rest - extreme).min() / 2 > np.ptp(rest / 2):
                 warn(
                     f"Column {name!r} holds {code}, far from its other values. It was kept as a "
                     f"number; if it means missing, give na_values={code}."
@@ -180,7 +223,7 @@ def _words(column: _Column, grid: Grid) -> np.ndarray | pd.Series:
     levels, missing = present - MISSING, present & MISSING
     if not levels:
         return np.full(len(cells), np.nan)
-    if {level.upper() for level in levels} <= {"TRUE", "FALSE"}:
+    if all(level.upper() in ("TRUE", "FALSE") for level in levels):
         truth = [None if cell in missing else cell.upper() == "TRUE" for cell in cells]
         return pd.Series(truth, dtype="boolean" if missing else bool)
     # Among codes, NA may be Namibia or North America. R quotes such codes, and not its own NA.
@@ -191,9 +234,11 @@ def _words(column: _Column, grid: Grid) -> np.ndarray | pd.Series:
             f"Column {column.name!r} has 'NA' among codes such as {min(levels)!r}, so it was kept "
             "as a code. If it means missing, give na_values='NA'."
         )
-    return _text(cells, _among(cells, missing))
+    return as_text(cells, _among(cells, missing))
 
 
-def _text(cells: np.ndarray, absent: np.ndarray) -> pd.Series:
+def as_text(cells: np.ndarray, absent: np.ndarray) -> pd.Series:
     """Text of pandas' default type."""
-    return pd.Series([np.nan if gap else str(c) for c, gap in zip(cells, absent, strict=True)])
+    text = np.fromiter(map(str, cells), object, len(cells))
+    text[absent] = np.nan
+    return pd.Series(text.tolist())

@@ -18,6 +18,7 @@ class Grid:
     comments: dict[int, Row] = field(default_factory=dict)  # by line, without their "#"
     sep: str = ""  # none for a workbook
     text: str = ""
+    headed: bool = False  # whether the format itself makes the first row the header
 
     def add(self, line: int, row: Row) -> None:
         """Keep a row, unless it is empty."""

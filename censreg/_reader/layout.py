@@ -1,6 +1,7 @@
 """Finding the table in a grid: its header, its rows, and what stands above and below it."""
 
 import re
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,9 @@ import pandas as pd
 
 from censreg._errors import CensregError, listing, warn
 from censreg._reader.cells import has_number, is_number, is_word
+from censreg._reader.columns import Cells
 from censreg._reader.grid import SAMPLE, Grid, Row, usual_width
+from censreg._reader.sizes import check_cells
 
 _UNIT = re.compile(
     r"|[-–—%°]+[CF]?|[(\[].*[)\]]|(year|yr|month|week|day|hour|min|sec|deg)s?|pp[mb]|mag|dex"
@@ -20,8 +23,9 @@ _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|median|sd):?", re.IGN
 class Table(NamedTuple):
     """Named columns of cells, and the row names if they say more than the position."""
 
-    columns: dict[str, np.ndarray]
+    columns: dict[str, Cells]
     row_names: pd.Index | None
+    first_line: int
 
 
 class _Shape:
@@ -69,7 +73,8 @@ def find_table(grid: Grid, header: bool | None, find_start: bool) -> Table:
     """The table in `grid`. Unless `find_start` is set, it starts at the first row."""
     shape = _Shape(grid.rows[:SAMPLE])
     names, start = _find_header(grid, shape, header, find_start)
-    if names and start < len(grid.rows) - 1 and _is_units(grid.rows[start], shape):
+    may_have_units = names and not grid.headed and start < len(grid.rows) - 1
+    if may_have_units and _is_units(grid.rows[start], shape):
         if any(map(is_word, grid.rows[start])):
             warn(f"Line {grid.show(start)} was taken for units, and left out.")
         start += 1
@@ -85,7 +90,7 @@ def find_table(grid: Grid, header: bool | None, find_start: bool) -> Table:
         warn(
             f"Rows of numbers that start with # were left out as comments: line {listing(hidden)}."
         )
-    return _name_columns(grid, _rectangle(grid, body, shape), names)
+    return _name_columns(grid, _rectangle(grid, body, shape), names, grid.lines[body[0]])
 
 
 def _count(row: Row) -> int:
@@ -105,7 +110,7 @@ def _find_header(
 ) -> tuple[Row, int]:
     """The column names, which are empty if there are none, and the first row below them."""
     rows = grid.rows
-    if not shape.numeric:  # nothing sets a header apart from rows of words
+    if grid.headed or not shape.numeric:  # nothing sets a header apart from rows of words
         return ((), 0) if header is False else (rows[0], 1)
     first = next((i for i, row in enumerate(rows[:SAMPLE]) if shape.is_data(row)), 1)
     above = range(first if find_start else min(first, 1))
@@ -200,6 +205,7 @@ def _find_end(grid: Grid, shape: _Shape, start: int) -> int:
 def _rectangle(grid: Grid, body: list[int], shape: _Shape) -> np.ndarray:
     """The rows as one array. A row of another length is refused if its numbers could be astray."""
     width = shape.width
+    check_cells(len(body) * width)
     rows = [grid.rows[i] for i in body]
     short = []
     for k in [k for k, row in enumerate(rows) if len(row) != width]:
@@ -220,7 +226,7 @@ def _rectangle(grid: Grid, body: list[int], shape: _Shape) -> np.ndarray:
     return np.array(rows, dtype=object)
 
 
-def _name_columns(grid: Grid, cells: np.ndarray, names: Row) -> Table:
+def _name_columns(grid: Grid, cells: np.ndarray, names: Row, first_line: int) -> Table:
     """Pair columns with names. Row names go to the index, and nameless empty columns go."""
     n, width = cells.shape
     first = cells[:, 0]
@@ -252,17 +258,24 @@ def _name_columns(grid: Grid, cells: np.ndarray, names: Row) -> Table:
         index = pd.Index(first.astype(np.int64) if whole else list(map(str, first)))
         if whole and index[0] in (0, 1) and (index == np.arange(n) + index[0]).all():
             index = None
-    columns: dict[str, np.ndarray] = {}
-    for j in used:
-        name = wanted = re.sub(r"\s+", " ", names[j]) if names and names[j] else f"V{j + 1}"
-        copy = 0
-        while name in columns or (copy and name in names):
-            copy += 1
-            name = f"{wanted}.{copy}"
-        if copy:
+    headings = distinct_names({j: names[j] if names else "" for j in used})
+    columns = {name: Cells(cells[:, j]) for name, j in zip(headings, used, strict=True)}
+    return Table(columns, index, first_line)
+
+
+def distinct_names(headings: dict[int, str]) -> list[str]:
+    """A name of its own for each column, from the headings by position."""
+    written, copies = set(headings.values()), Counter[str]()
+    names: dict[str, None] = {}
+    for j, heading in headings.items():
+        name = wanted = re.sub(r"\s+", " ", heading) or f"V{j + 1}"
+        while name in names or (name != wanted and name in written):
+            copies[wanted] += 1
+            name = f"{wanted}.{copies[wanted]}"
+        if name != wanted:
             warn(f"The header repeats {wanted!r}, so column {j + 1} is named {name!r}.")
-        columns[name] = cells[:, j]
-    return Table(columns, index)
+        names[name] = None
+    return list(names)
 
 
 def _are_row_names(cells: np.ndarray) -> bool:

@@ -4,9 +4,10 @@ import codecs
 import os
 import re
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from censreg._errors import CensregError, suggestion, warn
+from censreg._reader.sizes import check_bytes
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -16,14 +17,8 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_OTHER_FORMATS = {
-    (b"\xd0\xcf\x11\xe0",): "an old .xls or a password-protected workbook. Save it as xlsx or CSV",
-    (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ"): (
-        "compressed, or an R data file. Unpack it, or export it from R with write.csv"
-    ),
-    (b"%PDF-",): "a PDF document. Copy the table into a CSV file",
-}
 _CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "big5"]
+_CHUNK = 1 << 20
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a]")
 
 
@@ -33,12 +28,14 @@ def load(path: str | os.PathLike[str] | IO[bytes] | IO[str]) -> tuple[bytes | st
         if not hasattr(path, "read"):
             raise CensregError(f"path must be a path or an open file, not {type(path).__name__}.")
         try:
-            return path.read(), "the input"
+            return _drain(path, "the input"), "the input"
+        except CensregError:
+            raise
         except UnicodeError:
             raise CensregError(
                 "The stream was opened with the wrong encoding. Open it with mode 'rb'."
             ) from None
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, EOFError) as error:
             raise CensregError(f"Cannot read the input: {error}.") from None
     name = repr(os.fspath(path))
     if re.match(r"\w\w+://", os.fspath(path)):
@@ -47,7 +44,10 @@ def load(path: str | os.PathLike[str] | IO[bytes] | IO[str]) -> tuple[bytes | st
     if os.path.isdir(file):
         raise CensregError(f"{name} is a directory. Give the path of a file.")
     try:
-        return file.read_bytes(), name
+        with file.open("rb") as stream:
+            return _drain(stream, name, file.stat().st_size), name
+    except CensregError:
+        raise
     except FileNotFoundError:
         hint = suggestion(file.name, (other.name for other in file.parent.glob("*")))
         raise CensregError(f"The file {name} does not exist.{hint}") from None
@@ -55,13 +55,22 @@ def load(path: str | os.PathLike[str] | IO[bytes] | IO[str]) -> tuple[bytes | st
         raise CensregError(f"Cannot read {name}: {getattr(error, 'strerror', error)}.") from None
 
 
+def _drain(stream: IO[Any], name: str, expected: int = 0) -> bytes | str:
+    """Read to the end. A pipe or a device does not say how long it is."""
+    check_bytes(name, expected)
+    chunks = [stream.read(max(expected, _CHUNK))]
+    size = len(chunks[0])
+    while chunk := stream.read(_CHUNK):
+        size += len(chunk)
+        check_bytes(name, size)
+        chunks.append(chunk)
+    return chunks[0][:0].join(chunks)
+
+
 def decode(content: bytes | str, name: str, encoding: str | None) -> str:
     """The content as text, with "\\n" for every line ending."""
     guessed = False
     if isinstance(content, bytes):
-        for signatures, description in _OTHER_FORMATS.items():
-            if content.startswith(signatures):
-                raise CensregError(f"Cannot read {name}: it is {description}.")
         marked = (codec for mark, codec in _BYTE_ORDER_MARKS.items() if content.startswith(mark))
         encoding = next(marked, encoding) or _unmarked_utf16(content)
         try:
@@ -81,7 +90,8 @@ def decode(content: bytes | str, name: str, encoding: str | None) -> str:
         text = content
     # Files joined end to end have byte-order marks inside, and DOS ends a file with Ctrl-Z.
     text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text or _CONTROL.search(text, 0, 4096):
         raise CensregError(f"Cannot read {name}: it is binary, not text. Save it as CSV or xlsx.")
     if guessed:

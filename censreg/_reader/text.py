@@ -1,39 +1,72 @@
-"""From text to a grid: choosing the separator."""
+"""From text to a grid: choosing the separator and the dialect."""
 
 import re
 from itertools import islice
+from typing import NamedTuple
 
 from censreg._errors import CensregError
-from censreg._reader.aligned import use_alignment
+from censreg._reader import sizes
 from censreg._reader.cells import has_number, is_number
 from censreg._reader.grid import SAMPLE, Grid, usual_width
-from censreg._reader.split import NO_SEPARATOR, is_comment, is_rule, split_line, split_lines
+from censreg._reader.split import (
+    NO_SEPARATOR,
+    Dialect,
+    is_comment,
+    is_rule,
+    split_line,
+    split_lines,
+)
 
 # In order of preference: cells often hold commas and blanks, and seldom tabs or semicolons.
 _SEPARATORS = ["\t", ";", "|", ",", " ", NO_SEPARATOR]
 _ALIASES = {"tab": "\t", r"\t": "\t", "space": " ", r"\s+": " ", "": " "}
 
 
-def read_text(text: str, sep: str | None, decimal: str | None, skip: int) -> Grid:
-    """Cut the text into cells, at `sep` or at the separator that suits it best."""
+class Text(NamedTuple):
+    """A text with its dialect known."""
+
+    whole: str
+    lines: list[str]  # without the empty ones at the end
+    skip: int
+    dialect: Dialect
+
+
+def survey_text(text: str, sep: str | None, decimal: str | None, skip: int) -> Text:
+    """Cut the text into lines, and take `sep` or the separator that suits them best."""
     if sep is not None:
         sep = _ALIASES.get(str(sep), sep)
         if not isinstance(sep, str) or len(sep) != 1 or sep in '"\r\n':
             raise CensregError(f"sep={sep!r} must be one character, 'tab' or 'space'.")
+    long = len(text) > sizes.MAX_CELLS
+    sizes.check_cells(text.count("\n") if long else 0)
     lines = text.split("\n")
+    while lines and not lines[-1]:
+        lines.pop()
+    skip = min(skip, len(lines))
     if skip < len(lines) and (hint := re.fullmatch(r'"?sep=([^"])"?[,;\s]*', lines[skip])):
         sep, skip = sep or hint[1], skip + 1  # Excel's way to declare the separator
 
     def sample(comments: bool) -> list[str]:
-        content = (line for line in lines[skip:] if line.strip(" \t,;") and not is_rule(line))
+        content = (x for x in islice(lines, skip, None) if x.strip(" \t,;") and not is_rule(x))
         return list(islice((x for x in content if not (comments and is_comment(x))), SAMPLE))
 
     # Where a lone header stands over lines such as "#12,3.5", the "#" is part of a label.
     comments = len(sample(True)) > 1 or not any(re.match(r"#\w", x) for x in sample(False)[1:])
-    grid = split_lines(lines, skip, sep or _detect(sample(comments), decimal), comments)
-    if grid.sep == " ":
-        use_alignment(grid, lines)
-    grid.text = text
+    top = islice(lines, skip, skip + SAMPLE)
+    ruled = any("|" in x and is_rule(x) and re.fullmatch(r"[-:| ]+", x) for x in top)
+    content = sample(comments)
+    sep = sep or ("|" if ruled and any("|" in x for x in content) else _detect(content, decimal))
+    if long:
+        blanks = (sum(1 for _ in re.finditer(r"\S+", x)) for x in lines)
+        sizes.check_cells(sum(blanks) if sep == " " else text.count(sep) + len(lines))
+    markdown = sep == "|" and (ruled or ("\\|" in text and '|"' not in text))
+    return Text(text, lines, skip, Dialect(sep, comments, markdown))
+
+
+def split_text(text: Text) -> Grid:
+    """Cut every line into cells."""
+    grid = split_lines(text.lines, text.skip, text.dialect)
+    grid.text = text.whole
     return grid
 
 

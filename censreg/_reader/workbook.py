@@ -1,101 +1,67 @@
-"""From an xlsx workbook to a grid."""
+"""From a workbook to a grid."""
 
-import io
-import re
 import warnings
-from contextlib import closing
-from typing import Any
+from collections import defaultdict
+from datetime import datetime, time
 
-from censreg._errors import CensregError, listing, suggestion, warn
-from censreg._reader.cells import Stored
+from censreg._errors import CensregError
+from censreg._reader.cells import is_number
+from censreg._reader.choice import Choice, choose
 from censreg._reader.grid import Grid
+from censreg._reader.libraries import reading
+from censreg._reader.sheets import Sheet, open_ods, open_xls, open_xlsx
+from censreg._reader.shown import shows_limits, spell_number
+from censreg._reader.sizes import check_cells
 from censreg._reader.split import is_comment
 
-_LIMIT_FORMAT = re.compile(r'["\\]?([<>]=?|[≤≥])')  # shows a stored 0.5 as <0.5
+WORKBOOKS = {"xlsx": open_xlsx, "xls": open_xls, "ods": open_ods}
+_NEAR = 256  # Empty columns keep their place up to here, so that V3 is the third.
 
 
-def is_workbook(content: bytes) -> bool:
-    """Whether the content is a zip archive, as every xlsx file is."""
-    return content.startswith(b"PK\x03\x04")
-
-
-def read_workbook(content: bytes, name: str, sheet: str | int | None, skip: int) -> Grid:
+def read_workbook(content: bytes, name: str, kind: str, sheet: Choice, skip: int) -> Grid:
     """The cells of one sheet: that given, or the first that holds anything."""
-    try:
-        from openpyxl import load_workbook
-    except ImportError:
-        raise CensregError(
-            'Reading xlsx needs openpyxl. Run pip install ".[xlsx]" in the source folder of '
-            "censreg, or pip install openpyxl."
-        ) from None
-    try:
-        with (
-            warnings.catch_warnings(action="ignore"),  # openpyxl's notes on styles it ignores
-            closing(load_workbook(io.BytesIO(content), read_only=True, data_only=True)) as values,
-            closing(load_workbook(io.BytesIO(content), read_only=True)) as formulas,
-        ):
-            for page in values.worksheets + formulas.worksheets:
-                page.reset_dimensions()  # some programs declare fewer rows than they write
-            title, others = _choose(values.worksheets, sheet)
-            grid = _read_sheet(values[title], formulas[title], skip)
-    except CensregError:
-        raise
-    except Exception as error:  # openpyxl has no error family for a damaged file
-        raise CensregError(
-            f"Cannot read {name}: it is a damaged workbook, or an archive that is not xlsx. "
-            "Save the table as xlsx or CSV."
-        ) from error
-    if others:
-        warn(f"Read sheet {title!r} of {name}, and not {listing(map(repr, others))}. Give sheet.")
-    return grid
+    with reading(name, f"an {kind} workbook"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # its notes on styles it ignores
+        pages = WORKBOOKS[kind](content)
+        visible_first = sorted(range(len(pages)), key=lambda k: pages[k].hidden)
+        filled = [k for k in visible_first if sheet is None and any(pages[k].cells())]
+        titles = [page.title for page in pages]
+        return _grid(pages[choose("sheet", sheet, titles, name, filled or [0])], skip)
 
 
-def _choose(pages: list[Any], sheet: str | int | None) -> tuple[str, list[str]]:
-    """The title of the sheet to read, and those of the others that could have been meant."""
-    titles = [page.title for page in pages]
-    if sheet is None:
-        visible_first = sorted(pages, key=lambda page: page.sheet_state != "visible")
-        filled = [page.title for page in visible_first if any(map(any, page.values))]
-        return (filled or titles)[0], filled[1:]
-    if sheet in titles:
-        return str(sheet), []
-    if str(sheet).isdecimal() and 1 <= int(sheet) <= len(titles):
-        return titles[int(sheet) - 1], []
-    raise CensregError(
-        f"sheet={sheet!r} is not in the workbook. Give one of {listing(map(repr, titles))}, "
-        f"or a position counted from 1.{suggestion(sheet, titles)}"
-    )
+def _grid(page: Sheet, skip: int) -> Grid:
+    rows: dict[int, dict[int, str]] = defaultdict(dict)
+    dates: dict[int, list[tuple[int, datetime]]] = defaultdict(list)
+    for i, j, value, number_format in page.cells():
+        if isinstance(value, CensregError):
+            raise value
+        if i >= skip and (cell := _spell(value, number_format)):
+            rows[i][j] = cell
+            if isinstance(value, datetime):
+                dates[j].append((i, value))
+    for j, stamps in dates.items():  # a workbook has no date without a time of day
+        if all(stamp.time() == time() for _, stamp in stamps):
+            for i, stamp in stamps:
+                rows[i][j] = stamp.date().isoformat()
 
-
-def _read_sheet(values: Any, formulas: Any, skip: int) -> Grid:
-    from openpyxl.cell.read_only import EMPTY_CELL
-
+    kept = {i: row for i, row in rows.items() if list(row) != [0] or not is_comment(row[0])}
+    used = set().union(*kept.values())
+    columns = sorted(used.union(range(min(max(used, default=0), _NEAR))))
+    check_cells(len(kept) * len(columns))
     grid = Grid()
-    blank = set()  # cells that are written, yet have no value
-    for line, cells in enumerate(values.iter_rows(min_row=skip + 1), skip + 1):
-        row = tuple(map(_spell, cells))
-        if row and is_comment(row[0]) and not any(row[1:]):
-            continue
-        grid.add(line, row)
-        blank |= {
-            cell.coordinate
-            for cell in cells
-            if cell is not EMPTY_CELL and cell.value is None and cell.data_type == "n"
-        }
-    for cells in formulas.iter_rows() if blank else []:
-        for cell in cells:
-            if cell.data_type == "f" and cell.coordinate in blank:
-                raise CensregError(
-                    f"Cell {cell.coordinate} holds a formula without its result. "
-                    "Open the workbook in a spreadsheet program, and save it again."
-                )
-    width = max(map(len, grid.rows), default=0)
-    grid.rows = [row + ("",) * (width - len(row)) for row in grid.rows]
+    for i, row in kept.items():
+        grid.add(i + 1, tuple(row.get(j, "") for j in columns))
     return grid
 
 
-def _spell(cell: Any) -> str:
-    if type(cell.value) in (int, float):
-        limit = _LIMIT_FORMAT.match(cell.number_format or "")
-        return Stored((limit[1] if limit else "") + repr(cell.value))
-    return "" if cell.value is None else str(cell.value).strip()
+def _spell(value: object, number_format: str) -> str:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return spell_number(value, number_format)
+    # No cell holds a NUL, which joins the cells of a column.
+    cell = str(value).replace("\0", "").strip()
+    if "@" in number_format and shows_limits(number_format.rpartition(";")[2]) and is_number(cell):
+        raise CensregError(
+            f"The format {number_format!r} shows the text {cell!r} as a limit. Type the sign "
+            "into such cells, as in <0.5, and clear their format."
+        )
+    return cell

@@ -111,7 +111,7 @@ def test_what_could_be_data_is_left_out_aloud(text, warning):
         (CLEAN, {"skip": 9}, "empty after skip=9"),
         (HEADER, {}, "no data"),
         (bytes(range(256)), {}, "binary"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", {}, r"old \.xls"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", {}, "xls workbook: it is damaged"),
         (b"\x1f\x8b\x08", {}, "compressed"),
         (CLEAN + "2.5,60\n", {}, "Line 5 .* 2 cells, but the table has 3"),
         (CLEAN + "2,5,1,60\n", {}, "Line 5 .* 4 cells"),
