@@ -115,8 +115,9 @@ class _Objects:
             return Variable(name, np.where(whole == np.iinfo(np.int64).min, None, whole))
         if {"Date", "POSIXct", "difftime"} & set(classes):
             units = self.attribute(node, "units") or ["days" if "Date" in classes else "secs"]
-            micro = np.round(values.astype(float) * _SECONDS[units[0]] * 1e6)
-            micro[np.isinf(micro)] = np.nan
+            counts = values.astype(float)
+            counts[~np.isfinite(counts)] = np.nan  # R's NA is a NaN that makes arithmetic warn
+            micro = np.round(counts * _SECONDS[units[0]] * 1e6)
             return Variable(name, micro.astype("m8[us]" if "difftime" in classes else "M8[us]"))
         # The package haven keeps the labels and missing codes of other packages as attributes.
         column = pd.Series(values)

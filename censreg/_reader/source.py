@@ -58,13 +58,12 @@ def load(path: str | os.PathLike[str] | IO[bytes] | IO[str]) -> tuple[bytes | st
 def _drain(stream: IO[Any], name: str, expected: int = 0) -> bytes | str:
     """Read to the end. A pipe or a device does not say how long it is."""
     check_bytes(name, expected)
-    chunks = [stream.read(max(expected, _CHUNK))]
-    size = len(chunks[0])
-    while chunk := stream.read(_CHUNK):
+    chunks, size = [], 0
+    while chunk := stream.read(max(expected - size, _CHUNK)):
         size += len(chunk)
         check_bytes(name, size)
         chunks.append(chunk)
-    return chunks[0][:0].join(chunks)
+    return chunks[0][:0].join(chunks) if chunks else ""
 
 
 def decode(content: bytes | str, name: str, encoding: str | None) -> str:

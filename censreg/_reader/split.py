@@ -31,7 +31,7 @@ class Dialect(NamedTuple):
 def is_rule(line: str) -> bool:
     """Whether the line is a horizontal rule or a Markdown code fence."""
     line = line.strip()
-    if line.strip("-=_+|: \t"):
+    if line.strip("-=_+|:; \t"):
         return bool(_FENCE.fullmatch(line))
     return any(stroke in line for stroke in ("---", "===", "___", ":-", "-:"))
 
