@@ -9,17 +9,17 @@
 from censreg import datasets
 from censreg._api import fit, joint, smooth
 from censreg._errors import CensregError, CensregWarning
-from censreg._estimators.estimate import Convergence
+from censreg._estimators.findings import Convergence
+from censreg._fitted.locations import LFunctional
 from censreg._inference.hypotheses import HypothesisTest
 from censreg._reader import read_table
 from censreg._report.summary import Summary
 from censreg._results.comparison import Comparison, compare
 from censreg._results.joint import JointResult
 from censreg._results.linear import FitResult
-from censreg._results.locations import LFunctional
 from censreg._results.smooth import SmoothResult
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "CensregError",
     "CensregWarning",

@@ -1,41 +1,41 @@
 """The entry points: a formula and data in, a result out."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from censreg._core.kernels import POWERS
-from censreg._core.location_scale import Smoothing
-from censreg._core.nodes import density
-from censreg._design import build_design, caller_namespace
-from censreg._errors import CensregError, check_choice, warn
-from censreg._estimators import find_method, hvk
-from censreg._estimators.akritas import window_fraction
-from censreg._estimators.joint import LocationScaleJoint, NearestNeighbours
-from censreg._inference import imse
+from censreg._design import Design, build_design, caller_namespace
+from censreg._design.prepare import prepare, require_one_covariate, sorted_by_covariate
+from censreg._errors import CensregError, check_choice
+from censreg._estimators.paper import Tuning
+from censreg._estimators.table import RESPONSES, Method, find_method, methods_with
+from censreg._fitted.joint import fit_joint
+from censreg._fitted.linear import Fitted, estimated
+from censreg._fitted.locations import Location
+from censreg._fitted.smoother import MODELS, fit_smoother
 from censreg._inference.bootstrap import SCHEMES, Bootstrap
-from censreg._inference.replicates import Plan
+from censreg._inference.replicates import Plan, one_thread
 from censreg._options import Bandwidth, check_flag
-from censreg._prepare import prepare, require_one_covariate, sign_of, sorted_by_covariate
-from censreg._results.fitted import Fitted
-from censreg._results.joint import Evaluator, JointResult, bootstrap_error
+from censreg._progress import waiting
+from censreg._results.joint import JointResult
 from censreg._results.linear import FitResult
-from censreg._results.locations import Location, functional_of
-from censreg._results.smooth import MODELS, Smoother, SmoothResult
+from censreg._results.smooth import SmoothResult
+
+_LOG_LAWS = {"lognormal": "normal", "loglogistic": "logistic", "weibull": "extreme"}
 
 
 def fit(
     formula: str,
     data: object,
-    method: str = "hvk",
+    method: str | None = None,
     *,
     cluster: object = None,
+    weights: object = None,
+    freq_weights: object = None,
     missing: str = "drop",
     n_boot: int = 1000,
     bootstrap: str = "pairs",
     reselect: bool = False,
+    full_bootstrap: bool = False,
     seed: int | None = 0,
     n_jobs: int | None = 1,
     progress: bool | None = None,
@@ -52,10 +52,16 @@ def fit(
         ``'Surv(y, detected, type="left") ~ x'``. A formula is code: use only one that you trust.
     data : DataFrame or dict of arrays
         From pandas or Polars. It is never changed.
-    method : {"hvk", "adaptive", "bj", "akritas", "vka", "ksv", "stute"}
-        The estimator; ``"buckley-james"`` also means ``"bj"``.
+    method : str, optional
+        "hvk", "adaptive", "bj" (or "buckley-james"), "parametric", "rank", "quantile", "akritas",
+        "vka", "ksv" or "stute". By default it is "hvk"; for intervals or two limits "bj"; and for
+        delayed entry "rank".
     cluster : str or array, optional
         A column whose groups are resampled whole.
+    weights : str or array, optional
+        Sampling or propensity weights. Their unit does not matter, and resamples draw rows.
+    freq_weights : str or array, optional
+        How many rows each stands for.
     missing : {"drop", "raise"}
         What to do about incomplete rows. The summary counts those dropped.
     n_boot : int
@@ -63,7 +69,10 @@ def fit(
     bootstrap : {"pairs", "li-datta"}
         Resample rows, or draw new responses and censoring times from Beran estimates.
     reselect : bool
-        Whether each resample chooses its own bandwidth and scale model.
+        Whether each resample chooses its own form and bandwidth.
+    full_bootstrap : bool
+        Whether each resample draws all the rows. By default, from 20,000 rows, it draws only as
+        many as it needs, and the spread of the estimates is rescaled.
     seed : int or None
         The same seed gives the same numbers at any `n_jobs`. None draws one; the summary shows it.
     n_jobs : int
@@ -74,19 +83,30 @@ def fit(
         bandwidth : float or list of float (``hvk``, ``vka``, ``akritas``)
             In the units of the smoothing covariate, or a grid to choose from; for ``akritas``, one
             fraction of the sample. By default it is chosen.
-        scale : {"auto", "constant", "varying"} (``hvk``, ``vka``)
+        scale : {"auto", "constant", "varying"} (``hvk``, ``adaptive``, ``vka``)
             The model for sigma(x). By default a test decides.
+        pilot : {"auto", True, False} (``hvk``)
+            False is the published estimator, and True its guarded form, which starts from a pilot
+            fit. By default the published form stands only where the two agree, or if `bandwidth`
+            or `scale` is given.
         kernel : {"biweight", "epanechnikov", "uniform", "triweight"} (``hvk``, ``vka``)
         boundary : bool (``hvk``, ``vka``)
             Whether to use boundary kernels, as by default.
         exact : bool (``hvk``, ``vka``, ``akritas``)
             Whether to smooth at every row, also above 250 rows. The time grows almost as n^2.
         smooth : str (``hvk``, ``adaptive``)
-            With several covariates, the column on which the spread depends. By default it depends
-            on the fitted values.
+            The column or factor on which the spread depends. With several covariates it depends
+            by default on the fitted values.
         max_iter : int, tol : float (``bj``)
             The cap on the steps (500), and the tolerance in standard errors (1e-8, or 0.005 above
             1,000 rows).
+        dist : str, df : float (``parametric``)
+            "normal" (the default), "logistic", "extreme" or "t", with `df` 4 by default; or for a
+            logged response "lognormal", "loglogistic" or "weibull".
+        spread : str (``parametric``)
+            A model for the log of the scale, as ``"~ g + x"``.
+        q : float (``quantile``)
+            The level, by default 0.5.
 
     Returns
     -------
@@ -107,32 +127,62 @@ def fit(
     >>> fit.convergence.status, fit.convergence.period
     ('cycle', 3)
     """
-    chosen = find_method(method)
-    chosen.check_options(options)
     plan = Plan.checked(n_boot, seed, n_jobs, progress)
     check_choice("bootstrap", bootstrap, SCHEMES)
     check_flag("reselect", reselect)
-    if cluster is not None and bootstrap != "pairs":
-        raise CensregError(
-            'The Li-Datta bootstrap draws rows independently. With cluster=, use bootstrap="pairs".'
-        )
-    index = options.pop("smooth", None)
-    design = build_design(
-        formula, data, namespace=caller_namespace(), missing=missing, cluster=cluster, smooth=index
+    check_flag("full_bootstrap", full_bootstrap)
+    if method is not None:
+        find_method(method).check_options(options)
+    named = list(options)
+    columns = {"cluster": cluster, "weights": weights, "freq_weights": freq_weights}
+    columns |= {name: options.pop(name, None) for name in ("smooth", "spread")}
+    namespace = caller_namespace()
+    with one_thread(), waiting("Fitting", progress):
+        design = build_design(formula, data, namespace=namespace, missing=missing, **columns)  # type: ignore[arg-type]
+        chosen = find_method(method or RESPONSES["entry" if design.has_entry else _kind(design)][1])
+        chosen.check_options(named)
+        estimator = partial(chosen.estimator(_kind(design)), **options)
+        _check_model(design, chosen, options, bootstrap)
+        prepared = prepare(design)
+        estimate = estimated(estimator, design, prepared)
+    retune = estimator if reselect else None
+    resampling = Bootstrap(
+        prepared.sample, estimate, plan, bootstrap, design.cluster, retune, full_bootstrap
     )
-    if chosen.one_covariate:
-        require_one_covariate(design, f"method={chosen.name!r}")
+    return FitResult(Fitted(design, prepared, chosen, resampling))
+
+
+def _kind(design: Design) -> str:
+    """The kind of response, as the table of methods names it."""
+    if design.entry is not None:
+        return "entry"
+    return "interval" if design.side == "interval" else "one-sided"
+
+
+def _check_model(design: Design, method: Method, options: dict[str, Any], scheme: str) -> None:
+    """Refuse what the formula, the method and the bootstrap cannot do together."""
+    if method.one_covariate:
+        require_one_covariate(design, f"method={method.name!r}")
+    if design.spread_text and "spread" not in method.options:
+        raise CensregError(
+            f"{design.spread_text} gives each group a scale of its own, which needs "
+            f"{methods_with(lambda each: 'spread' in each.options)}. For hvk or adaptive, leave "
+            "it out of the formula and name the factor as smooth=."
+        )
+    dist = options.get("dist")
+    if isinstance(dist, str) and dist in _LOG_LAWS and design.transform.log_base is None:
+        raise CensregError(
+            f"dist={dist!r} is the law of a time whose logarithm is modelled, but the response "
+            f"{design.response_name} is not written with log(). Put log() around it, or to model "
+            f"it as it stands use dist={_LOG_LAWS[dist]!r}."
+        )
     if design.cluster is not None and not design.cluster.any():
         raise CensregError("All rows are in one cluster, so none can be resampled. Check cluster=.")
-    sample, T = prepare(design)
-    estimator = partial(chosen.fit, **options)
-    estimate = estimator(sample)
-    for caution in estimate.cautions:
-        warn(caution)
-    resampling = Bootstrap(
-        sample, estimate, plan, bootstrap, design.cluster, estimator if reselect else None
-    )
-    return FitResult(Fitted(design, sample, T, chosen, estimate, resampling))
+    if scheme != "pairs" and (design.cluster is not None or _kind(design) != "one-sided"):
+        raise CensregError(
+            "The Li-Datta bootstrap draws independent rows, censored on one side. With cluster=, "
+            'intervals or delayed entry, use bootstrap="pairs".'
+        )
 
 
 def smooth(
@@ -146,6 +196,8 @@ def smooth(
     scale: str | None = None,
     location: Location | None = None,
     exact: bool = False,
+    weights: object = None,
+    freq_weights: object = None,
     missing: str = "drop",
     n_boot: int = 1000,
     seed: int | None = 0,
@@ -172,7 +224,7 @@ def smooth(
     location : optional
         What the bandwidth is chosen for; see `SmoothResult.predict`. By default, the part of the
         distribution that the data reach.
-    exact, missing, n_boot, seed, n_jobs, progress
+    exact, weights, freq_weights, missing, n_boot, seed, n_jobs, progress
         As for `fit`. `n_boot` is for intervals: the choice of bandwidth draws its own resamples.
 
     Returns
@@ -196,31 +248,19 @@ def smooth(
     scale = "varying" if scale is None else scale
     check_choice("scale", scale, ["varying", "constant"])
     boundary = shared_errors if boundary is None else boundary
-    grid = hvk.checked_grid(bandwidth, kernel, boundary, exact)
+    tuning = Tuning.checked(bandwidth, kernel, boundary, exact)
     plan = Plan.checked(n_boot, seed, n_jobs, progress)
-    design = build_design(formula, data, namespace=caller_namespace(), missing=missing)
-    sample = sorted_by_covariate(design, "censreg.smooth")
-    if len(design.columns) > 1 + sample.intercept:
-        raise CensregError(
-            f"censreg.smooth finds the curve's shape itself. Write ~ {design.covariate_name} alone."
-        )
-    targets = [] if location is None else [functional_of(location, sign_of(design))]
-
-    x = sample.index(sample.z)
-    grid = imse.default_grid(x) if grid is None else grid
-    nodes = density(len(x), exact)
-    smoothing = Smoothing(float(grid[0]), POWERS[kernel], boundary, scale == "varying", nodes)
-    criterion, how = None, ""
-    if len(grid) > 1:
-        columns = x, sample.z, sample.event
-        targets = targets or imse.default_targets(*columns)
-        errors = imse.bootstrap_imse(MODELS[method], columns, smoothing, grid, targets, plan)
-        smoothing = replace(smoothing, bandwidth=float(grid[np.argmin(errors)]))
-        criterion, how = (grid, errors), f"best of {len(grid)} by bootstrap IMSE; "
-    facts = {"Bandwidth": f"{smoothing.bandwidth:.4g} ({how}{hvk.kernel_text(kernel, boundary)})"}
-    if shared_errors:
-        facts["Scale model"] = scale
-    return SmoothResult(Smoother(design, sample, method, smoothing, plan, exact, criterion, facts))
+    design = build_design(
+        formula,
+        data,
+        namespace=caller_namespace(),
+        missing=missing,
+        weights=weights,
+        freq_weights=freq_weights,
+    )
+    with waiting("Fitting", progress):
+        smoother = fit_smoother(design, method, tuning, scale == "varying", location, plan)
+    return SmoothResult(smoother)
 
 
 def joint(
@@ -267,17 +307,5 @@ def joint(
     plan = Plan.checked(n_boot, seed, n_jobs, progress)
     design = build_design(formula, data, namespace=caller_namespace(), missing=missing)
     sample = sorted_by_covariate(design, "censreg.joint")
-    columns, exact = (sample.index(sample.z), sample.z, sample.event), options.get("exact", False)
-    check_flag("exact", exact)
-    estimate: NearestNeighbours | LocationScaleJoint
-    error: Evaluator
-    if method == "akritas":
-        width = window_fraction(options.get("bandwidth"), len(sample))
-        estimate = NearestNeighbours(*columns, width, density(len(sample), exact))
-        error = estimate.standard_error
-    else:
-        smoothing = hvk.fit_vka(sample, **options).smoothing
-        assert smoothing is not None
-        width, estimate = smoothing.bandwidth, LocationScaleJoint(*columns, smoothing)
-        error = partial(bootstrap_error, sample, smoothing.coarse(len(sample), exact), plan)
-    return JointResult(design, _method=method, _bandwidth=width, _estimate=estimate, _error=error)
+    with waiting("Fitting", progress):
+        return JointResult(design, _joint=fit_joint(sample, method, options, plan))

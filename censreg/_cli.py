@@ -7,16 +7,20 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TextIO
 
 import pandas as pd
 
 import censreg
 from censreg._errors import CensregError, CensregWarning, warn
-from censreg._estimators import METHODS
-from censreg._results import tables
+from censreg._estimators.table import METHODS
+from censreg._fitted.coefficients import slope_tests
+from censreg._inference.intervals import KINDS
+from censreg._progress import FIRST_USE, before_compiling
 
 _BUNDLED = {name.removeprefix("load_"): name for name in censreg.datasets.__all__}
 
@@ -52,28 +56,39 @@ def _parser() -> tuple[_Parser, list[str], list[str]]:
     add("--format", choices=["text", "json", "csv", "latex", "html", "markdown"], default="text")
     add("--plot", metavar="FILE", help="also save a plot of the fit (.png, .pdf, .svg)")
     add("--alpha", type=float, default=0.05, help="one minus the intervals' level (0.05)")
-    add("--interval", default="percentile", help="percentile (default), normal, basic or bca")
+    add("--interval", choices=KINDS, default=KINDS[0], help="the kind of interval (expanded)")
+    add("--exponentiate", action="store_true", help="give ratios, for a logged response")
+    add("--anova", action="store_true", help="print the tests of terms, and not the coefficients")
+    switch = argparse.BooleanOptionalAction
+    add("--el", action=switch, help="an EL test for each coefficient (unless it would be slow)")
     add("--version", action="version", version=f"censreg {censreg.__version__}")
 
-    switch = argparse.BooleanOptionalAction
     add = parser.add_argument_group("the fit, as in censreg.fit").add_argument
     fitting = [
-        add("--method", help=f"{', '.join(METHODS)}; the first is the default"),
+        add("--method", help=f"{', '.join(METHODS)}; by default hvk where it applies"),
         add("--cluster", metavar="COLUMN", help="resample these groups whole"),
+        add("--weights", metavar="COLUMN", help="sampling weights"),
+        add("--freq-weights", metavar="COLUMN", help="how many rows each stands for"),
         add("--missing", help="drop (default) or raise"),
         add("--n-boot", type=int, metavar="N", help="resamples (1000); 0 for none"),
         add("--bootstrap", help="pairs (default) or li-datta"),
         add("--reselect", action=switch, help="tune each resample anew"),
+        add("--full-bootstrap", action=switch, help="resample all the rows of large data"),
         add("--seed", type=int, help="of the bootstrap (0)"),
         add("--n-jobs", type=int, metavar="N", help="cores for the bootstrap (1)"),
         add("--bandwidth", type=_bandwidths, metavar="H[,H...]", help="a value, or a grid"),
         add("--scale", help="auto (default), constant or varying"),
+        add("--pilot", action=switch, help="the guarded or the published form of hvk"),
         add("--kernel", help="biweight (default), epanechnikov, uniform or triweight"),
         add("--boundary", action=switch, help="use boundary kernels (default)"),
         add("--exact", action=switch, help="smooth at every row"),
         add("--smooth", metavar="COLUMN", help="on which the spread depends"),
         add("--max-iter", type=int, metavar="N", help="Buckley-James steps (500)"),
         add("--tol", type=float, help="Buckley-James tolerance, in standard errors"),
+        add("--dist", help="normal (default), logistic, extreme, t, lognormal, weibull, ..."),
+        add("--df", type=float, help="of the t distribution (4)"),
+        add("--spread", metavar="FORMULA", help="a model for the log of the scale"),
+        add("--q", type=float, help="the level of a quantile fit (0.5)"),
     ]
     add = parser.add_argument_group("the file, as in censreg.read_table").add_argument
     reading = [
@@ -84,6 +99,9 @@ def _parser() -> tuple[_Parser, list[str], list[str]]:
         add("--skip", type=int, metavar="N", help="lines to skip at the top"),
         add("--sheet", help="the name of a workbook's sheet"),
         add("--na-values", action="append", metavar="TEXT", help="means missing; may be repeated"),
+        add("--table", help="the name or position of one of several tables"),
+        add("--labels", action=switch, help="whether value labels become levels"),
+        add("--dates", choices=["dmy", "mdy"], help="which comes first in 01/02/2024"),
     ]
     return parser, [each.dest for each in fitting], [each.dest for each in reading]
 
@@ -91,41 +109,59 @@ def _parser() -> tuple[_Parser, list[str], list[str]]:
 def _read(source: str, options: dict[str, Any]) -> pd.DataFrame:
     if source in _BUNDLED and not Path(source).is_file():
         return getattr(censreg.datasets, _BUNDLED[source])()
+    if source == "-" and sys.stdin is None:
+        raise CensregError("Standard input is closed. Pipe the data in, or name a file.")
     return censreg.read_table(sys.stdin.buffer if source == "-" else source, **options)
 
 
-def _as_table(fit: censreg.FitResult, alpha: float, kind: str) -> tuple[pd.DataFrame, dict | None]:
-    """The coefficients with their likelihood tests, and the overall test. Remarks are warned."""
-    table, (tests, remarks) = fit.tidy(alpha, kind), tables.el_tests(fit._fitted)
-    table["el_statistic"] = [tests[j].statistic if j in tests else None for j in table.index]
-    table["el_p_value"] = [tests[j].pvalue if j in tests else None for j in table.index]
+def _as_table(
+    fit: censreg.FitResult, args: argparse.Namespace
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The terms, or the coefficients with their tests; and the overall test. Remarks are warned."""
     dropped = [f"Rows dropped for missing values: {fit.n_dropped:,}."] * (fit.n_dropped > 0)
-    for remark in [*dropped, *fit._design.notes, *fit.cautions, *remarks[: bool(tests)]]:
+    for remark in [*dropped, *fit._design.notes, *fit.cautions]:
         warn(remark)
-    if (test := tests.get(None)) is None:
-        return table, None
-    return table, {"statistic": test.statistic, "df": test.df, "p_value": test.pvalue}
+    if args.anova:
+        return fit.anova().reset_index(), {}
+    table = fit.tidy(args.alpha, args.interval, exponentiate=args.exponentiate)
+    name, tests, remarks = slope_tests(fit._fitted, args.el)
+    for remark in remarks * bool(tests):
+        warn(remark)
+    for column, value in {"el_statistic": "statistic", "el_p_value": "pvalue"}.items():
+        table[column] = [getattr(tests.get(term), value, None) for term in table["term"]]
+    overall: dict[str, Any] = {"el_test": None}
+    if test := tests.get(None):
+        found = {"statistic": test.statistic, "df": test.df, "p_value": test.pvalue}
+        overall[f"{name.lower()}_test"] = found
+    return table, overall
 
 
-def _render(fit: censreg.FitResult, form: str, alpha: float, kind: str) -> str:
-    if form not in ("csv", "json"):
-        summary = fit.summary(alpha, kind)
-        return f"{summary}\n" if form == "text" else getattr(summary, f"to_{form}")()
-    table, overall = _as_table(fit, alpha, kind)
-    if form == "csv":
+def _render(fit: censreg.FitResult, args: argparse.Namespace) -> str:
+    if args.format not in ("csv", "json"):
+        options = {"exponentiate": args.exponentiate, "el": args.el}
+        summary = (
+            fit.anova().summary()
+            if args.anova
+            else fit.summary(args.alpha, args.interval, **options)
+        )
+        return f"{summary}\n" if args.format == "text" else getattr(summary, f"to_{args.format}")()
+    table, overall = _as_table(fit, args)
+    if args.format == "csv":
         # A spreadsheet would run a name that begins like a formula.
         table["term"] = table["term"].str.replace(r"^(?=[=+\-@\t\r])", "'", regex=True)
         return table.to_csv(index=False, lineterminator="\n")
     plan = fit._fitted.bootstrap.plan
     facts = ["formula", "method", "nobs", "n_censored", "n_dropped", "bandwidth", "scale"]
-    finite = table.replace([float("inf"), -float("inf")], float("nan"))
+    facts += ["llf", "aic", "bic"] * hasattr(fit, "llf")
+    finite = table.where(~table.isin([float("inf"), -float("inf")]))
+    rows = finite.astype(object).where(finite.notna(), None).to_dict("records")
     report = {name: getattr(fit, name) for name in facts} | {
         "convergence": fit.convergence and asdict(fit.convergence),
         "n_boot": plan.n_boot,
         "seed": plan.seed,
-        "alpha": alpha,
-        "coefficients": finite.astype(object).where(finite.notna(), None).to_dict("records"),
-        "el_test": overall,
+        "alpha": args.alpha,
+        "terms" if args.anova else "coefficients": rows,
+        **overall,
         "cautions": fit.cautions,
     }
     return json.dumps(report, indent=2) + "\n"
@@ -136,26 +172,49 @@ def _save_plot(fit: censreg.FitResult, path: str, alpha: float) -> None:
     figure: Any = fit.plot(alpha=alpha).figure
     try:
         figure.savefig(path, dpi=150, format=Path(path).suffix[1:] or "png")
-    except (OSError, ValueError) as error:
+    except Exception as error:  # each of matplotlib's back ends fails in its own way
         raise CensregError(f"The plot cannot be saved as {path}: {error}") from error
 
 
-def _run(argv: Sequence[str] | None) -> str:
+def _run(argv: Sequence[str] | None) -> tuple[str, str]:
     parser, fitting, reading = _parser()
     args = parser.parse_args(argv)
+    if args.format == "text":  # which a person is waiting to read
+        before_compiling(partial(_say, "note", FIRST_USE, sys.__stderr__))
 
     def given(names: list[str]) -> dict[str, Any]:
         return {name: value for name in names if (value := getattr(args, name)) is not None}
 
     fit = censreg.fit(args.formula, _read(args.data, given(reading)), **given(fitting))
-    output = _render(fit, args.format, args.alpha, args.interval)
+    output = _render(fit, args)
     if args.plot:
         _save_plot(fit, args.plot, args.alpha)
-    return output
+    return output, args.format
 
 
-def _say(level: str, message: object) -> None:
-    print(f"censreg: {level}: {' '.join(str(message).splitlines())}", file=sys.stderr)
+def _say(level: str, message: object, stream: TextIO | None = None) -> None:
+    if stream := stream or sys.stderr:
+        with suppress(OSError):
+            print(f"censreg: {level}: {' '.join(str(message).splitlines())}", file=stream)
+
+
+def _write(output: str, form: str) -> None:
+    """Print `output`. What goes to a file is UTF-8, whatever the console's code page."""
+    if sys.stdout is None:
+        raise CensregError("Standard output is closed, so the result cannot be printed.")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        try:
+            output.encode(sys.stdout.encoding if form == "text" else "ascii")
+        except UnicodeError:
+            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        print(output, end="", flush=True)
+    except OSError as error:
+        # Python would try again to flush at exit.
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):  # which only means that the reader saw enough
+            raise CensregError(f"The result cannot be written: {error.strerror}.") from error
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -163,18 +222,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", CensregWarning)
-            output = _run(argv)
+            output, form = _run(argv)
+        for message in dict.fromkeys(str(each.message) for each in caught):
+            _say("warning", message)
+        _write(output, form)
     except CensregError as error:
         _say("error", error)
         return 2
     except KeyboardInterrupt:
         return 130
-    for message in dict.fromkeys(str(each.message) for each in caught):
-        _say("warning", message)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    try:
-        print(output, end="", flush=True)
-    except BrokenPipeError:  # the reader has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0

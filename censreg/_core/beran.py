@@ -1,136 +1,204 @@
 """Beran's conditional product-limit estimator, for many windows at once."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from censreg._core.cells import Cells
+from censreg._core.compiled import compiled
 from censreg._core.distribution import Distribution
 from censreg._core.kernels import EDGE, boundary_kernel, plain_kernel
-from censreg._core.product_limit import Steps, risk_order, tie_width
-from censreg._core.sorting import ascending
-from censreg._types import Bools, Floats, Ints
+from censreg._core.nodes import nodes
+from censreg._core.product_limit import mend_order, step_starts
+from censreg._core.sample import Sample
+from censreg._types import Bools, Floats
 
 # One event, as in Heuchenne and Van Keilegom (2007), is too little to estimate a scale from.
 _EVENTS_PER_WINDOW = 5
-# A chunk of windows holds about this many weights, to stay in cache...
-_CHUNK = 40_000
-# ...and setting one up costs about as much as this many.
-_OVERHEAD = 8_000
+# A chunk of windows has at most about this many weights...
+_CHUNK = 1_000_000
+# ...and setting one up costs about as much as this many more rows in each window.
+_SLACK = 1000
 
 
-@dataclass(frozen=True)
-class Windows:
+class Points(NamedTuple):
+    """Rows to smooth on x, with the `counts` and `weights` of a `Sample`."""
+
+    x: Floats
+    z: Floats
+    event: Bools
+    counts: Floats
+    weights: Floats
+
+    @classmethod
+    def of(cls, sample: Sample) -> "Points":
+        """The response against the sample's one covariate."""
+        return cls(sample.index(sample.z), sample.z, sample.event, sample.counts, sample.weights)
+
+    def ascending(self) -> "Points":
+        order = self.x.argsort()
+        return Points._make([column[order] for column in self])
+
+
+class Windows(NamedTuple):
     """Where to estimate: one entry for each curve, in ascending order of `centre`.
 
-    `sample` is the row of the stack. `room` is the distance to the nearer end of the covariate's
-    range, negative if that is the upper end.
+    `room` is the distance to the nearer end of the covariate's range, negative if that is the
+    upper end.
     """
 
-    sample: Ints
     centre: Floats
     width: Floats
     room: Floats
 
 
 class Beran:
-    """A stack of samples, prepared for smoothing on `x`, which must ascend.
+    """`points`, which must ascend in x, prepared for smoothing.
 
-    With `cells`, the estimates come from those weighted rows, which stand in for the sample's own.
+    With `cells`, the estimates come from those rows, which stand in for the sample's own.
     """
 
-    def __init__(
-        self,
-        x: Floats,
-        z: Floats,
-        event: Bools,
-        counts: Floats | None = None,
-        cells: Cells | None = None,
-    ) -> None:
-        self.x, self.counts = x, counts
-        present = np.ones((1, len(x)), dtype=bool) if counts is None else counts > 0
-        self._lo, self._hi = x[present.argmax(axis=1)], x[::-1][present[:, ::-1].argmax(axis=1)]
-        x, z, event, counts = cells or (x, z, event, counts)
-        self._x, self._counts = x, counts
-        order = risk_order(z, event)
-        self._rank = np.empty_like(order)
-        self._rank[order] = np.arange(len(x))
-        self._z, self._event, self._tie = z, event, tie_width(z)
-        self._event_x = x[event]
-        repeats = (np.ones((1, len(x))) if counts is None else counts)[:, event].astype(np.intp)
-        # Every sample's events, end to end, and the position there of each distinct event.
-        self._listed = np.repeat(np.tile(self._event_x, len(repeats)), repeats.ravel())
-        self._position = np.append(0, np.cumsum(repeats))
+    def __init__(self, points: Points, cells: Points | None = None) -> None:
+        self.points, self._rows = points, cells or points
+        self._order = np.arange(len(self._rows.x))
+        self._tie = mend_order(self._rows.z, self._rows.event, self._order)
 
-    def distance_to_event(self, sample: Ints, centre: Floats, most: int) -> Floats:
-        """The distance to the k-th nearest event, k = min(`most`, the sample's events)."""
-        size = len(self._event_x)
-        start, stop = self._position[sample * size], self._position[(sample + 1) * size]
-        near = self._position[sample * size + np.searchsorted(self._event_x, centre)]
-        near = near[:, None] + np.arange(-most, most)
-        distance = np.abs(self._listed.take(near, mode="clip") - centre[:, None])
-        distance[(near < start[:, None]) | (near >= stop[:, None])] = np.inf
-        distance.sort(axis=1)
-        return distance[np.arange(len(centre)), np.minimum(most, stop - start) - 1]
+    def nodes(self, bandwidth: float, density: float) -> Floats:
+        return nodes(self.points.x, self.points.counts, bandwidth, density)
 
-    def windows(self, sample: Ints, centre: Floats, bandwidth: float | Floats) -> Windows:
+    def windows(self, centre: Floats, bandwidth: float) -> Windows:
         """Windows no wider than the data need, and wide enough to hold five events."""
-        lo, hi = self._lo[sample], self._hi[sample]
-        centre = np.clip(centre, lo, hi)
-        below, above = centre - lo, hi - centre
-        width = np.minimum(bandwidth, np.maximum(below, above))
-        width = np.maximum(width, 1.05 * self.distance_to_event(sample, centre, _EVENTS_PER_WINDOW))
-        width[width == 0] = 1.0  # a constant covariate: any window holds every row
-        return Windows(sample, centre, width, np.where(below <= above, below, -above))
+        x, rows = self.points.x, self._rows
+        events = rows.x[rows.event], rows.counts[rows.event]
+        table = _windows(*events, centre, bandwidth, x[0], x[-1])
+        return Windows(table[0], table[1], table[2])
 
     def curves(
         self, windows: Windows, power: int, boundary: bool = False
     ) -> Iterator[tuple[slice, Distribution, Distribution]]:
         """Yield ``(which windows, plain curves, boundary-corrected curves)``, chunk by chunk."""
-        held = None
+        x, z, event, _, weights = self._rows
         for chunk, span in self._chunks(windows):
-            if span != held:
-                held, rows = span, span.start + ascending(self._rank[span])
-                x, steps = self._x[rows], Steps(self._z[rows], self._event[rows], self._tie)
-            room, width = windows.room[chunk], windows.width[chunk]
-            u = np.subtract.outer(windows.centre[chunk], x)
-            u *= np.copysign(1 / width, room)[:, None]
-            weights, counts = plain_kernel(u, power), None
-            if self._counts is not None:
-                counts = self._counts.take(rows, axis=1).take(windows.sample[chunk], axis=0)
-                weights *= counts
-            plain = corrected = steps.curves(weights)
-            q = np.abs(room) / width
-            if boundary and len(near := np.flatnonzero(q < 1 - EDGE)):
-                pick = slice(None) if len(near) == len(q) else near
-                weights = boundary_kernel(u[pick], q[pick, None], power)
-                if counts is not None:
-                    weights *= counts[pick]
-                corrected = _prefer(steps.curves(weights, signed=True), near, plain)
-            yield chunk, plain, corrected
+            rows = self._order
+            if span.stop - span.start < len(x):
+                rows = np.arange(span.stop - span.start)
+                mend_order(z[span], event[span], rows)
+                rows += span.start
+            values, observed = z[rows], event[rows]
+            first = step_starts(values, observed, self._tie)
+            first[0] |= not observed.any()
+            steps = values[first]
+            where = windows.centre[chunk], windows.width[chunk], windows.room[chunk]
+            tables, top = _curves(
+                x[rows], values, observed, first, weights[rows], *where, len(steps), power, boundary
+            )
+            risk = tables[0]
+            yield chunk, *(Distribution(steps, tables[k], risk, top) for k in (1, -1))  # type: ignore[misc]
 
     def _chunks(self, windows: Windows) -> Iterator[tuple[slice, slice]]:
         """Group neighbouring windows, with the rows that they reach, wasting little work."""
+        x = self._rows.x
+        if len(x) <= _SLACK:
+            yield slice(0, len(windows.centre)), slice(0, len(x))
+            return
         reach = windows.width * (1 + 2 * EDGE)
-        first = np.searchsorted(self._x, windows.centre - reach)
-        stop = np.searchsorted(self._x, windows.centre + reach, side="right")
+        first = np.searchsorted(x, windows.centre - reach)
+        stop = np.searchsorted(x, windows.centre + reach, side="right")
         start = 0
         while start < len(first):
-            ahead = slice(start, start + 1 + _CHUNK // (stop[start] - first[start]))
+            ahead = slice(start, start + 1 + _CHUNK // (stop[start] - first[start] + _SLACK))
             lo, hi = np.minimum.accumulate(first[ahead]), np.maximum.accumulate(stop[ahead])
-            work = (hi - lo) * np.arange(1, len(lo) + 1) + _OVERHEAD
+            count = np.arange(1, len(lo) + 1)
+            work = (hi - lo) * (count + 4) + 10 * _SLACK  # sorting costs about four windows
             best = int(np.argmin(work / np.cumsum(stop[ahead] - first[ahead])))
             yield slice(start, start + best + 1), slice(lo[best], hi[best])
             start += best + 1
 
 
-def _prefer(corrected: Distribution, where: Ints, plain: Distribution) -> Distribution:
-    """Put corrected curves in place of plain ones, unless they lose over half of the mass.
+@compiled
+def _windows(
+    events: Floats, counts: Floats, centres: Floats, bandwidth: float, lo: float, hi: float
+) -> Floats:
+    table, above = np.empty((3, len(centres)), np.float64), 0
+    for k in range(len(centres)):
+        centre = lo if centres[k] < lo else hi if centres[k] > hi else centres[k]
+        while above < len(events) and events[above] < centre:
+            above += 1
+        left, right, held, distance = above - 1, above, 0.0, 0.0
+        while held < _EVENTS_PER_WINDOW and (left >= 0 or right < len(events)):
+            to_left = centre - events[left] if left >= 0 else np.inf
+            to_right = events[right] - centre if right < len(events) else np.inf
+            if to_left < to_right:
+                distance, held, left = to_left, held + counts[left], left - 1
+            else:
+                distance, held, right = to_right, held + counts[right], right + 1
+        lower = centre - lo <= hi - centre
+        width = hi - centre if lower else centre - lo
+        width = bandwidth if bandwidth < width else width
+        width = 1.05 * distance if 1.05 * distance > width else width
+        table[0, k] = centre
+        table[1, k] = width if width > 0 else 1.0  # a constant x: any window holds every row
+        table[2, k] = centre - lo if lower else -(hi - centre)
+    return table
 
-    Without this fallback, negative weights leave some windows with no estimate at all.
+
+@compiled
+def _curve(weights: Floats, event: Bools, first: Bools, cdf: Floats, at_risk: Floats) -> None:
+    """Fill in one curve. Negative weights can make it leave [0, 1] or fall, which is undone."""
+    step, risk, deaths = len(cdf) - 1, 0.0, 0.0
+    for i in range(len(weights) - 1, -1, -1):
+        row = np.uint64(i)
+        risk += weights[row]
+        deaths += weights[row] * event[row]
+        cdf[np.uint64(step)], at_risk[np.uint64(step)] = deaths, risk
+        deaths *= 1 - first[row]
+        step -= first[row]
+        if step < 0:
+            break
+    survival = least = 1.0
+    for j in range(len(cdf)):
+        survival *= 1 - (cdf[j] / at_risk[j] if at_risk[j] > 0 else 0.0)
+        least = survival if survival < least else least
+        cdf[j] = 1 - least if least > 0 else 1.0
+
+
+@compiled
+def _curves(
+    x: Floats,
+    z: Floats,
+    event: Bools,
+    first: Bools,
+    weights: Floats,
+    centre: Floats,
+    width: Floats,
+    room: Floats,
+    steps: int,
+    power: int,
+    boundary: bool,
+) -> tuple[Floats, Floats]:
+    """For rows in risk order: the weights at risk, the plain curves, any corrected ones; the tops.
+
+    A corrected curve that loses over half of the plain one's mass gives way to it. Without this,
+    negative weights leave some windows with no estimate at all.
     """
-    kept = corrected.mass >= 0.5 * plain.mass[where] - 1e-12
-    cdf = plain.cdf.copy()
-    cdf[where[kept]] = corrected.cdf[kept]
-    return replace(plain, cdf=cdf)
+    tables = np.empty((2 + boundary, len(centre), steps), np.float64)
+    top, signed_risk = np.empty(len(centre), np.float64), np.empty(steps, np.float64)
+    local = np.empty(len(x), np.float64)
+    for k in range(len(centre)):
+        middle, unit, q = centre[k], np.copysign(1 / width[k], room[k]), abs(room[k]) / width[k]
+        for i in range(len(x)):
+            local[i] = plain_kernel((middle - x[i]) * unit, power) * weights[i]
+        plain, corrected, last = tables[1, k], tables[-1, k], len(x) - 1
+        _curve(local, event, first, plain, tables[0, k])
+        while last > 0 and local[last] == 0:
+            last -= 1
+        top[k] = z[last]
+        near = boundary and q < 1 - EDGE
+        if near:
+            for i in range(len(x)):
+                local[i] = boundary_kernel((middle - x[i]) * unit, q, power) * weights[i]
+            _curve(local, event, first, corrected, signed_risk)
+        if boundary and not (near and corrected[-1] >= 0.5 * plain[-1] - 1e-12):
+            for j in range(steps):
+                corrected[j] = plain[j]
+    return tables, top

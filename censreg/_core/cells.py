@@ -6,24 +6,22 @@ reported estimate comes from them.
 
 import numpy as np
 
+from censreg._core.beran import Points
 from censreg._core.product_limit import risk_order
-from censreg._types import Bools, Floats
 
 _FROM_ROWS = 30_000
 _STRIPS = 512
 _GROUPS_PER_STRIP = 24
 
-# x, z, event and a stack of one row of counts.
-Cells = tuple[Floats, Floats, Bools, Floats]
 
-
-def merged(x: Floats, z: Floats, event: Bools, bandwidth: float) -> Cells | None:
+def merged(points: Points, bandwidth: float) -> Points | None:
     """Rows that are near in both x and z and share a status, each set at its means.
 
     Strips of x are narrow in value and in rank, and keep ties together. Within one, neighbours
-    in z form the groups, so the cells follow the local spread whatever the trend. `x` ascends, in
+    in z form the groups, so the cells follow the local spread whatever the trend. x ascends, in
     the result too. A sample that is small, or small for this `bandwidth`, gives None.
     """
+    x, z, event, counts, weights = points
     rows, extent = len(x), x[-1] - x[0]
     if rows <= _FROM_ROWS or not 0 < extent < bandwidth * 4 * _STRIPS:
         return None
@@ -40,10 +38,8 @@ def merged(x: Floats, z: Floats, event: Bools, bandwidth: float) -> Cells | None
     cell = np.empty(rows, dtype=np.intp)
     cell[order] = 2 * group + event[order]
 
-    members = np.bincount(cell)
-    used = np.flatnonzero(members)
-    cell_x, cell_z = (np.bincount(cell, values)[used] / members[used] for values in (x, z))
-    cell_x = np.clip(cell_x, x[0], x[-1])
-    ascending = np.argsort(cell_x)
-    used = used[ascending]
-    return cell_x[ascending], cell_z[ascending], used % 2 == 1, 1.0 * members[None, used]
+    total = np.bincount(cell, weights)
+    used = np.flatnonzero(total)
+    cell_x, cell_z = (np.bincount(cell, weights * each)[used] / total[used] for each in (x, z))
+    cell_x, members = np.clip(cell_x, x[0], x[-1]), np.bincount(cell, counts)[used]
+    return Points(cell_x, cell_z, used % 2 == 1, members, total[used]).ascending()

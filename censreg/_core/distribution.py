@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from censreg._core.compiled import summing
 from censreg._types import Bools, Floats
 
 # A probability within this distance of a step has reached it.
@@ -16,7 +17,7 @@ def past(y: Floats, top: Floats, strict: bool) -> Bools:
     return y > top if strict else y >= top
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True, eq=False)
 class Distribution:
     """Several product-limit curves that step at the same values.
 
@@ -55,7 +56,7 @@ class Distribution:
 
     def quantile(self, q: Floats, *, close: bool) -> Floats:
         """The ``(curves, len(q))`` quantiles. One in an open tail is NaN, or `top` if `close`."""
-        step = np.stack([(self.cdf < level - _ROUNDING).sum(axis=1) for level in q], axis=1)
+        step = np.array([curve.searchsorted(q - _ROUNDING) for curve in self.cdf])
         found = np.append(self.values, np.nan)[step]
         return np.where(np.isnan(found), self.top[:, None], found) if close else found
 
@@ -75,14 +76,27 @@ class Distribution:
         below = self.cdf[:, :-1] @ np.diff(self.values)
         return self.top - self.mass * (self.top - self.values[-1]) - below
 
-    def lower_moments(self, fraction: Floats) -> tuple[Floats, Floats]:
+    def lower_moments(self, fraction: float) -> Floats:
         """The mean and standard deviation of the lowest `fraction` of each open curve."""
-        fraction = np.minimum(fraction, self.mass)
-        centre = self.values[len(self.values) // 2]
-        powers = np.column_stack([self.values - centre, (self.values - centre) ** 2])
-        below = np.minimum(self.cdf[:, :-1], fraction[:, None]) @ np.diff(powers, axis=0)
-        first, second = (powers[-1] - below / fraction[:, None]).T
-        variance = second - first**2
+        return _lower_moments(self.values, self.cdf, fraction)
+
+
+@summing
+def _lower_moments(values: Floats, cdf: Floats, fraction: float) -> Floats:
+    moments, centre = np.empty((2, len(cdf)), np.float64), values[len(values) // 2]
+    for k in range(len(cdf)):
+        curve = cdf[k]
+        reached = fraction if fraction < curve[-1] else curve[-1]
+        first = second = 0.0
+        for j in range(len(values) - 1):
+            below = curve[j] if curve[j] < reached else reached
+            low, high = values[j] - centre, values[j + 1] - centre
+            first += below * (high - low)
+            second += below * (high * high - low * low)
+        last, extent = values[-1] - centre, values[-1] - values[0]
+        first, second = last - first / reached, last * last - second / reached
+        variance = second - first * first
         # What survives the subtraction at a single step is rounding, not spread.
-        variance[variance < 1e-13 * powers[:, 1].max()] = 0.0
-        return centre + first, np.sqrt(variance)
+        moments[0, k] = centre + first
+        moments[1, k] = np.sqrt(variance) if variance > 1e-13 * extent * extent else 0.0
+    return moments

@@ -3,9 +3,7 @@
 The product-limit estimator ignores the scale of its weights, so no kernel is normalised.
 """
 
-import numpy as np
-
-from censreg._types import Floats
+from censreg._core.compiled import compiled
 
 POWERS = {"biweight": 2, "epanechnikov": 1, "uniform": 0, "triweight": 3}
 
@@ -14,33 +12,30 @@ POWERS = {"biweight": 2, "epanechnikov": 1, "uniform": 0, "triweight": 3}
 EDGE = 1e-9
 
 
-def _raised(base: Floats, power: int) -> Floats:
-    """The positive part of `base` to a small whole power, overwriting `base`."""
+@compiled
+def _raised(base: float, power: int) -> float:
+    """The positive part of `base` to a small whole power."""
     if power == 0:
-        return (base > -2 * EDGE).astype(float)
-    np.maximum(base, 0.0, out=base)
-    if power == 3:
-        return base * base * base
-    return base if power == 1 else np.multiply(base, base, out=base)
+        return 1.0 if base > -2 * EDGE else 0.0
+    base = base if base > 0 else 0.0
+    return base * (base if power > 1 else 1.0) * (base if power > 2 else 1.0)
 
 
-def plain_kernel(u: Floats, power: int) -> Floats:
-    """Weights on -1 < u < 1; the uniform kernel includes both ends."""
-    base = u * u
-    return _raised(np.subtract(1.0 - EDGE, base, out=base), power)
+@compiled
+def plain_kernel(u: float, power: int) -> float:
+    """The weight on -1 < u < 1; the uniform kernel includes both ends."""
+    return _raised(1.0 - EDGE - u * u, power)
 
 
-def boundary_kernel(u: Floats, q: Floats, power: int) -> Floats:
-    """Müller and Wang's (1994) weights on -1 < u < q, which have first moment zero.
+@compiled
+def boundary_kernel(u: float, q: float, power: int) -> float:
+    """Müller and Wang's (1994) weight on -1 < u < q, which has first moment zero.
 
-    They are a beta density times the straight line that moves its mean to zero. At q = 1 this
-    is the plain kernel.
+    It is a beta density times the straight line that moves its mean to zero. At q = 1 this is
+    the plain kernel.
     """
-    a, b = power + 1, max(power, 1)
+    a, b = power + 1, power + (power == 0)
     mean = (1 + q) * a / (a + b) - 1
-    slope = mean / ((1 + q) ** 2 * a * b / ((a + b) ** 2 * (a + b + 1)))
-    weights = u * -slope
-    weights += 1 + slope * mean
-    weights *= _raised(u + (1.0 - EDGE), power)
-    weights *= _raised((q - EDGE) - u, b - 1)
-    return weights
+    slope = mean / ((1 + q) * (1 + q) * a * b / ((a + b) * (a + b) * (a + b + 1)))
+    line = u * -slope + (1 + slope * mean)
+    return line * _raised(u + (1.0 - EDGE), power) * _raised((q - EDGE) - u, b - 1)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from censreg._core.beran import Beran, Windows
+from censreg._core.beran import Beran, Points, Windows
 from censreg._core.kernels import POWERS
-from censreg._core.nodes import Nodes, density
+from censreg._core.nodes import density, territories
 from censreg._core.product_limit import tie_width
 from censreg._types import Bools, Floats, Ints
 
@@ -24,39 +24,43 @@ class _Inverse:
         return self._values[self._keys.searchsorted(2 * window + rng.random(len(window)), "right")]
 
 
-def _following(z: Floats, trend: Floats) -> float:
+def _following(z: Floats, trend: Floats, weights: Floats) -> float:
     """How far censoring values `z` follow the response's trend: 0 for a fixed limit, at most 1."""
     if len(z) < 2 or np.ptp(trend) == 0:
         return 1.0
-    centred = trend - trend.mean()
-    return float(np.clip(centred @ (z - z[0]) / (centred @ centred), 0.0, 1.0))
+    centred = trend - np.average(trend, weights=weights)
+    return float(np.clip(weights * centred @ (z - z[0]) / (weights @ centred**2), 0.0, 1.0))
 
 
 class LiDatta:
-    """Draws samples that resemble ``(x, z, event)``.
+    """Draws samples that resemble `points`.
 
     A window would count a trend as noise. So responses are drawn around the response's `trend`,
     and censoring times around as much of it as they follow. Mass that an estimate leaves over
     means an infinite response, or the largest censoring time.
     """
 
-    def __init__(self, x: Floats, z: Floats, event: Bools, trend: Floats) -> None:
-        self._order = np.argsort(x, kind="stable")
-        x, z, event, trend = x[self._order], z[self._order], event[self._order], trend[self._order]
-        self._trend, self._censoring_trend = trend, trend * _following(z[~event], trend[~event])
-        self.bandwidth = bandwidth = 0.3 * (x[-1] - x[0]) * min(1.0, (len(x) / 100) ** -0.2)
-        nodes = Nodes(x, bandwidth, density(len(x), exact=False, coarse=True) * 2)
-        self._window = np.repeat(np.arange(len(nodes.points)), np.diff(nodes.territories()))
-        beran = Beran(x, z - trend, event)
-        windows = beran.windows(np.zeros(len(nodes.points), np.intp), nodes.points, bandwidth)
+    def __init__(self, points: Points, trend: Floats) -> None:
+        self._order = np.argsort(points.x, kind="stable")
+        points, trend = Points._make(each[self._order] for each in points), trend[self._order]
+        x, z, event, counts, weights = points
+        self._passed = np.cumsum(counts).astype(np.int64)
+        size, following = self._passed[-1], _following(z[~event], trend[~event], weights[~event])
+        self._trend, self._censoring_trend = trend, trend * following
+        self.bandwidth = bandwidth = float(0.3 * (x[-1] - x[0]) * min(1.0, (size / 100) ** -0.2))
+        beran = Beran(points._replace(z=z - trend))
+        nodes = beran.nodes(bandwidth, density(size, exact=False, coarse=True) * 2)
+        self._window = np.repeat(np.arange(len(nodes)), np.diff(territories(x, nodes)))
+        windows = beran.windows(nodes, bandwidth)
         self._response = _Inverse(beran, windows, np.inf)
         # Events precede censorings in a tie, also when the censorings are what is estimated.
         later = z - self._censoring_trend + 3 * tie_width(z) * ~event
-        self._censoring = _Inverse(Beran(x, later, ~event), windows, float(later.max()))
+        censorings = Beran(points._replace(z=later, event=~event))
+        self._censoring = _Inverse(censorings, windows, float(later.max()))
 
     def draw(self, rng: np.random.Generator, size: int) -> tuple[Ints, Floats, Bools]:
         """Rows of the original sample, with a new z and status for each."""
-        position = rng.integers(len(self._order), size=size)
+        position = self._passed.searchsorted(rng.integers(self._passed[-1], size=size), "right")
         window = self._window[position]
         response = self._trend[position] + self._response.draw(rng, window)
         censoring = self._censoring_trend[position] + self._censoring.draw(rng, window)

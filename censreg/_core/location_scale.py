@@ -1,18 +1,17 @@
 """The location m(x) and scale sigma(x) of Heuchenne and Van Keilegom (2005, 2007)."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from censreg._core.beran import Beran
-from censreg._core.distribution import Distribution
-from censreg._core.nodes import Nodes, density
+from censreg._core.nodes import density
 from censreg._types import Floats
 
 _SCALE_FLOOR = 0.2
 # Curves are kept between the two passes up to this many numbers, and computed twice beyond it.
-_KEPT = 3_500_000
+_KEPT = 3_000_000
 
 
 @dataclass(frozen=True)
@@ -25,59 +24,47 @@ class Smoothing:
     varying: bool
     density: float
 
-    def coarse(self, rows: int, exact: bool) -> "Smoothing":
+    def coarse(self, rows: float, exact: bool) -> "Smoothing":
         """The same smoothing, at the density that suits resamples."""
         return replace(self, density=density(rows, exact, coarse=True))
 
 
-@dataclass(frozen=True)
-class LocationScale:
-    """`location` and `scale` are ``(samples, nodes)``."""
+class LocationScale(NamedTuple):
+    """A `location` and a `scale` at each of the ascending `nodes`."""
 
-    nodes: Nodes
+    nodes: Floats
     location: Floats
     scale: Floats
 
+    def location_at(self, x: Floats) -> Floats:
+        return np.interp(x, self.nodes, self.location)
 
-def location_scale(
-    beran: Beran, smoothing: Smoothing, bandwidths: Floats | None = None
-) -> LocationScale:
+    def scale_at(self, x: Floats) -> Floats:
+        return np.interp(x, self.nodes, self.scale)
+
+
+def location_scale(beran: Beran, smoothing: Smoothing) -> LocationScale:
     """The mean and standard deviation of the part of F(.|x) that every window reaches.
 
     The scale always comes from the plain kernel, because it collapses under the boundary kernel.
-    `bandwidths` gives each sample of the stack one of its own.
     """
-    nodes = Nodes(beran.x, smoothing.bandwidth, smoothing.density)
-    weights = nodes.weights(beran.counts)
-    node, sample = np.nonzero(weights.T)
-    bandwidth = smoothing.bandwidth if bandwidths is None else bandwidths[sample]
-    windows = beran.windows(sample, nodes.points[node], bandwidth)
-
-    def curves() -> Iterator[tuple[slice, Distribution, Distribution]]:
-        return beran.curves(windows, smoothing.power, smoothing.boundary)
-
-    def by_sample(values: Floats, fill: float) -> Floats:
-        table = np.full(weights.shape, fill)
-        table[sample, node] = values
-        return table
-
-    plain_mass, mass = np.empty((2, len(node)))
-    kept, size = [], 0
-    for chunk, plain, corrected in curves():
-        plain_mass[chunk], mass[chunk] = plain.mass, corrected.mass
-        size += plain.cdf.size
-        if size <= _KEPT:
-            kept.append((chunk, plain, corrected))
-    plain_fraction = by_sample(plain_mass, 1.0).min(axis=1)
-    fraction = by_sample(mass, 1.0).min(axis=1)
-
-    location, spread = np.zeros((2, len(node)))
-    for chunk, plain, corrected in kept if size <= _KEPT else curves():
-        location[chunk] = corrected.lower_moments(fraction[sample[chunk]])[0]
+    nodes = beran.nodes(smoothing.bandwidth, smoothing.density)
+    where = beran.windows(nodes, smoothing.bandwidth), smoothing.power, smoothing.boundary
+    kept, size, fraction, plain_fraction = [], 0, 1.0, 1.0
+    for chunk, plain, corrected in beran.curves(*where):
+        fraction = min(fraction, corrected.mass.min())
         if smoothing.varying:
-            spread[chunk] = plain.lower_moments(plain_fraction[sample[chunk]])[1]
-    scale = by_sample(spread, 0.0)
-    typical = ((scale * weights).sum(axis=1) / weights.sum(axis=1))[:, None]
-    scale = np.where(typical > 0, np.maximum(scale, _SCALE_FLOOR * typical), 1.0)
-    # Nodes that a resample leaves out get a harmless location: their rows count for nothing.
-    return LocationScale(nodes, by_sample(location, location.mean()), scale)
+            plain_fraction = min(plain_fraction, plain.mass.min())
+        if (size := size + plain.cdf.size) <= _KEPT:
+            kept.append((chunk, plain, corrected))
+
+    location, scale = np.empty(len(nodes)), np.ones(len(nodes))
+    for chunk, plain, corrected in kept if size <= _KEPT else beran.curves(*where):
+        location[chunk] = corrected.lower_moments(fraction)[0]
+        if smoothing.varying:
+            scale[chunk] = plain.lower_moments(plain_fraction)[1]
+    if smoothing.varying:
+        x, weights = beran.points.x, beran.points.weights
+        typical = np.interp(x, nodes, scale).dot(weights) / weights.sum()
+        scale = np.maximum(scale, _SCALE_FLOOR * typical if typical > 0 else 1.0)
+    return LocationScale(nodes, location, scale)

@@ -1,63 +1,53 @@
-"""The covariate values at which a smoother is computed, and interpolation between them."""
+"""The covariate values at which a smoother is computed. Between them it is interpolated."""
 
 import numpy as np
 
+from censreg._core.compiled import compiled
 from censreg._types import Floats, Ints
 
 EXACT_ROWS = 250
 COARSE = 4.0
 
 
-def density(rows: int, exact: bool, *, coarse: bool = False) -> float:
+def density(rows: float, exact: bool, *, coarse: bool = False) -> float:
     """Nodes per bandwidth. Small samples use every row; resamples can do with few nodes."""
     if exact or rows <= EXACT_ROWS:
         return np.inf
     return COARSE if coarse else float(np.clip(300_000 / rows, 8, 64))
 
 
-class Nodes:
-    """Some of the values of an ascending `x`, about `per_bandwidth` in each `bandwidth`.
+@compiled
+def nodes(x: Floats, counts: Floats, bandwidth: float, per_bandwidth: float) -> Floats:
+    """Some of the distinct values of an ascending `x`, about `per_bandwidth` in each `bandwidth`.
 
-    The nodes include both extremes, both sides of every gap, and evenly spaced ranks, which
-    serve the crowded end of a skewed covariate.
+    They include both extremes, both sides of every gap, and evenly spaced ranks, which serve the
+    crowded end of a skewed covariate.
     """
+    rows, size = len(x), 0.0
+    for i in range(rows):
+        size += counts[i]
+    spacing, extent = bandwidth / per_bandwidth, x[-1] - x[0]
+    every = not (spacing * size > extent > 0)
+    cells = 1.0 if every else np.ceil(extent / spacing - 1e-6)
+    ranks = 1.0 if every else np.floor(per_bandwidth) + 1
+    step, stride, gap = extent / cells, (size - 1) / ranks, spacing * (1 + 1e-6)
+    points, found = np.empty(rows, np.float64), 0
+    cell, rising, falling, passed = 1.0, 0.0, ranks - 1, 0.0
+    for i in range(rows):
+        before, after = x[i - (i > 0)], x[i + (i < rows - 1)]
+        chosen = every or x[i] - before > gap or after - x[i] > gap
+        while cell < cells and cell * step + x[0] - x[i] < after - (cell * step + x[0]):
+            chosen, cell = True, cell + 1
+        passed += counts[i]
+        while rising < ranks and np.floor(rising * stride) < passed:
+            chosen, rising = True, rising + 1
+        while falling >= 0 and size - 1 - np.floor(falling * stride) < passed:
+            chosen, falling = True, falling - 1
+        if chosen and (found == 0 or x[i] > points[found - 1]):
+            points[found], found = x[i], found + 1
+    return points[:found]
 
-    def __init__(self, x: Floats, bandwidth: float, per_bandwidth: float) -> None:
-        self._x = x
-        spacing, extent = bandwidth / per_bandwidth, x[-1] - x[0]
-        chosen = x
-        if spacing * len(x) > extent > 0:
-            grid = np.linspace(x[0], x[-1], int(np.ceil(extent / spacing - 1e-6)) + 1)[1:-1]
-            above = np.searchsorted(x, grid)
-            nearest = above - (grid - x[above - 1] < x[above] - grid)
-            ranks = np.linspace(0, len(x) - 1, int(per_bandwidth) + 2).astype(np.intp)
-            gaps = np.flatnonzero(np.diff(x) > spacing * (1 + 1e-6))
-            chosen = x[np.concatenate([nearest, ranks, len(x) - 1 - ranks, gaps, gaps + 1])]
-        self.points = np.unique(chosen)
-        self._starts = np.searchsorted(x, self.points)
-        self._sizes = np.diff(self._starts, append=len(x))
-        widths = np.diff(self.points, append=np.inf)
-        self._share = (x - self._spread(self.points)) / self._spread(widths)
 
-    def _spread(self, values: Floats) -> Floats:
-        return np.repeat(values, self._sizes, axis=-1)
-
-    def to_rows(self, values: Floats) -> Floats:
-        """Interpolate ``(samples, nodes)`` values to ``(samples, rows)``."""
-        rows = self._spread(np.diff(values, append=values[:, -1:]))
-        rows *= self._share
-        rows += self._spread(values)
-        return rows
-
-    def weights(self, counts: Floats | None) -> Floats:
-        """How much of each sample's rows each node stands for: the transpose of `to_rows`."""
-        counts = np.ones((1, len(self._x))) if counts is None else counts
-        passed_on = np.add.reduceat(counts * self._share, self._starts, axis=1)
-        weights = np.add.reduceat(counts, self._starts, axis=1) - passed_on
-        weights[:, 1:] += passed_on[:, :-1]
-        return weights
-
-    def territories(self) -> Ints:
-        """The ``nodes + 1`` row numbers that divide the rows among their nearest nodes."""
-        halfway = (self.points[1:] + self.points[:-1]) / 2
-        return np.concatenate([[0], np.searchsorted(self._x, halfway), [len(self._x)]])
+def territories(x: Floats, points: Floats) -> Ints:
+    """The ``points + 1`` row numbers that divide an ascending `x` among the nearest `points`."""
+    return np.concatenate([[0], np.searchsorted(x, (points[1:] + points[:-1]) / 2), [len(x)]])

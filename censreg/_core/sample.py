@@ -7,45 +7,102 @@ import numpy as np
 from censreg._types import Bools, Floats, Ints
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True, eq=False)
 class Sample:
-    """A right-censored sample.
+    """A weighted sample. If it is censored on one side only, that is the right.
 
     Attributes
     ----------
     basis : (rows, p)
-        The design, orthonormal in the full sample. Resamples keep its columns, so that their
-        coefficients keep their meaning.
+        The design, stored by columns, and orthonormal under the weights of the full sample.
+        Resamples keep its columns, so that their coefficients keep their meaning.
     z, event : (rows,)
         The response, and whether it was observed.
+    counts : (rows,)
+        How many rows each stands for: at least 1.
+    weights : (rows,)
+        `counts` times the sampling weights, which have mean 1.
     intercept
         Whether the first column of `basis` is constant.
     covariate : (rows,) or None
         What the spread may depend on. None means the fitted values.
     direct
         Whether `covariate` alone determines the design, so that z can be smoothed on it.
+    levels
+        If `covariate` holds the codes of a factor, the number of its levels; otherwise 0.
+    bounds : (2, rows) or None
+        The lower and upper ends, if there are intervals or limits on both sides. z is then the
+        exact value, the finite end or the midpoint.
+    entry : (rows,) or None
+        The response at which each row came under observation.
+    spread : (rows, k) or None
+        The design of a model for the log of the scale, orthonormal like `basis`.
+    mirrored
+        Whether the user's response is minus this one, as it is under left censoring.
     """
 
     basis: Floats
     z: Floats
     event: Bools
+    counts: Floats
+    weights: Floats
     intercept: bool
-    covariate: Floats | None
-    direct: bool
+    covariate: Floats | None = None
+    direct: bool = False
+    levels: int = 0
+    bounds: Floats | None = None
+    entry: Floats | None = None
+    spread: Floats | None = None
+    mirrored: bool = False
 
     def __len__(self) -> int:
         return len(self.z)
 
-    def take(self, rows: Ints) -> "Sample":
-        """The sample made of these rows."""
-        covariate = None if self.covariate is None else self.covariate[rows]
-        basis = self.basis.take(rows, axis=0)
-        return Sample(basis, self.z[rows], self.event[rows], self.intercept, covariate, self.direct)
+    @property
+    def size(self) -> float:
+        """The number of rows that the sample stands for."""
+        return float(self.counts.sum())
 
-    def repeat(self, counts: Floats) -> "Sample":
-        """The sample in which each row stands as often as it is counted."""
-        return self.take(np.repeat(np.arange(len(self)), counts.astype(np.intp)))
+    @property
+    def informative(self) -> Bools:
+        """The rows that count towards degrees of freedom: the events, or among intervals all."""
+        return self.event if self.bounds is None else np.ones(len(self), dtype=bool)
+
+    @property
+    def events(self) -> float:
+        """The number of `informative` rows that the sample stands for."""
+        return float(self.counts.dot(self.informative))
+
+    @property
+    def weighted(self) -> bool:
+        """Whether there are sampling weights."""
+        return not np.allclose(self.weights, self.counts, rtol=1e-12, atol=0)
+
+    def take(self, rows: Ints, counts: Floats | None = None) -> "Sample":
+        """The sample made of these rows, with their own counts or with new ones."""
+        own, weights = self.counts[rows], self.weights[rows]
+        return Sample(
+            self.basis.T.take(rows, axis=1).T,
+            self.z[rows],
+            self.event[rows],
+            own if counts is None else counts,
+            weights if counts is None else weights / own * counts,
+            self.intercept,
+            None if self.covariate is None else self.covariate[rows],
+            self.direct,
+            self.levels,
+            None if self.bounds is None else self.bounds.take(rows, axis=1),
+            None if self.entry is None else self.entry[rows],
+            None if self.spread is None else self.spread[rows],
+            self.mirrored,
+        )
 
     def index(self, fitted: Floats) -> Floats:
-        """The values to smooth on, in the shape of `fitted`."""
-        return fitted if self.covariate is None else np.broadcast_to(self.covariate, fitted.shape)
+        """The values on which the spread may depend."""
+        return fitted if self.covariate is None else self.covariate
+
+
+def thinned(order: Ints, counts: Floats, step: int) -> tuple[Ints, Floats]:
+    """Every `step`-th of the counted rows, taken in `order`: the rows, and how often each is."""
+    taken = np.diff((np.cumsum(counts[order]) + (step - 1 - step // 2)) // step, prepend=0.0)
+    return order[taken > 0], taken[taken > 0]

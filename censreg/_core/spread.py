@@ -1,20 +1,25 @@
 """Whether the residuals' spread varies along an index, and a smooth estimate of how."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
 
+from censreg._core.compiled import compiled, summing
 from censreg._core.kernels import POWERS, plain_kernel
-from censreg._core.product_limit import Residuals
-from censreg._types import Bools, Floats
+from censreg._core.product_limit import mend_order, tail_means, tie_width
+from censreg._core.sample import Sample
+from censreg._types import Floats, Ints
 
 _GRID = 49
+_BIWEIGHT = POWERS["biweight"]
+MAX_ROUNDS = 40
+# A scale has settled when no row's changes by this fraction in a round.
+SETTLED = 2e-3
 
 
-@dataclass(frozen=True)
-class SpreadTest:
-    """A score test of a constant scale against a quadratic trend in the residuals' size."""
+class SpreadTest(NamedTuple):
+    """A score test of a constant scale against a trend in the residuals' size."""
 
     statistic: float
     df: int
@@ -27,85 +32,172 @@ class SpreadTest:
     def varying(self) -> bool:
         return self.pvalue < 0.05
 
-
-def sizes(residuals: Floats, event: Bools, counts: Floats | None = None) -> Floats:
-    """|residual| for an event, and E[|error| given error > residual] for a censored row."""
-    return np.abs(residuals) + Residuals.of(residuals, event, counts).shortfall(absolute=True)
-
-
-def spread_test(residuals: Floats, event: Bools, index: Floats, z: Floats) -> SpreadTest:
-    """Test one sample's residuals. `z` tells real residuals from the rounding of a perfect fit."""
-    size = sizes(residuals[None], event)[0]
-    size -= size.mean()
-    if np.ptp(index) <= 1e-12 * np.abs(index).max() or np.ptp(size) <= 1e-12 * np.abs(z).max():
-        return SpreadTest(0.0, 0)
-    c = (index - index.mean()) / index.std()
-    U = np.stack([c * size, (c * c - 1) * size])
-    values, vectors = np.linalg.eigh(U @ U.T)
-    kept = values > 1e-12 * values[-1]
-    along = (U.sum(axis=1) @ vectors)[kept]
-    return SpreadTest(float(along**2 @ (1 / values[kept])), int(kept.sum()))
+    @property
+    def strength(self) -> float:
+        """The statistic; for a factor of many levels, the one on 2 df with the same p-value."""
+        return self.statistic if self.df <= 2 else -2 * float(np.log(max(self.pvalue, 1e-300)))
 
 
-@dataclass(frozen=True)
-class SpreadCurve:
-    """For each sample, a scale function on an even grid from `lo` to `hi`."""
+def sizes(sample: Sample, residuals: Floats, order: Ints) -> Floats:
+    """|residual| for an event, and E[|error| given error > residual] for a censored row.
 
-    lo: Floats
-    hi: Floats
-    values: Floats
-
-    def __call__(self, index: Floats) -> Floats:
-        """The ``(samples, rows)`` scales, held constant beyond either end."""
-        cell, share = _cells(index, self.lo, self.hi)
-        below = self.values.take(cell)
-        return below + share * (self.values.take(cell + 1) - below)
-
-    def raised(self, power: float) -> "SpreadCurve":
-        return SpreadCurve(self.lo, self.hi, self.values**power)
-
-
-def _cells(index: Floats, lo: Floats, hi: Floats) -> tuple[np.ndarray, Floats]:
-    """Each row's grid cell in the flattened stack, and how far across the cell it lies."""
-    position = np.clip((index - lo) * ((_GRID - 1) / np.where(hi > lo, hi - lo, 1.0)), 0, _GRID - 1)
-    cell = np.minimum(position.astype(np.intp), _GRID - 2)
-    return cell + _GRID * np.arange(len(index))[:, None], position - cell
-
-
-def smooth_spread(index: Floats, size: Floats, counts: Floats | None = None) -> SpreadCurve:
-    """Binned local linear regression of the residuals' `size` on `index`, kept above zero.
-
-    Both the bandwidth and the floor shrink slowly as the sample grows.
+    `order` is mended to the residuals' risk order on the way.
     """
-    counts = np.ones(index.shape) if counts is None else counts
-    shrink = min(1.0, (index.shape[1] / 100) ** -0.2)
-    lo = np.where(counts > 0, index, np.inf).min(axis=1, keepdims=True)
-    hi = np.where(counts > 0, index, -np.inf).max(axis=1, keepdims=True)
-    cell, share = _cells(index, lo, hi)
-
-    def binned(values: Floats) -> Floats:
-        length = len(index) * _GRID
-        upper = np.bincount(cell.ravel(), (values * share).ravel(), length)
-        total = np.bincount(cell.ravel(), values.ravel(), length) - upper
-        total[1:] += upper[:-1]
-        return np.asarray(total, dtype=float).reshape(-1, _GRID)
-
-    rows, total = binned(counts), binned(counts * size)
-    mean = total.sum(axis=1, keepdims=True) / rows.sum(axis=1, keepdims=True)
-    grid = np.linspace(0, 1 / (0.7 * shrink), _GRID)
-    u = np.subtract.outer(grid, grid)
-    kernel = plain_kernel(u, POWERS["biweight"])
-    # A trace of the overall mean, and of a flat slope, settles windows that hold too few rows.
-    s0, s1, s2 = rows @ kernel + 1e-6, rows @ (kernel * u), rows @ (kernel * u * u) + 1e-3
-    t0, t1 = total @ kernel + 1e-6 * mean, total @ (kernel * u)
-    values = np.maximum((s2 * t0 - s1 * t1) / (s0 * s2 - s1 * s1), 0.15 * shrink * mean)
-    return SpreadCurve(lo, hi, np.where(mean > 0, values / np.where(mean > 0, mean, 1.0), 1.0))
+    mend_order(residuals, sample.event, order)
+    return tail_means(np.abs(residuals), sample.event, sample.weights, order)
 
 
-def fit_spread(residuals: Floats, event: Bools, index: Floats) -> SpreadCurve:
-    """The scale function of one sample's residuals, refined with its own standardisation."""
-    scale: Floats = np.ones((1, len(index)))
-    for _ in range(4):
-        curve = smooth_spread(index[None], scale * sizes(residuals / scale, event))
-        scale = curve(index[None])
-    return curve
+def spread_test(sample: Sample, size: Floats, index: Floats) -> SpreadTest:
+    """Test the residuals' `size` against a quadratic in `index`, or against a factor's levels."""
+    weights = sample.weights
+    if not sample.levels:
+        return SpreadTest(*_quadratic_test(size, index, sample.z, weights, sample.counts))
+    codes, scores = index.astype(np.intp), weights * (size - np.average(size, weights=weights))
+    variance = np.bincount(codes, scores**2 / sample.counts)
+    used = variance > 1e-24 * np.abs(sample.z).max() ** 2
+    if used.sum() < 2:
+        return SpreadTest(0.0, 0)
+    total, share = (np.bincount(codes, v)[used] / variance[used] ** 0.5 for v in (scores, weights))
+    statistic = total @ total - (total @ share) ** 2 / (share @ share)
+    return SpreadTest(max(float(statistic), 0.0), int(used.sum()) - 1)
+
+
+@summing
+def _moments(values: Floats, weights: Floats) -> tuple[float, float]:
+    """The weighted mean and standard deviation."""
+    total = mean = variance = 0.0
+    for i in range(len(values)):
+        total += weights[i]
+        mean += weights[i] * values[i]
+    mean /= total
+    for i in range(len(values)):
+        variance += weights[i] * (values[i] - mean) * (values[i] - mean)
+    return mean, np.sqrt(variance / total)
+
+
+@summing
+def _quadratic_test(
+    size: Floats, index: Floats, z: Floats, weights: Floats, counts: Floats
+) -> tuple[float, int]:
+    """`z` tells real residuals from the rounding of a perfect fit."""
+    centre, unit = _moments(index, weights)
+    typical, scatter = _moments(size, weights)
+    level, extent = _moments(z, weights)
+    if unit <= 1e-12 * abs(centre) or scatter <= 1e-12 * (abs(level) + extent):
+        return 0.0, 0
+    u = v = uu = uv = vv = 0.0
+    for i in range(len(size)):
+        c, score = (index[i] - centre) / unit, weights[i] * (size[i] - typical)
+        a, b = c * score, (c * c - 1) * score
+        u, v = u + a, v + b
+        uu, uv, vv = uu + a * a / counts[i], uv + a * b / counts[i], vv + b * b / counts[i]
+    determinant = uu * vv - uv * uv
+    if determinant <= 1e-12 * (uu + vv) * (uu + vv):
+        return (u * u + v * v) / (uu + vv), 1
+    return (u * u * vv - 2 * u * v * uv + v * v * uu) / determinant, 2
+
+
+class Ranked(NamedTuple):
+    """Each row's `rank` and `position` along an index, both in [0, 1], and its distinct values.
+
+    The position is the mean of the rank and the value. Smoothing on it serves both the crowded
+    and the sparse end of a skewed index.
+    """
+
+    rank: Floats
+    position: Floats
+    distinct: int
+
+    @classmethod
+    def of(cls, index: Floats, weights: Floats) -> "Ranked":
+        return cls(*_ranked(index, weights, index.argsort(), tie_width(index)))
+
+
+@compiled
+def _ranked(index: Floats, weights: Floats, order: Ints, tie: float) -> tuple[Floats, Floats, int]:
+    rows = len(index)
+    rank, position = np.empty(rows, np.float64), np.empty(rows, np.float64)
+    start, distinct, below, passed = 0, 0, 0.0, 0.0
+    for i in range(rows):
+        passed += weights[order[i]]
+        if i == rows - 1 or index[order[i + 1]] - index[order[i]] > tie:
+            for j in range(start, i + 1):
+                rank[order[j]] = (below + passed) / 2
+            start, distinct, below = i + 1, distinct + 1, passed
+    first, last = order[0], order[-1]
+    lowest, per_rank = rank[first], 0.5 / (rank[last] - rank[first]) if distinct > 1 else 0.0
+    per_value = 0.5 / (index[last] - index[first]) if distinct > 1 else 0.0
+    for i in range(rows):
+        position[i] = (rank[i] - lowest) * per_rank + (index[i] - index[first]) * per_value
+        rank[i] /= passed
+    return rank, position, distinct
+
+
+def smooth_spread(sample: Sample, size: Floats, position: Floats, rows: float) -> Floats:
+    """Each row's scale, relative to the mean, from the residuals' `size`.
+
+    It is a local linear regression on `position`, or for a factor each level's mean. It is kept
+    above a floor, which like the bandwidth shrinks slowly as the number of `rows` grows.
+    """
+    shrink = min(1.0, (rows / 100) ** -0.2)
+    if not sample.levels:
+        return _local_linear(position, size, sample.weights, 0.7 * shrink, 0.15 * shrink)
+    codes, weights = position.astype(np.intp), sample.weights
+    mean = max(size.dot(weights) / weights.sum(), 1e-300)
+    # One more row of the mean size steadies a rare level.
+    level = (np.bincount(codes, weights * size) / mean + 1) / (np.bincount(codes, weights) + 1)
+    return np.maximum(level, 0.15 * shrink)[codes]
+
+
+@compiled
+def _local_linear(
+    position: Floats, size: Floats, weights: Floats, bandwidth: float, floor: float
+) -> Floats:
+    table = np.empty((4, _GRID + 1), np.float64)
+    rows, total, kernel, curve = table[0], table[1], table[2], table[3]
+    step, mean = 1 / (bandwidth * (_GRID - 1)), _moments(size, weights)[0]
+    for j in range(_GRID + 1):
+        rows[j], total[j], kernel[j], curve[j] = 0.0, 0.0, plain_kernel(j * step, _BIWEIGHT), 1.0
+    for i in range(len(size)):
+        place = position[i] * (_GRID - 1) if 0 <= position[i] <= 1.001 else 0.0
+        cell = int(place)
+        upper = weights[i] * (place - cell)
+        rows[cell] += weights[i] - upper
+        rows[cell + 1] += upper
+        total[cell] += (weights[i] - upper) * size[i]
+        total[cell + 1] += upper * size[i]
+    for j in range(_GRID if mean > 0 else 0):
+        # A trace of the overall mean, and of a flat slope, settles windows that hold too few rows.
+        s0, s1, s2, t0, t1 = 1e-6, 0.0, 1e-3, 1e-6 * mean, 0.0
+        for k in range(_GRID):
+            u, weight = (k - j) * step, kernel[abs(k - j)]
+            s0, s1, s2 = (
+                s0 + weight * rows[k],
+                s1 + weight * u * rows[k],
+                s2 + weight * u * u * rows[k],
+            )
+            t0, t1 = t0 + weight * total[k], t1 + weight * u * total[k]
+        value = (s2 * t0 - s1 * t1) / (s0 * s2 - s1 * s1) / mean
+        curve[j] = value if value > floor else floor
+    scale = np.empty(len(size), np.float64)
+    for i in range(len(size)):
+        place = position[i] * (_GRID - 1) if 0 <= position[i] <= 1.001 else 0.0
+        cell = int(place)
+        scale[i] = curve[cell] + (place - cell) * (curve[cell + 1] - curve[cell])
+    return scale
+
+
+def positions(sample: Sample, index: Floats) -> Floats:
+    """What `smooth_spread` smooths on."""
+    return index if sample.levels else Ranked.of(index, sample.weights).position
+
+
+def fit_spread(sample: Sample, residuals: Floats, index: Floats) -> Floats:
+    """The scale of each of these residuals, refined with its own standardisation."""
+    scale, order, position = np.ones(len(index)), np.arange(len(index)), positions(sample, index)
+    for _ in range(MAX_ROUNDS):
+        size = scale * sizes(sample, residuals / scale, order)
+        scale, last = smooth_spread(sample, size, position, sample.size), scale
+        if np.abs(scale / last - 1).max() < SETTLED:
+            break
+    return scale

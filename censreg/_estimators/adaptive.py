@@ -1,101 +1,158 @@
 """Buckley-James reweighted by an estimated scale function, as far as the data call for one."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from censreg._core.least_squares import apply, inverse_gram
-from censreg._core.product_limit import Residuals
-from censreg._core.sample import Sample
-from censreg._core.sorting import ascending
-from censreg._core.spread import sizes, smooth_spread
+from censreg._core import spread
+from censreg._core.buckley_james import iterate
+from censreg._core.least_squares import inverse_gram
+from censreg._core.product_limit import shortfall
+from censreg._core.reach import parts, reach
+from censreg._core.sample import Sample, thinned
+from censreg._errors import check_choice
 from censreg._estimators import bj
-from censreg._estimators.estimate import Estimate, Refit
-from censreg._types import Floats
+from censreg._estimators.estimate import Estimate, Refit, Scores
+from censreg._estimators.findings import ScaleModel
+from censreg._types import Floats, Ints
 
-_ROUNDS, _STEPS, _AVERAGED = 6, 3, 3
-# The rounds that are not averaged use at most twice this many rows.
-_WARM_UP_ROWS = 125_000
+SCALES = ("auto", "constant", "varying")
+_STEPS_PER_ROUND = 3
+# The first rounds use at most twice this many rows.
+_WARM_UP_ROWS = 50_000
+# A resample's scale need not settle as closely as the fit's.
+_ROUGH = 0.02
 
 
-@dataclass(frozen=True)
-class _Reweighted:
+def _ramp(value: float, low: float, high: float) -> float:
+    return min(max((value - low) / (high - low), 0.0), 1.0)
+
+
+def scale_model(
+    sample: Sample, fitted: Floats, order: Ints, scale: str, carried: float = 0.0
+) -> ScaleModel:
+    """How far to trust local information, and a varying scale, given a pilot's `fitted` values.
+
+    `carried` is added to the root of the test's statistic.
+    """
+    index, size = sample.index(fitted), spread.sizes(sample, sample.z - fitted, order)
+    least, mass = reach(sample, parts(sample, index), order)
+    trust = _ramp(least, 0.15, 0.40)
+    if scale != "auto":
+        return ScaleModel(float(scale == "varying"), None, trust)
+    test = spread.spread_test(sample, size, index)
+    strength = (test.strength**0.5 + carried) ** 2
+    need = min(1.0, 1.3 * (1 - 5 / strength)) if strength > 5 else 0.0
+    # A varying scale moves the mean only through the tail, which a plateau does not show.
+    allowed = trust * _ramp(mass, 0.60, 0.85)
+    return ScaleModel(allowed * need, test, trust, allowed)
+
+
+class Reweighted(NamedTuple):
+    """Coefficients, and the scale of each row."""
+
     coef: Floats
-    synthetic: Floats
-    weights: Floats
+    scale: Floats
 
 
-def _reweight(sample: Sample, counts: Floats | None, coef: Floats, power: float) -> _Reweighted:
+def _weighted_steps(
+    sample: Sample, fit: Reweighted, order: Ints, tol: float, steps: int, floor: float = 0.0
+) -> Floats:
+    """Buckley-James on the rows divided by their scale, which weights them by 1 / scale^2."""
+    basis = sample.basis / fit.scale[:, None]
+    rows = Sample(basis, sample.z / fit.scale, sample.event, sample.counts, sample.weights, False)
+    inverse = inverse_gram(basis, sample.weights)
+    return iterate(rows, inverse, fit.coef, tol, steps, floor=floor, order=order).coef
+
+
+def _settled(sample: Sample, fit: Reweighted, order: Ints, rows: float, tol: float) -> Reweighted:
     """Alternate between smoothing the residuals' sizes and weighted Buckley-James steps."""
-    rounds, failed = [], np.zeros(len(coef), dtype=bool)
-    rows, curve, stride = sample, None, len(sample) // _WARM_UP_ROWS
-    if counts is None and stride > 1:
-        rows = sample.take(np.arange(stride // 2, len(sample), stride))
-    scale: Floats = np.ones((len(coef), len(rows)))
-    for number in range(_ROUNDS):
-        if curve and rows is not sample and number == _ROUNDS - _AVERAGED:
-            rows, scale = sample, curve(sample.index(coef @ sample.basis.T))
-        basis, z, event = rows.basis, rows.z, rows.event
-        fitted = coef @ basis.T
-        index = rows.index(fitted)
-        size = scale * sizes((z - fitted) / scale, event, counts)
-        curve = smooth_spread(index, size, counts).raised(power)
-        scale = curve(index)
-        weights = (1.0 if counts is None else counts) / (scale * scale)
-        inverse = inverse_gram(basis, weights)
-        failed |= np.isnan(inverse[:, 0, 0])
-        inverse[failed] = 0.0
-        for _ in range(_STEPS):
-            residuals = Residuals.of((z - coef @ basis.T) / scale, event, counts)
-            synthetic = z + scale * residuals.shortfall()
-            coef = apply(inverse, (weights * synthetic) @ basis)
-        rounds.append(coef)
-    coef = np.where(failed[:, None], np.nan, np.mean(rounds[-_AVERAGED:], axis=0))
-    return _Reweighted(coef, synthetic, weights)
+    position = None
+    for _ in range(spread.MAX_ROUNDS):
+        fitted = sample.basis.dot(fit.coef)
+        if position is None or sample.covariate is None:
+            position = spread.positions(sample, sample.index(fitted))
+        size = fit.scale * spread.sizes(sample, (sample.z - fitted) / fit.scale, order)
+        scale = spread.smooth_spread(sample, size, position, rows)
+        change = np.abs(scale / fit.scale - 1).max()
+        coef = _weighted_steps(sample, Reweighted(fit.coef, scale), order, 0.0, _STEPS_PER_ROUND)
+        fit = Reweighted(coef, scale)
+        if change < tol:
+            break
+    return fit
 
 
-def _refit(sample: Sample, counts: Floats, *, pilot: Refit, power: float) -> Floats:
-    coef = pilot(sample, counts)
-    if (found := ~np.isnan(coef[:, 0])).any():
-        coef[found] = _reweight(sample, counts[found], coef[found], power).coef
-    return coef
+def reweight(
+    sample: Sample, coef: Floats, order: Ints, power: float, restart: bj.Restart | None = None
+) -> Reweighted:
+    """Let the scale settle, raise it to the `power`, and run weighted Buckley-James to its end.
+
+    Shrinking the scale inside the loop would shrink it many times over. A resample brings its
+    `restart`.
+    """
+    start, rows = Reweighted(coef, np.ones(len(sample))), sample.size
+    if (step := int(rows // _WARM_UP_ROWS)) > 1:
+        part = sample.take(*thinned(order, sample.counts, step))
+        first = Reweighted(coef, np.ones(len(part)))
+        first = _settled(part, first, np.arange(len(part)), rows, spread.SETTLED)
+        known, index = (each.index(each.basis @ first.coef) for each in (part, sample))
+        by_index = known.argsort()
+        start = Reweighted(first.coef, np.interp(index, known[by_index], first.scale[by_index]))
+    coef, scale = _settled(
+        sample, start, order, rows, _ROUGH / power if restart else spread.SETTLED
+    )
+    end = Reweighted(coef, scale**power)
+    if restart:
+        limits = restart.tol, restart.max_iter, restart.floor
+    else:
+        limits = bj.tolerance(sample) * bj.slowness(sample), bj.MAX_ITER, bj.rounding(sample)
+    return Reweighted(_weighted_steps(sample, end, order, *limits), end.scale)
 
 
-def fit(sample: Sample) -> Estimate:
-    """The adaptive estimate. It is Buckley-James itself unless the spread test's T exceeds 5."""
+@dataclass(frozen=True, eq=False)
+class Restart:
+    """Fits a resample, which finds its own test, trust and power.
+
+    A resample of part of the `rows` shows the whole sample's `evidence` of a varying scale only
+    in part, so the rest is carried over.
+    """
+
+    pilot: bj.Restart
+    scale: str
+    rows: float
+    evidence: float
+
+    @classmethod
+    def of(cls, pilot: bj.Pilot, scale: str, model: ScaleModel) -> "Restart":
+        evidence = model.test.strength**0.5 if model.test else 0.0
+        return cls(pilot.refitter(), scale, pilot.sample.size, evidence)
+
+    def fit(self, sample: Sample, inverse: Floats) -> tuple[Floats, Floats | float, float]:
+        """The coefficients, the scale and the trust."""
+        order, share = np.arange(len(sample)), sample.size / self.rows
+        coef = self.pilot(sample, inverse, order)
+        carried = self.evidence * (1 - share**0.5) if share < 0.6 else 0.0
+        model = scale_model(sample, sample.basis.dot(coef), order, self.scale, carried)
+        if not model.power:
+            return coef, 1.0, model.trust
+        return *reweight(sample, coef, order, model.power, self.pilot), model.trust
+
+    def __call__(self, sample: Sample) -> Floats:
+        return self.fit(sample, inverse_gram(sample.basis, sample.weights))[0]
+
+
+def fit(sample: Sample, *, scale: str = "auto") -> Estimate:
+    """The adaptive estimate. It is Buckley-James itself where the power of the scale is 0."""
+    check_choice("scale", scale, SCALES)
     pilot = bj.pilot(sample)
-    spread = pilot.test_spread(sample)
-    power = min(1.0, 1.2 * (1 - 5 / spread.statistic)) if spread.statistic > 5 else 0.0
-    test = f"test of a constant scale: p = {spread.pvalue:.2g}"
-    start = Estimate(
-        pilot.coef,
-        bj.impute(sample, pilot.coef[None])[0],
-        pilot.refit,
-        scale="constant",
-        spread=spread,
-        convergence=pilot.convergence,
-        path=pilot.path,
-        facts={
-            "Scale model": f"constant, so this is Buckley-James ({test})",
-            "Iteration": str(pilot.convergence),
-        },
-        cautions=pilot.cautions,
-    )
-    if power == 0:
-        return start
-    # In the order of their residuals, the rows of a large sample are read almost in sequence.
-    order = ascending(sample.z - pilot.fitted)
-    end = _reweight(sample.take(order), None, pilot.coef[None], power)
-    synthetic, weights = np.empty((2, len(sample)))
-    synthetic[order], weights[order] = end.synthetic[0], end.weights[0]
-    return replace(
-        start,
-        coef=end.coef[0],
-        synthetic=synthetic,
-        weights=weights,
-        refit=partial(_refit, pilot=pilot.refit, power=power),
-        scale="varying",
-        facts={"Scale model": f"varying with {{index}}, used to the power {power:.2g} ({test})"},
-        cautions=(),
-    )
+    order = pilot.order.copy()
+    model = scale_model(sample, sample.basis @ pilot.coef, order, scale)
+    refitter: partial[Refit] = partial(Restart.of, pilot, scale, model)
+    if not model.power:
+        return pilot.estimate(refitter, model)
+    coef, s = reweight(sample, pilot.coef, order, model.power)
+    residuals = (sample.z - sample.basis @ coef) / s
+    synthetic = sample.z + s * shortfall(residuals, sample.event, sample.weights)
+    return Estimate(coef, synthetic, refitter, Scores(synthetic, s**-2), (model, pilot.iteration))

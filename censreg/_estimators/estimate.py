@@ -1,102 +1,75 @@
 """What every estimator returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
 
-from censreg._core.location_scale import Smoothing
+import numpy as np
+
+from censreg._core.laws import Law
 from censreg._core.sample import Sample
-from censreg._core.spread import SpreadTest
+from censreg._estimators.findings import MaximumLikelihood
 from censreg._types import Floats
 
-# The `tolerated_limit` of a method that cannot borrow the tail beyond a limit from other rows.
-NO_BORROWED_TAIL = 0.1
+T = TypeVar("T")
 
-Refit = Callable[[Sample, Floats], Floats]
-Equations = Callable[[Sample, Floats], tuple[Floats, Floats]]
+# Maps a resample to its coefficients, followed by any other parameters, or raises `Singular`.
+Refit = Callable[[Sample], Floats]
 
 
-@dataclass(frozen=True)
-class Convergence:
-    """How a Buckley-James iteration ended.
+class Scores(NamedTuple):
+    """Least-squares scores for an empirical likelihood that the bootstrap calibrates.
 
-    Attributes
-    ----------
-    status : {"converged", "cycle", "max_iter"}
-        At a fixed point; in a cycle, whose mean is the estimate; or at the cap, where the mean
-        of the last iterates is.
-    n_iter : int
-        The number of steps taken.
-    period : int or None
-        The length of the cycle: 1 at a fixed point, None at the cap.
+    `response` and `weights` (on top of the sample's) are those of the least squares. With
+    `by_factor` the calibration scales the statistic, and otherwise the hypothesis's distance.
     """
 
-    status: str
-    n_iter: int
-    period: int | None
-
-    def __str__(self) -> str:
-        if self.status == "converged":
-            return f"converged in {self.n_iter} steps"
-        if self.status == "cycle":
-            return f"cycle of {self.period} after {self.n_iter} steps; its mean is reported"
-        return f"stopped at max_iter={self.n_iter}; the mean of the last steps is reported"
+    response: Floats
+    weights: Floats | float = 1.0
+    by_factor: bool = False
 
 
-@dataclass(frozen=True)
-class Curves:
-    """The location and scale that a smoother used, at ascending values of its index."""
-
-    index: Floats
-    location: Floats
-    scale: Floats
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Estimate:
     """One fit, in the coordinates of the sample's basis.
 
     Attributes
     ----------
     coef : (p,)
-    synthetic, weights : (rows,)
-        The response and weights (None for equal ones) of the final least squares.
-    refit
-        Maps a sample and a stack of counts to coefficients, keeping this fit's tuning.
-    scored : (rows,) or None
-        The response behind the empirical-likelihood scores, if not `synthetic`.
-    equations
-        For a method whose likelihood needs no bootstrap: maps a sample and ``(k, p)``
-        coefficients to the ``(k, rows, p - 1)`` scores of the slopes and their covariances.
-    scale
-        The scale model, "constant" or "varying", if the method has one.
-    tolerated_limit
-        The share of rows censored at one fixed limit above which the estimate is badly biased.
-    spread
-        The test for a varying scale, if the method ran it.
-    path, criterion, curves
-        For diagnostics: the iterates; the bandwidths tried with their criterion; the smoother.
-    facts
-        Labelled lines for the summary's heading. Here and in `notes`, "{index}" stands for the
-        name of what was smoothed on.
-    notes, cautions
-        Sentences for the summary: what the method assumes, and reasons to distrust this fit.
+    synthetic : (rows,)
+        The responses, with the censored ones replaced.
+    refitter
+        Prepares the function that fits a resample with this fit's tuning.
+    scores
+        None if the method has no empirical likelihood.
+    findings
+        What else the fit found out: records from `findings.py`, at most one of each kind.
+    law
+        Maps a sample and its parameters, as a `Refit` gives them, to the response's distribution.
+        None means that of the residuals.
     """
 
     coef: Floats
     synthetic: Floats
+    refitter: Callable[[], Refit]
+    scores: Scores | None
+    findings: tuple[object, ...] = ()
+    law: Callable[[Sample, Floats], Law] | None = None
+
+    @property
+    def parameters(self) -> Floats:
+        """What a `Refit` gives for the whole sample."""
+        likelihood = self.finding(MaximumLikelihood)
+        return np.append(self.coef, likelihood.spread) if likelihood else self.coef
+
+    def finding(self, kind: type[T]) -> T | None:
+        return next((each for each in self.findings if isinstance(each, kind)), None)
+
+
+class Always(NamedTuple):
+    """The `refitter` of a method that has nothing to prepare."""
+
     refit: Refit
-    weights: Floats | None = None
-    scored: Floats | None = None
-    equations: Equations | None = None
-    bandwidth: float | None = None
-    smoothing: Smoothing | None = None
-    scale: str | None = None
-    tolerated_limit: float = 1.0
-    spread: SpreadTest | None = None
-    convergence: Convergence | None = None
-    path: Floats | None = None
-    criterion: tuple[Floats, Floats] | None = None
-    curves: Curves | None = None
-    facts: dict[str, str] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
-    cautions: tuple[str, ...] = ()
+
+    def __call__(self) -> Refit:
+        return self.refit

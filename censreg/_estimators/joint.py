@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from censreg._core.conditional import LocationScaleModel, ShiftedLaws
+from censreg._core.beran import Points
+from censreg._core.conditional import LocationScaleModel
 from censreg._core.distribution import Distribution, past
 from censreg._core.location_scale import Smoothing
+from censreg._core.nodes import territories
 from censreg._core.rank_windows import RankWindows
 from censreg._types import Bools, Floats, Ints
 
@@ -43,16 +45,16 @@ class Quadrants:
 
 
 class NearestNeighbours:
-    """Akritas (1994): (2.2), and its variance (3.2). `x` must ascend.
+    """Akritas (1994): (2.2), and its variance (3.2). x must ascend.
 
     Windows keep their open tails, which close at the largest response of the whole sample.
     """
 
-    def __init__(self, x: Floats, z: Floats, event: Bools, fraction: float, density: float) -> None:
-        self._x, self._top = x, z.max()
-        self._windows = RankWindows(x, z, event, None, fraction, density)
+    def __init__(self, points: Points, fraction: float, density: float) -> None:
+        self._x, self._top = points.x, points.z.max()
+        self._windows = RankWindows(points, fraction, density)
         # Nodes are the last rank of a run of ties, and so are the rows that they divide.
-        self._edges = self._windows.nodes.territories()
+        self._edges = territories(self._windows.ranks, self._windows.nodes)
 
     def probability(self, quadrants: Quadrants) -> Floats:
         return np.concatenate([self._moments(part, False)[0] for part in quadrants.parts()])
@@ -86,20 +88,21 @@ def _greenwood(curves: Distribution) -> Floats:
 
 
 class LocationScaleJoint:
-    """Van Keilegom and Akritas (2000), equation (1.6). `x` must ascend."""
+    """Van Keilegom and Akritas (2000), equation (1.6). x must ascend."""
 
-    def __init__(self, x: Floats, z: Floats, event: Bools, smoothing: Smoothing) -> None:
-        self._x, self._model = x, LocationScaleModel(x, z, event, smoothing)
+    def __init__(self, points: Points, smoothing: Smoothing) -> None:
+        self._x = np.repeat(points.x, points.counts.astype(np.intp))
+        self._model = LocationScaleModel(points, smoothing)
 
     def probability(self, quadrants: Quadrants) -> Floats:
         return np.concatenate([self._mean(part) for part in quadrants.parts()])
 
     def _mean(self, quadrants: Quadrants) -> Floats:
         model, total = self._model, np.zeros(len(quadrants.x))
-        edges, side = model.nodes.territories(), (quadrants.z, quadrants.strict)
+        edges, side = territories(self._x, model.curves.nodes), (quadrants.z, quadrants.strict)
         for at in range(0, len(edges) - 1, _NODES_AT_ONCE):
             stop = at + _NODES_AT_ONCE
-            laws = ShiftedLaws(model.errors, model.location[at:stop], model.scale[at:stop])
+            laws = model.at(model.curves.nodes[at:stop])
             chance = quadrants.probability(laws.heights(*side), laws.beyond(*side))
             total += (quadrants.rows_inside(self._x, edges[at : stop + 1]) * chance).sum(axis=0)
         return total / len(self._x)

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from censreg._core.sample import Sample
 from censreg._design import Design
 from censreg._errors import CensregError, listing
-from censreg._inference.hypotheses import quadratic_form
+from censreg._inference.hypotheses import covariance_of_sum, quadratic_form
 from censreg._options import numbers
 from censreg._types import Floats
 
@@ -16,8 +17,8 @@ _Moment = Mapping[str, float] | Callable[[pd.DataFrame], ArrayLike]
 Auxiliary = None | _Moment | Sequence[_Moment]
 
 
-def known_moments(auxiliary: Auxiliary, design: Design) -> tuple[Floats, Floats]:
-    """The ``(rows, r)`` values g(X), of population mean 0, and the covariance of their sum."""
+def known_moments(auxiliary: Auxiliary, design: Design, sample: Sample) -> tuple[Floats, Floats]:
+    """The ``(rows, r)`` values g(X) times the sampling weights, and the covariance of their sum."""
     columns = []
     for name, values in _moments(auxiliary, design):
         if not np.isfinite(values).all():
@@ -28,11 +29,9 @@ def known_moments(auxiliary: Auxiliary, design: Design) -> tuple[Floats, Floats]
                 "side of it. Check its units; a function g must have population mean zero."
             )
         columns.append(values)
-    known = totals = np.reshape(columns, (len(columns), len(design.y))).T
-    if columns and design.cluster is not None:
-        totals = np.column_stack([np.bincount(design.cluster, column) for column in columns])
-    covariance = totals.T @ totals
-    if columns and np.isnan(quadratic_form(covariance, known.sum(axis=0))):
+    known = (np.reshape(columns, (len(columns), len(sample))) * sample.weights / sample.counts).T
+    covariance = covariance_of_sum(known, sample.counts, design.cluster)
+    if columns and np.isnan(quadratic_form(covariance, sample.counts @ known)):
         raise CensregError("One auxiliary moment follows from the others. Remove it.")
     return known, covariance
 

@@ -15,7 +15,8 @@ from censreg._types import Floats
 # left once the statistic is far above its critical value; a set that reaches the end is unbounded.
 _SCAN: list[list[float]] = [[0.5, 1, 1.5, 2, 2.5, 3, 4], [5, 6], [8, 12], [20, 40], [100, 1000]]
 _FAR_ABOVE = 2.5
-_HALVINGS = 11
+# The ends are found to within about this many standard errors.
+_PRECISION = 1e-3
 
 
 def failure(text: str) -> CensregError:
@@ -77,12 +78,27 @@ class Profile:
                 statistics = self.statistic(further.ravel()).reshape(further.shape)
                 values, found = np.append(values, further), np.append(found, statistics)
                 sides = sides[statistics[:, -1] < _FAR_ABOVE * critical]
-        values, inside = np.sort(values), found[np.argsort(values)] <= critical
+        values, found = np.sort(values), found[np.argsort(values)]
+        inside = found <= critical
         edges = np.flatnonzero(inside[1:] != inside[:-1])
-        low, high = values[edges], values[edges + 1]
-        for _ in range(_HALVINGS if len(edges) else 0):
-            middle = (low + high) / 2
-            like_low = (self.statistic(middle) <= critical) == inside[edges]
-            low, high = np.where(like_low, middle, low), np.where(like_low, high, middle)
-        ends = [[-np.inf] * int(inside[0]), (low + high) / 2, [np.inf] * int(inside[-1])]
+        roots = np.sqrt(found) - np.sqrt(critical)
+        crossings = [self._crossing(values[[k, k + 1]], roots[[k, k + 1]], critical) for k in edges]
+        ends = [[-np.inf] * int(inside[0]), crossings, [np.inf] * int(inside[-1])]
         return np.concatenate(ends).reshape(-1, 2)
+
+    def _crossing(self, ends: Floats, gaps: Floats, critical: float) -> float:
+        """Where the statistic's root, which is nearly straight, passes that of `critical`.
+
+        Interpolation finds a smooth crossing, and halving then finds a step.
+        """
+        for number in range(30):
+            share = gaps[0] / (gaps[0] - gaps[1]) if number < 4 else 0.5
+            middle = ends[0] + share * (ends[1] - ends[0])
+            if ends[1] - ends[0] < _PRECISION * self.error:
+                break
+            gap = np.sqrt(self.statistic(np.array([middle]))[0]) - np.sqrt(critical)
+            if abs(gap) < _PRECISION:
+                break
+            side = int((gap <= 0) == (gaps[1] <= 0))
+            ends[side], gaps[side] = middle, gap
+        return float(middle)

@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 from censreg._design import Design, linear_constraints
 from censreg._errors import CensregError, listing, suggestion
 from censreg._options import numbers
-from censreg._types import Floats
+from censreg._types import Floats, Ints
 
 Hypothesis = None | str | Sequence[str] | Mapping[str, float | Sequence[float]]
 
@@ -68,20 +68,21 @@ class Constraints:
 
         Gram-Schmidt, unlike an SVD, gives the same directions when a covariate changes units.
         """
-        found = list(self.A[:, first:])
-        for unit in np.eye(self.A.shape[1] - first):
+        found = self.A[:, first:]
+        for unit in np.eye(found.shape[1]):
             for _ in range(2):
-                unit = unit - np.transpose(found) @ (np.array(found) @ unit)
+                unit = unit - found @ unit @ found
             if (size := np.linalg.norm(unit)) > 1e-4:
-                found.append(unit / size)
-        return np.array(found)[len(self.A) :].T
+                found = np.vstack([found, unit / size])
+        return found[len(self.A) :].T
 
 
 def constraints(hypothesis: Hypothesis, design: Design, T: Floats) -> Constraints:
     """Read a hypothesis about the user's coefficients, ``T @ coef``."""
     A, b, text = _read(hypothesis, design)
-    kept: list[int] = []
-    for row in range(len(A)):
+    independent = np.linalg.matrix_rank(_unit_rows(A)) == len(A)
+    kept = list(range(len(A) * independent))
+    for row in range(len(kept), len(A)):
         if np.linalg.matrix_rank(_unit_rows(A[[*kept, row]])) > len(kept):
             kept.append(row)
     if not kept:
@@ -170,15 +171,25 @@ def quadratic_form(covariance: Floats, vectors: Floats) -> Floats:
     """v' covariance^-1 v along the last axis, or NaN where the covariance is singular."""
     size = np.sqrt(np.maximum(np.einsum("...ii->...i", covariance), 1e-300))
     values, axes = np.linalg.eigh(covariance / size[..., None] / size[..., None, :])
-    along = np.einsum("...ij,...i->...j", axes, vectors / size)
+    scaled = vectors / size
+    along = scaled @ axes if axes.ndim == 2 else (scaled[..., None, :] @ axes)[..., 0, :]
     return (along**2 / np.where(values > 1e-11, values, np.nan)).sum(axis=-1)
+
+
+def covariance_of_sum(scores: Floats, counts: Floats, cluster: Ints | None) -> Floats:
+    """For ``(rows, k)`` `scores` of mean zero that are independent between rows, or clusters."""
+    if cluster is None:
+        return (scores.T * counts) @ scores
+    totals = np.zeros((cluster.max() + 1, scores.shape[1]))
+    np.add.at(totals, cluster, scores * counts[:, None])
+    return totals.T @ totals
 
 
 def wald_test(coef: Floats, covariance: Floats, null: Constraints) -> HypothesisTest:
     statistic = float(quadratic_form(null.A @ covariance @ null.A.T, null.A @ coef - null.b))
     if np.isnan(statistic):
         raise CensregError(
-            f"The bootstrap covariance is singular, so {null.text} cannot be tested. There must "
+            f"The covariance is singular, so {null.text} cannot be tested. There must "
             "be more resamples, and more clusters, than coefficients under test."
         )
     return HypothesisTest(statistic, len(null.A), "Wald", null.text)

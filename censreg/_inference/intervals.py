@@ -1,41 +1,67 @@
-"""The four kinds of bootstrap interval (Efron and Tibshirani 1993)."""
+"""Bootstrap intervals (Efron and Tibshirani 1993; Hesterberg 2015)."""
+
+from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtrit
 
+from censreg._core.sample import Sample
 from censreg._errors import CensregError, check_choice, warn
-from censreg._inference.bootstrap import Bootstrap
 from censreg._options import check_alpha
-from censreg._types import Floats
+from censreg._types import Floats, Ints
 
-KINDS = ("percentile", "normal", "basic", "bca")
+KINDS = ("expanded", "percentile", "normal", "basic", "bca")
 
 
-def intervals(
-    bootstrap: Bootstrap, coef: Floats, combinations: Floats, alpha: float, kind: str
-) -> Floats:
-    """The ``(k, 2)`` intervals of the ``(k, p)`` linear `combinations` of the coefficients."""
+def check_interval(alpha: float, kind: str) -> None:
     check_choice("method", kind, KINDS)
     check_alpha(alpha)
-    resamples = len(bootstrap.draws)
-    if kind != "normal" and resamples * alpha < 1 - 1e-9:
+
+
+def check_enough(resamples: int, alpha: float) -> None:
+    if resamples * alpha < 1 - 1e-9:
         warn(
             f"{resamples:,} resamples are too few to find the ends of a {100 * (1 - alpha):g}% "
-            f'interval, which will be too narrow. Raise n_boot, or use method="normal".'
+            f'interval, which may be too narrow. Raise n_boot, or use method="normal".'
         )
-    parts = np.array_split(combinations, 1 + len(combinations) * resamples // 2_000_000)
-    levels = np.array([alpha / 2, 1 - alpha / 2])
-    return np.concatenate([_intervals(bootstrap, coef, part, levels, kind) for part in parts])
 
 
-def _intervals(
-    bootstrap: Bootstrap, coef: Floats, combinations: Floats, levels: Floats, kind: str
+def expanded_deviate(sample: Sample, cluster: Ints | None, alpha: float) -> float:
+    """Where the expanded interval ends, as a normal deviate: Student's t times sqrt(n / (n - p)).
+
+    Unequal sampling weights count as fewer rows, by Kish's rule.
+    """
+    used, p = sample.informative, sample.basis.shape[1]
+    squares = sample.weights**2 / sample.counts
+    rows = sample.weights.sum() ** 2 / squares.sum()
+    events = (sample.weights @ used) ** 2 / (squares @ used)
+    if cluster is not None:
+        rows, events = (min(each, cluster.max() + 1) for each in (rows, events))
+    return float(-stdtrit(max(events - p, 1), alpha / 2) * np.sqrt(rows / max(rows - p, 1)))
+
+
+def expanded(draws: Floats, deviate: float) -> Floats:
+    """The ``(k, 2)`` quantiles of ``(k, B)`` draws at the positions (B + 1) * Phi(-+ deviate).
+
+    Where the draws are too few to hold those, their range is stretched as a normal law's would be.
+    An end among infinite draws is NaN.
+    """
+    reached = min(deviate, -ndtri(1 / (draws.shape[1] + 1)))
+    with np.errstate(invalid="ignore"):
+        low, centre, high = np.quantile(draws, ndtr([-reached, 0, reached]), 1, method="weibull")
+        ends = np.column_stack([low, high])
+        if reached < deviate:
+            ends = centre[:, None] + (ends - centre[:, None]) * deviate / reached
+    return np.where(np.isfinite(ends), ends, np.nan)
+
+
+def classical(
+    estimate: Floats, draws: Floats, alpha: float, kind: str, jackknife: Callable[[], Floats]
 ) -> Floats:
-    estimate, draws = (combinations @ coef)[:, None], combinations @ bootstrap.draws.T
-    if kind == "normal":
-        return estimate + draws.std(axis=1, ddof=1, keepdims=True) * ndtri(levels)
+    """The ``(k, 2)`` "percentile", "basic" or "bca" intervals from ``(k, B)`` draws."""
+    estimate, levels = estimate[:, None], np.array([alpha / 2, 1 - alpha / 2])
     if kind == "bca":
-        moved = _bca_levels(estimate, draws, combinations @ bootstrap.jackknife.T, levels)
+        moved = _bca_levels(estimate, draws, jackknife(), levels)
         pairs = [np.quantile(row, level) for row, level in zip(draws, moved, strict=True)]
         return np.reshape(pairs, (-1, 2))
     ends = np.quantile(draws, levels, axis=1).T

@@ -4,12 +4,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from censreg._core.least_squares import apply
 from censreg._core.sample import Sample
-from censreg._errors import CensregError
-from censreg._estimators.estimate import Equations, Estimate
+from censreg._estimators.estimate import Scores
 from censreg._inference import owen
 from censreg._inference.hypotheses import Constraints, quadratic_form
+from censreg._inference.owen import apply
 from censreg._types import Floats
 
 # The scores evaluated at once hold about this many numbers.
@@ -32,6 +31,8 @@ class Likelihood(ABC):
 
     def __init__(self, sample: Sample, known: Floats, known_covariance: Floats) -> None:
         self.sample, self.known, self._known_covariance = sample, known, known_covariance
+        self._known_total = sample.counts @ known
+        self._counts = np.append(sample.counts, 1.0)  # with the adjustment's own row
         self._batch = max(1, _BATCH // sample.basis.size)
 
     @abstractmethod
@@ -56,7 +57,7 @@ class Likelihood(ABC):
     def _calibration(self, true_form: Floats, naive_form: Floats) -> Floats:
         """The factor c. In truth the known moments are uncorrelated with the scores."""
         if self.known.size:
-            true_form = true_form + quadratic_form(self._known_covariance, self.known.sum(axis=0))
+            true_form = true_form + quadratic_form(self._known_covariance, self._known_total)
         return true_form / np.maximum(naive_form, 1e-300)
 
 
@@ -66,47 +67,54 @@ class ScoreLikelihood(Likelihood):
     def __init__(
         self,
         sample: Sample,
-        estimate: Estimate,
+        coef: Floats,
+        scores: Scores,
         covariance: Floats,
         known: Floats,
         known_covariance: Floats,
     ) -> None:
         super().__init__(sample, known, known_covariance)
-        self.coef, self.covariance = estimate.coef, covariance
-        self.level = np.log(len(sample)) / 2
-        basis = sample.basis
-        self._weighted = basis if estimate.weights is None else basis * estimate.weights[:, None]
-        bread = np.linalg.inv(self._weighted.T @ basis)
-        response = estimate.synthetic if estimate.scored is None else estimate.scored
+        self.coef, self.covariance, self._by_factor = coef, covariance, scores.by_factor
+        self.level = np.log(sample.size) / 2
+        basis, weights = sample.basis, sample.weights * scores.weights
+        self._weighted = basis * (weights / sample.counts)[:, None]
+        bread = np.linalg.inv(owen.cross(basis, weights))
         # Residuals from the response's own least squares: the scores vanish at the estimate.
-        self._residuals = response - basis @ (bread @ (response @ self._weighted))
+        self._residuals = scores.response - basis @ (bread @ (weights * scores.response @ basis))
         self._influence = (self._weighted * self._residuals[:, None]) @ bread
-        self._sandwich = owen.cross(np.column_stack([known, self._influence]))
+        self._sandwich = owen.cross(np.column_stack([known, self._influence]), sample.counts)
 
     def _scores(self, coef: Floats, level: Floats) -> Floats:
         residuals = self._residuals - (coef - self.coef) @ self.sample.basis.T
-        return owen.adjusted(self._with_known(residuals[:, :, None] * self._weighted), level)
+        scores = (residuals[:, None] * self._weighted.T).swapaxes(1, 2)
+        return owen.adjusted(self._with_known(scores), self.sample.counts, level)
 
     def _profile(self, null: Constraints, b: Floats) -> Floats:
         A, r = null.A, self.known.shape[1]
-        gap = A @ self.coef - b
+        gap, sandwich = A @ self.coef - b, self._sandwich[r:, r:]
+        true_form = quadratic_form(A @ self.covariance @ A.T, gap)
+        if not self._by_factor:
+            # The ratio flattens far from the estimate, where no factor would restore it. So the
+            # hypothesis is moved to as many of the scores' standard errors as it has true ones.
+            naive_form = np.maximum(quadratic_form(A @ sandwich @ A.T, gap), 1e-300)
+            gap = gap * np.sqrt(true_form / naive_form)[:, None]
         pick = np.zeros((r + len(A), r + A.shape[1]))
         pick[:r, :r], pick[r:, r:] = np.eye(r), A
-        moments = np.column_stack([np.tile(self.known.sum(axis=0), (len(b), 1)), gap])
+        moments = np.column_stack([np.tile(self._known_total, (len(b), 1)), gap])
         naive_form = quadratic_form(pick @ self._sandwich @ pick.T, moments)
-        factor = self._calibration(quadratic_form(A @ self.covariance @ A.T, gap), naive_form)
-        factor /= owen.inflation(self._influence @ A.T, self.level)
+        factor = self._calibration(true_form, naive_form)
+        factor /= owen.inflation(self._influence @ A.T, self.sample.counts, self.level)
         if np.isnan(factor).any():
             return np.full(len(b), np.nan)
-        start = self._nearest(A, b, self._sandwich[r:, r:])
-        # A fixed adjustment would cap the ratio, and with a small factor nothing could be rejected.
-        distance = np.sqrt(np.maximum(naive_form, 0.0) / len(self.sample))
+        start = self._nearest(A, A @ self.coef - gap, sandwich)
+        # A fixed adjustment would cap the ratio, so that nothing might be rejected.
+        distance = np.sqrt(np.maximum(naive_form, 0.0) / self.sample.size)
         level = self.level * np.exp(-np.minimum(distance, _FADED))
         return factor * self._minimum(start, null.free_directions(), level)
 
     def _minimum(self, coef: Floats, free: Floats, level: Floats) -> Floats:
         """Minimise the ratio along the `free` directions, by Newton steps that are halved."""
-        ratio = owen.solve(self._scores(coef, level))
+        ratio = owen.solve(self._scores(coef, level), self._counts)
         best, multiplier = ratio.statistic, ratio.multiplier
         active = np.flatnonzero(~np.isnan(best)) if free.size else np.arange(0)
         length = np.ones(len(coef))
@@ -115,12 +123,14 @@ class ScoreLikelihood(Likelihood):
             if not len(active):
                 break
             step, gain = self._newton(coef[active], multiplier[active], free, level[active])
-            going = gain * length[active] > 1e-9 * (1 + best[active])
+            going = gain * length[active] > 1e-7 * (1 + best[active])
             active, step = active[going], step[going]
             # Where the ratio nears its ceiling it is flat, and Newton's steps are far too long.
             step /= np.maximum(np.linalg.norm(step, axis=1) / reach[active], 1.0)[:, None]
             trial = coef[active] + length[active, None] * step
-            ratio = owen.solve(self._scores(trial, level[active]))
+            if not len(active):
+                break
+            ratio = owen.solve(self._scores(trial, level[active]), self._counts, multiplier[active])
             better = ratio.statistic < best[active]
             moved = active[better]
             coef[moved], multiplier[moved] = trial[better], ratio.multiplier[better]
@@ -133,102 +143,23 @@ class ScoreLikelihood(Likelihood):
         self, coef: Floats, multiplier: Floats, free: Floats, level: Floats
     ) -> tuple[Floats, Floats]:
         """The Newton step of the ratio, and the fall that it promises."""
-        r, rows = self.known.shape[1], len(self.sample)
+        r, counts = self.known.shape[1], self._counts
         scores, along = self._scores(coef, level), self.sample.basis @ free
         share = 1 / (1 + scores @ multiplier[:, :, None])
         # How each denominator moves with the free coefficients, relative to itself.
         moves = -(multiplier[:, r:] @ self._weighted.T)[:, :, None] * along
-        moves = owen.adjusted(moves, level) * share
-        net = share[:, :-1] - share[:, -1:] * level[:, None, None] / rows
+        moves = owen.adjusted(moves, counts[:-1], level) * share
+        net = share[:, :-1] - share[:, -1:] * level[:, None, None] / self.sample.size
         scores *= share
-        mixed = -scores.swapaxes(1, 2) @ moves
-        mixed[:, r:] -= self._weighted.T @ (net * along)
-        size = np.linalg.norm(scores, axis=1)[:, :, None]
-        inner = np.linalg.pinv(owen.cross(scores) / size / size.swapaxes(1, 2), hermitian=True)
+        mixed = -(scores.swapaxes(1, 2) * counts) @ moves
+        mixed[:, r:] -= (self._weighted.T * counts[:-1]) @ (net * along)
+        products = owen.cross(scores, counts)
+        size = np.sqrt(np.einsum("kii->ki", products))[:, :, None]
+        inner = np.linalg.pinv(products / size / size.swapaxes(1, 2), hermitian=True)
         mixed /= size
-        values, axes = np.linalg.eigh(mixed.swapaxes(1, 2) @ inner @ mixed - owen.cross(moves))
-        gradient = apply(axes.swapaxes(1, 2), moves.sum(axis=1))
+        values, axes = np.linalg.eigh(
+            mixed.swapaxes(1, 2) @ inner @ mixed - owen.cross(moves, counts)
+        )
+        gradient = apply(axes.swapaxes(1, 2), counts @ moves)
         step = -gradient / np.maximum(np.abs(values), 1e-300)
         return apply(axes, step) @ free.T, -(step * gradient).sum(axis=1)
-
-
-class EquationLikelihood(Likelihood):
-    """From estimating equations that bring their own covariance (Fang, Li, Lu and Qin 2013).
-
-    The equations are step functions of the slopes, and do not involve the intercept.
-    """
-
-    def __init__(
-        self,
-        sample: Sample,
-        estimate: Estimate,
-        equations: Equations,
-        known: Floats,
-        known_covariance: Floats,
-    ) -> None:
-        super().__init__(sample, known, known_covariance)
-        self.coef, self._equations = estimate.coef, equations
-        self.level = np.log(len(sample)) / 2 / sample.event.mean()
-        p = len(self.coef)
-        # Differences across a few standard errors see the equations' trend, not their steps.
-        reach = 2 * np.std(estimate.synthetic - sample.basis @ self.coef) + 1e-300
-        moves = reach * np.eye(p)[1:]
-        totals = [self._total(self.coef + move)[0] for move in np.concatenate([moves, -moves])]
-        self._slope = (np.array(totals[: p - 1]) - totals[p - 1 :]).T / (2 * reach)
-        inverse = np.linalg.pinv(self._slope)
-        self.covariance = np.zeros((p, p))
-        self.covariance[1:, 1:] = inverse @ self._total(self.coef)[1] @ inverse.T
-        self._singular = np.isnan(quadratic_form(self.covariance[1:, 1:], np.ones(p - 1)))
-
-    def _total(self, coef: Floats) -> tuple[Floats, Floats]:
-        scores, covariance = self._equations(self.sample, coef[None])
-        return scores[0].sum(axis=0), covariance[0]
-
-    def _at(self, coef: Floats) -> Floats:
-        if len(coef) > self._batch:
-            return np.concatenate([self._at(half) for half in np.array_split(coef, 2)])
-        scores, covariance = self._equations(self.sample, coef)
-        true_form = quadratic_form(covariance, scores.sum(axis=1))
-        scores = self._with_known(scores)
-        naive_form = quadratic_form(owen.cross(scores), scores.sum(axis=1))
-        ratio = owen.solve(owen.adjusted(scores, self.level))
-        return self._calibration(true_form, naive_form) * ratio.statistic
-
-    def _profile(self, null: Constraints, b: Floats) -> Floats:
-        if np.abs(null.A[:, 0]).max() > 1e-12:
-            raise CensregError(
-                "The Buckley-James likelihood is about the slopes: its equations do not involve "
-                "the intercept. Test the intercept with wald_test()."
-            )
-        if self._singular:
-            return np.full(len(b), np.nan)
-        starts, free = self._nearest(null.A, b, self.covariance), null.free_directions(first=1)
-        if not free.size:
-            return self._at(starts)
-        # Directions of one standard error each, along which the estimates are uncorrelated.
-        precision = free.T @ np.linalg.solve(self.covariance[1:, 1:], free)
-        free = free @ np.linalg.inv(np.linalg.cholesky(precision)).T
-        return np.array([self._minimum(start, free) for start in starts])
-
-    def _minimum(self, coef: Floats, free: Floats) -> float:
-        """Follow the equations' trend by Gauss-Newton steps, then search among their steps."""
-        moves, trend = np.column_stack([np.zeros(free.shape[1]), free.T]), self._slope @ free
-        visited = [coef]
-        for _ in range(5):
-            total, covariance = self._total(visited[-1])
-            pull = trend.T @ np.linalg.pinv(covariance, hermitian=True)
-            visited.append(visited[-1] - np.linalg.pinv(pull @ trend) @ pull @ total @ moves)
-        values = self._at(np.array(visited))
-        if np.isnan(values).all():
-            return np.nan
-        coef, best = visited[np.nanargmin(values)], np.nanmin(values)
-
-        # The steps shrink as the sample grows, and with them the need for this costly search.
-        moves, reach = np.concatenate([moves, -moves]), 0.4
-        for _ in range(min(40, 4_000_000 // (len(moves) * self.sample.basis.size))):
-            values = self._at(coef + reach * moves)
-            if (values < best * (1 - 1e-9)).any():
-                coef, best = coef + reach * moves[np.nanargmin(values)], np.nanmin(values)
-            elif (reach := reach / 2) < 0.02:
-                break
-        return float(best)

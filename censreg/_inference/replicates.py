@@ -11,6 +11,7 @@ import numpy as np
 
 from censreg._errors import CensregError, warn
 from censreg._options import check_count, check_flag
+from censreg._progress import waiting
 from censreg._types import Floats
 
 MAX_RESAMPLES = 1_000_000
@@ -64,21 +65,21 @@ class Replicates:
 
     def all(self) -> Floats:
         """Every resample's row, failures included."""
+        if not self._plan.n_boot:
+            raise CensregError(
+                "This needs the bootstrap, which n_boot=0 turned off. Fit again with n_boot=1000."
+            )
         if todo := [block for block in self._blocks if block.start not in self._done]:
-            with _one_thread(), self._bar(sum(map(len, todo))) as bar:
+            bar = waiting(self._label, self._plan.progress, sum(map(len, todo)))
+            with one_thread(), bar as advance:
                 for start, values in self._run(todo):
                     self._done[start] = values
-                    bar.update(len(values))
+                    advance(len(values))
         return np.concatenate([self._done[block.start] for block in self._blocks])
 
     def successful(self) -> Floats:
         """The rows of the resamples that have an estimate, with a warning if many have none."""
-        total = self._plan.n_boot
-        if not total:
-            raise CensregError(
-                "This needs the bootstrap, which n_boot=0 turned off. Fit again with n_boot=1000."
-            )
-        values = self.all()
+        total, values = self._plan.n_boot, self.all()
         values = values[~np.isnan(values).all(axis=1)]
         if len(values) < 2:
             raise CensregError(f"{total - len(values):,} of {total:,} resamples failed. {_WHY}")
@@ -100,24 +101,10 @@ class Replicates:
             parallel = Parallel(n_jobs)
         return parallel(delayed(_run_block)(self._task, plan.seed, block) for block in blocks)
 
-    def _bar(self, remaining: int) -> Any:
-        from tqdm import tqdm
-
-        asked = self._plan.progress
-        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-        return tqdm(
-            desc=self._label,
-            total=self._plan.n_boot,
-            initial=self._plan.n_boot - remaining,
-            disable=not (watched if asked is None else asked),
-            delay=0 if asked else 1,
-            leave=False,
-        )
-
 
 _WHY = (
-    "A resample fails when it holds too few events, or no row of some factor level. Merge rare "
-    "levels, or fit fewer coefficients."
+    "A resample fails when it holds too few events, or no row or event of some factor level. "
+    "Merge rare levels, or fit fewer coefficients."
 )
 
 
@@ -129,11 +116,11 @@ def failure_caution(failed: int, total: int) -> str | None:
 
 def _run_block(task: Task, seed: int, block: range) -> tuple[int, Floats]:
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(block.start,)))
-    with _one_thread():
+    with one_thread():
         return block.start, task(rng, block)
 
 
-def _one_thread() -> AbstractContextManager[object]:
+def one_thread() -> AbstractContextManager[object]:
     """Threaded BLAS rounds differently for different thread counts, and gains nothing here."""
     return _thread_pools().limit(limits=1, user_api="blas")
 

@@ -1,5 +1,7 @@
 """What all plots share: the axes, the palette, and the way censored points are drawn."""
 
+import textwrap
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,12 +13,15 @@ from censreg._types import Floats, Ints
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+Term = str | Sequence[str] | None
+
 # Okabe and Ito's palette, which survives colour blindness. Dashes and markers survive grey print.
 BLUE, VERMILION, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#666666"
 _COLOURS = [BLUE, VERMILION, GREEN, "#000000", "#CC79A7", "#E69F00", "#56B4E9"]
 _DASHES = ["-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 3)), (0, (1, 3))]
 MARKERS = "osD^vPX"
 _MOST_POINTS = 4000
+_UNSEEN = "\N{ZERO WIDTH SPACE}"
 
 
 def axes(ax: "Axes | None") -> "Axes":
@@ -35,14 +40,22 @@ def style(k: int) -> dict:
     return {"color": _COLOURS[k % len(_COLOURS)], "linestyle": _DASHES[k % len(_DASHES)]}
 
 
-def finish(ax: "Axes", xlabel: str, ylabel: str) -> "Axes":
+def finish(ax: "Axes", xlabel: str, ylabel: str, title: str = "") -> "Axes":
     """Label the axes, with the user's names taken as text and not as mathematics."""
     ax.set_xlabel(xlabel, parse_math=False)
     ax.set_ylabel(ylabel, parse_math=False)
+    if title:
+        ax.set_title(textwrap.fill(title, 85), fontsize="small", parse_math=False)
     if ax.get_legend_handles_labels()[0]:
         for text in ax.legend(fontsize="small", framealpha=0.85).get_texts():
             text.set_parse_math(False)
+            text.set_text(text.get_text().removeprefix(_UNSEEN))
     return ax
+
+
+def label(name: str) -> str:
+    """A user's name as a label: matplotlib leaves out one that starts with an underscore."""
+    return _UNSEEN * name.startswith("_") + name
 
 
 def shown_rows(rows: int) -> Ints:
@@ -50,14 +63,25 @@ def shown_rows(rows: int) -> Ints:
     return np.sort(np.random.default_rng(0).permutation(rows)[:_MOST_POINTS])
 
 
-def points(ax: "Axes", design: Design, x: Floats, y: Floats, rows: Ints) -> None:
-    """Draw `rows` at x and y. A censored row is a triangle that points to its true value."""
+def points(ax: "Axes", design: Design, x: Floats, shift: Floats | float, rows: Ints) -> None:
+    """Draw `rows` at x, moved up by `shift`.
+
+    A limit is a triangle that points to the true value, and an interval is a bar.
+    """
     event, size = design.event[rows], 22 if len(rows) < 500 else 6
+    y, lower, upper = (values[rows] + shift for values in (design.y, design.lower, design.upper))
     part = "" if len(rows) == len(design.y) else f" (of {len(rows):,} random rows)"
-    ax.scatter(x[event], y[event], size * 0.7, color=GREY, linewidths=0, label="observed" + part)
-    if not event.all():
-        marker, label = "^" if design.side == "right" else "v", f"{design.side}-censored"
-        ax.scatter(x[~event], y[~event], size, "none", marker=marker, ec=VERMILION, label=label)
+    if event.any():
+        ax.scatter(
+            x[event], y[event], size * 0.7, color=GREY, linewidths=0, label="observed" + part
+        )
+    for side, marker, end in (("right", "^", upper), ("left", "v", lower)):
+        if (open_ := np.isinf(end)).any():
+            name = f"{side}-censored"
+            ax.scatter(x[open_], y[open_], size, "none", marker=marker, ec=VERMILION, label=name)
+    if (bar := np.isfinite(upper - lower) & ~event).any():
+        name = "interval-censored"
+        ax.vlines(x[bar], lower[bar], upper[bar], GREY, lw=size / 18, alpha=0.6, label=name)
 
 
 def criterion(ax: "Axes", tried: tuple[Floats, Floats] | None, chosen: float | None) -> None:

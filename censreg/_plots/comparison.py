@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from censreg._errors import CensregError, check_choice
+from censreg._fitted.linear import Fitted
 from censreg._inference.hypotheses import chosen_positions
 from censreg._plots import canvas
 from censreg._plots.effect import Effect
 from censreg._report.numbers import percent
-from censreg._results.fitted import Fitted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +20,7 @@ def plot(
 ) -> "Axes":
     check_choice("kind", kind, ["fit", "intervals"])
     ax = canvas.axes(ax)
-    return _curves(fits, ax, term) if kind == "fit" else _intervals(fits, ax, term, alpha)
+    return _curves(fits, ax, term) if kind == "fit" else intervals(fits, ax, term, alpha)
 
 
 def _curves(fits: dict[str, Fitted], ax: "Axes", term: str | None) -> "Axes":
@@ -32,20 +32,20 @@ def _curves(fits: dict[str, Fitted], ax: "Axes", term: str | None) -> "Axes":
         # Every curve is computed over one range of the covariate, and drawn on the first's axis.
         curve = first.curve_of(fitted)
         marker = "" if first.levels is None else canvas.MARKERS[k % len(canvas.MARKERS)]
-        ax.plot(first.x, curve, lw=2, marker=marker, label=name, **canvas.style(k))
+        ax.plot(first.x, curve, lw=2, marker=marker, label=canvas.label(name), **canvas.style(k))
     return first.finish(ax)
 
 
-def _intervals(fits: dict[str, Fitted], ax: "Axes", term: str | None, alpha: float) -> "Axes":
+def intervals(fits: dict[str, Fitted], ax: "Axes", term: canvas.Term, alpha: float) -> "Axes":
     heights: dict[str, int] = {}
     for k, (name, fitted) in enumerate(fits.items()):
         chosen = chosen_positions(term, fitted.design)
         lines = [heights.setdefault(fitted.design.columns[j], len(heights)) for j in chosen]
         y = np.array(lines) + 0.7 * ((k + 0.5) / len(fits) - 0.5)
         colour, marker = canvas.style(k)["color"], canvas.MARKERS[k % len(canvas.MARKERS)]
-        ends = fitted.intervals_of(np.eye(len(fitted.T))[chosen], alpha, "percentile")
-        ax.hlines(y, *ends.T, color=colour)
-        ax.plot(fitted.params[chosen], y, marker, color=colour, label=name)
+        if fitted.uncertainty.known:
+            ax.hlines(y, *fitted.intervals_of(np.eye(len(fitted.T))[chosen], alpha).T, color=colour)
+        ax.plot(fitted.params[chosen], y, marker, color=colour, label=canvas.label(name))
     ax.axvline(0, color=canvas.GREY, lw=0.8)
     ax.set_yticks(list(heights.values()), list(heights), parse_math=False)
     ax.set_ylim(len(heights) - 0.5, -0.5)

@@ -7,13 +7,17 @@ import numpy as np
 import pandas as pd
 
 from censreg._design import Design, Rows
-from censreg._errors import CensregError, listing, suggestion
+from censreg._errors import CensregError
+from censreg._fitted import typical
+from censreg._fitted.linear import Fitted
 from censreg._plots import canvas
-from censreg._results.fitted import Fitted
-from censreg._types import Floats
+from censreg._report.numbers import percent
+from censreg._types import Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MOST_CURVES = 7
 
 
 def _variable(design: Design, term: object) -> str:
@@ -21,90 +25,121 @@ def _variable(design: Design, term: object) -> str:
         raise CensregError('This model has no covariate to plot against. Try kind="distribution".')
     if term is None or term == design.covariate_name:
         return design.variables[0]
-    if term not in design.variables:
-        raise CensregError(
-            f"term={term!r} is not a covariate of this model. Choose from "
-            f"{listing(design.variables)}.{suggestion(term, design.variables)}"
-        )
-    return str(term)
-
-
-def _typical_row(column: pd.Series) -> int:
-    """The position of the median of a numeric column, or of the commonest value of another."""
-    if column.dtype.kind in "fiumM":
-        return int(np.argsort(column.to_numpy())[len(column) // 2])
-    codes = pd.factorize(column, sort=True)[0]
-    return int(np.argmax(codes == np.bincount(codes).argmax()))
+    return typical.check_variable(design, "term", term)
 
 
 @dataclass(frozen=True)
 class Effect:
-    """A covariate's `values` and their design `grid`, drawn at `x`.
+    """A covariate's `values`, drawn at `x`. `levels` names them if it is a factor.
 
-    `levels` names them if it is a factor."""
+    With `by`, each of some values of that covariate has a curve.
+    """
 
     fitted: Fitted
     variable: str
     values: Any
-    grid: Rows
     x: Floats
     levels: list[Any] | None
+    by: str | None = None
 
     @classmethod
-    def of(cls, fitted: Fitted, term: object) -> "Effect":
+    def of(cls, fitted: Fitted, term: object, by: str | None = None) -> "Effect":
         design = fitted.design
         variable = _variable(design, term)
         column = design.frame[variable]
         if column.dtype.kind in "fiu" and (design.covariate_name or column.nunique() > 2):
             values = np.linspace(column.min(), column.max(), 101)
             try:
-                grid = _varied(design, variable, values)
-                x = values if grid.covariate is None else grid.covariate
-                return cls(fitted, variable, values, grid, x, None)
+                covariate = typical.varied(design, {variable: values}).covariate
+                return cls(
+                    fitted, variable, values, values if covariate is None else covariate, None, by
+                )
             except CensregError:
                 pass  # numbers that the formula uses as a factor's levels
-        levels = column.drop_duplicates().sort_values()
-        grid = _varied(design, variable, levels.array)
-        return cls(fitted, variable, levels.array, grid, np.arange(len(levels)) * 1.0, list(levels))
+        levels = typical.distinct(design, variable)
+        return cls(fitted, variable, levels, np.arange(len(levels)) * 1.0, list(levels), by)
+
+    def grid(self, design: Design, other: Any = None) -> Rows:
+        """The rows over the covariate's values, with `by` at the one value in `other`."""
+        given = {self.variable: self.values}
+        if self.by is not None:
+            given[self.by] = other.take(np.zeros(len(self.x), dtype=np.intp))
+        return typical.varied(design, given)
 
     def curve_of(self, fitted: Fitted) -> Floats:
         """The means of this fit, or of another, over the covariate's values."""
-        grid = _varied(fitted.design, self.variable, self.values)
+        grid = self.grid(fitted.design)
         return grid.X @ fitted.params + grid.offset
 
     def draw_data(self, ax: "Axes", *, synthetic: bool) -> None:
         """Draw the rows, each moved to where it would lie if its other covariates were typical."""
         fitted, design = self.fitted, self.fitted.design
         rows = canvas.shown_rows(len(design.y))
-        column = design.frame[self.variable].iloc[rows]
-        typical = _varied(design, self.variable, column.array)
-        shift = typical.X @ fitted.params + typical.offset - fitted.for_user(fitted.mean)[rows]
+        own = {
+            name: design.frame[name].array.take(rows) for name in (self.variable, self.by) if name
+        }
+        moved, column = typical.varied(design, own), own[self.variable]
+        shift = moved.X @ fitted.params + moved.offset - fitted.for_user(fitted.mean)[rows]
         if self.levels is None:
-            x = column.to_numpy(float) if typical.covariate is None else typical.covariate
+            x = np.asarray(column, dtype=float) if moved.covariate is None else moved.covariate
         else:
             jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(rows))
             x = pd.Index(self.levels).get_indexer(column) + jitter
             names = [f"{each:.15g}" if isinstance(each, float) else each for each in self.levels]
             ax.set_xticks(self.x, list(map(str, names)), parse_math=False)
-        canvas.points(ax, design, x, design.y[rows] + shift, rows)
+        canvas.points(ax, design, x, shift, rows)
         replaced = (fitted.estimate.synthetic != fitted.sample.z)[rows]
         if synthetic and replaced.any():
             y = fitted.for_user(fitted.estimate.synthetic)[rows] + shift
-            x, y = x[replaced], y[replaced]
-            ax.scatter(x, y, 18, canvas.GREEN, marker="+", lw=0.9, label="synthetic")
+            size = 18 if len(rows) < 500 else 6
+            ax.scatter(
+                x[replaced], y[replaced], size, canvas.GREEN, marker="+", lw=0.9, label="synthetic"
+            )
 
     def finish(self, ax: "Axes") -> "Axes":
         design = self.fitted.design
-        held = ", other covariates held fixed" * (len(design.variables) > 1)
+        held = typical.held_fixed(design, [self.variable, self.by or ""])
+        title = f"Held fixed, with the points moved to match: {held}" * bool(held)
         return canvas.finish(
-            ax, design.covariate_name or self.variable, design.response_name + held
+            ax, design.covariate_name or self.variable, design.response_name, title
         )
 
 
-def _varied(design: Design, variable: str, values: Any) -> Rows:
-    frame = design.frame
-    columns = {
-        name: frame[name].array.take(np.full(len(values), _typical_row(frame[name])))
-        for name in frame.columns
-    }
-    return design.new_rows(pd.DataFrame(columns | {variable: values}))
+def _shown_values(design: Design, name: str) -> tuple[Any, Ints]:
+    """A covariate's values, and which get a curve: all of a few, or else the quartiles."""
+    values, column = typical.distinct(design, name), design.frame[name]
+    if len(values) <= _MOST_CURVES or column.dtype.kind not in "fiu":
+        return values, np.arange(len(values))
+    quartiles = column.quantile([0.25, 0.5, 0.75], interpolation="nearest")
+    return values, np.unique(np.searchsorted(np.asarray(values), quartiles))
+
+
+def draw_fit(fitted: Fitted, ax: "Axes", term: object, by: str | None, alpha: float) -> "Axes":
+    """The data and the fitted curve; with an interaction, a curve for each level of it."""
+    design = fitted.design
+    variable = _variable(design, term)
+    if by is None:
+        by = next(iter(typical.partners(design, variable)), None)
+    elif typical.check_variable(design, "by", by) == variable:
+        raise CensregError(f"by={by!r} is the covariate on the axis. Name another.")
+    effect = Effect.of(fitted, term, by)
+    effect.draw_data(ax, synthetic=by is None)
+    curves: dict[str, Any] = {f"{fitted.method.name} fit": None}
+    if by is not None:
+        values, chosen = _shown_values(design, by)
+        curves = {f"{by} = {typical.shown(values[k])}": values.take([k]) for k in chosen}
+    for k, (name, value) in enumerate(curves.items()):
+        grid, style, x = effect.grid(design, value), canvas.style(k), effect.x
+        if effect.levels is not None:
+            x = x + 0.3 * ((k + 0.5) / len(curves) - 0.5)
+            style |= {"marker": canvas.MARKERS[(k + 1) % 7], "linestyle": "-" if by else ""}
+        ax.plot(x, grid.X @ fitted.params + grid.offset, lw=2, label=canvas.label(name), **style)
+        if fitted.uncertainty.known:
+            low, high = fitted.intervals_of(grid.X, alpha).T + grid.offset
+            look = {"color": style["color"], "label": f"{percent(1 - alpha)} pointwise band"}
+            look["label"] *= k == len(curves) - 1
+            if effect.levels is None:
+                ax.fill_between(x, low, high, alpha=0.15, lw=0, **look)
+            else:
+                ax.vlines(x, low, high, lw=2, **look)
+    return effect.finish(ax)

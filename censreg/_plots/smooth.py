@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from censreg._design.prepare import sign_of
 from censreg._errors import check_choice
+from censreg._fitted.locations import Location, functional_of, name_of
+from censreg._fitted.smoother import Smoother
 from censreg._options import probabilities
 from censreg._plots import canvas
-from censreg._prepare import sign_of
 from censreg._report.numbers import percent
-from censreg._results.locations import Location, functional_of, name_of
-from censreg._results.smooth import Smoother
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,7 +35,7 @@ def plot(
         return canvas.finish(ax, name, f"scale of {design.response_name}")
 
     rows = canvas.shown_rows(len(design.y))
-    canvas.points(ax, design, np.asarray(design.rows.covariate)[rows], design.y[rows], rows)
+    canvas.points(ax, design, np.asarray(design.rows.covariate)[rows], 0.0, rows)
     curves = smoother.locations(x, functionals)
     bands = smoother.intervals(x, functionals, alpha) if smoother.plan.n_boot else None
     for k, each in enumerate(locations):

@@ -1,6 +1,7 @@
 """What every result says about its data."""
 
 from censreg._design import Design
+from censreg._design.prepare import counts_of
 
 
 class Result:
@@ -24,13 +25,13 @@ class Result:
 
     @property
     def nobs(self) -> int:
-        """The number of rows used."""
-        return len(self._design.y)
+        """The number of rows used, each counted as often as its frequency weight says."""
+        return int(counts_of(self._design).sum())
 
     @property
     def n_censored(self) -> int:
         """The number of censored rows among those used."""
-        return self.nobs - int(self._design.event.sum())
+        return int(counts_of(self._design) @ ~self._design.event)
 
     @property
     def n_dropped(self) -> int:

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from censreg._errors import CensregError
+from censreg._fitted import coefficients
+from censreg._plots import comparison
 from censreg._report import numbers
 from censreg._report.summary import Summary, Table
 from censreg._results.linear import FitResult
@@ -31,7 +33,7 @@ class Comparison(Summary):
 
     def tidy(self) -> pd.DataFrame:
         """The fits' `FitResult.tidy` tables, one below the other, with their names in ``fit``."""
-        return _stacked(self._fits, self._alpha)
+        return _stacked({name: fit.tidy(self._alpha) for name, fit in self._fits.items()})
 
     def plot(
         self, kind: str = "fit", ax: "Axes | None" = None, *, term: str | None = None
@@ -52,14 +54,11 @@ class Comparison(Summary):
         -------
         matplotlib Axes
         """
-        from censreg._plots import comparison
-
         fits = {name: fit._fitted for name, fit in self._fits.items()}
         return comparison.plot(fits, kind, ax, term, self._alpha)
 
 
-def _stacked(fits: dict[str, FitResult], alpha: float) -> pd.DataFrame:
-    tables = {name: fit.tidy(alpha) for name, fit in fits.items()}
+def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, names=["fit", None]).reset_index("fit").reset_index(drop=True)
 
 
@@ -107,7 +106,11 @@ def compare(
     named = dict(zip(map(str, names), fits, strict=True))
 
     rows, columns = [], ["estimate", "std_error", "conf_low", "conf_high"]
-    for term, part in _stacked(named, alpha).groupby("term", sort=False):
+    tables = {
+        name: coefficients.tidy(fit._fitted, alpha, "expanded").assign(term=fit._design.columns)
+        for name, fit in named.items()
+    }
+    for term, part in _stacked(tables).groupby("term", sort=False):
         values = part[columns].to_numpy()
         shown = dict(zip(part["fit"], numbers.with_precision(values, values[:, 1]), strict=True))
         labels = [term, "- SE", *(f"- {numbers.percent(p)}" for p in (alpha / 2, 1 - alpha / 2))]

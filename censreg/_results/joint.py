@@ -1,32 +1,14 @@
 """The result of `censreg.joint`."""
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from censreg._core.location_scale import Smoothing
-from censreg._core.sample import Sample
+from censreg._design.prepare import sign_of
 from censreg._errors import CensregError, check_choice
-from censreg._estimators.joint import LocationScaleJoint, NearestNeighbours, Quadrants
-from censreg._inference.bootstrap import resampled
-from censreg._inference.replicates import Plan, Replicates
-from censreg._prepare import sign_of
+from censreg._estimators.joint import Quadrants
+from censreg._fitted.joint import Evaluator, Joint
 from censreg._results.base import Result
 from censreg._types import Floats
-
-Evaluator = Callable[[Quadrants], Floats]
-
-
-def _resampled_probability(smoothing: Smoothing, quadrants: Quadrants, sample: Sample) -> Floats:
-    estimate = LocationScaleJoint(sample.index(sample.z), sample.z, sample.event, smoothing)
-    return estimate.probability(quadrants)
-
-
-def bootstrap_error(sample: Sample, smoothing: Smoothing, plan: Plan, at: Quadrants) -> Floats:
-    task = partial(resampled, partial(_resampled_probability, smoothing, at), len(at.x), sample)
-    return Replicates(task, plan, len(sample)).successful().std(axis=0, ddof=1)
 
 
 class JointResult(Result):
@@ -37,10 +19,7 @@ class JointResult(Result):
     distribution is unreliable near and beyond it. The constructor is private.
     """
 
-    _method: str
-    _bandwidth: float
-    _estimate: NearestNeighbours | LocationScaleJoint
-    _error: Evaluator
+    _joint: Joint
 
     def __repr__(self) -> str:
         return f"<{self._described(self.method)}; bandwidth {self.bandwidth:.4g}>"
@@ -48,12 +27,12 @@ class JointResult(Result):
     @property
     def method(self) -> str:
         """The estimator: "akritas" or "vka"."""
-        return self._method
+        return self._joint.method
 
     @property
     def bandwidth(self) -> float:
         """A fraction of the sample for "akritas"; in the covariate's units for "vka"."""
-        return self._bandwidth
+        return self._joint.bandwidth
 
     def _at(self, evaluate: Evaluator, x: ArrayLike, y: ArrayLike, above: bool) -> float | Floats:
         try:
@@ -80,7 +59,7 @@ class JointResult(Result):
         -------
         float or array
         """
-        return self._at(self._estimate.probability, x, y, above=False)
+        return self._at(self._joint.probability, x, y, above=False)
 
     def survival(self, x: ArrayLike, y: ArrayLike) -> float | Floats:
         """Estimate P(X > x, Y > y).
@@ -93,7 +72,7 @@ class JointResult(Result):
         -------
         float or array
         """
-        return self._at(self._estimate.probability, x, y, above=True)
+        return self._at(self._joint.probability, x, y, above=True)
 
     def se(self, x: ArrayLike, y: ArrayLike, kind: str = "survival") -> float | Floats:
         """The standard error of `survival` or of `cdf`.
@@ -112,4 +91,4 @@ class JointResult(Result):
         float or array
         """
         check_choice("kind", kind, ["survival", "cdf"])
-        return self._at(self._error, x, y, above=kind == "survival")
+        return self._at(self._joint.error, x, y, above=kind == "survival")

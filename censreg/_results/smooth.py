@@ -1,99 +1,27 @@
 """The result of `censreg.smooth`."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from censreg._core.conditional import BeranModel, LocationScaleModel, Model
 from censreg._core.functionals import Functional
-from censreg._core.location_scale import Smoothing
-from censreg._core.sample import Sample
-from censreg._design import Design
+from censreg._design.prepare import sign_of
 from censreg._errors import warn
-from censreg._inference.bootstrap import resampled
-from censreg._inference.replicates import Plan, Replicates
-from censreg._options import check_alpha, check_flag
-from censreg._prepare import sign_of
-from censreg._report import numbers
-from censreg._report.summary import Summary, Table
-from censreg._results import cautions, prediction
+from censreg._fitted import prediction
+from censreg._fitted.locations import TRIM, Location, functional_of
+from censreg._fitted.smoother import Smoother
+from censreg._options import check_flag
+from censreg._plots import smooth as plots
+from censreg._report.smoother import summarise
+from censreg._report.summary import Summary
 from censreg._results.base import Result
-from censreg._results.locations import TRIM, Location, functional_of
-from censreg._results.tables import data_facts
 from censreg._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-MODELS: dict[str, type[Model]] = {"location-scale": LocationScaleModel, "beran": BeranModel}
-_TITLES = {"location-scale": "Heuchenne-Van Keilegom", "beran": "Beran"}
-# Intervals at more distinct points than this are interpolated.
-_INTERVAL_POINTS = 400
-
-
-@dataclass(frozen=True, eq=False)
-class Smoother:
-    """The state behind a nonparametric fit. `sample` ascends in its covariate."""
-
-    design: Design
-    sample: Sample
-    method: str
-    smoothing: Smoothing
-    plan: Plan
-    exact: bool
-    criterion: tuple[Floats, Floats] | None
-    facts: dict[str, str]
-
-    @property
-    def x(self) -> Floats:
-        return self.sample.index(self.sample.z)
-
-    @cached_property
-    def model(self) -> Model:
-        return MODELS[self.method](self.x, self.sample.z, self.sample.event, self.smoothing)
-
-    def locations(self, x: Floats, functionals: Sequence[Functional]) -> Floats:
-        """The ``(points, functionals)`` estimates, on the user's scale."""
-        return sign_of(self.design) * _locations(self.model, x, functionals)
-
-    def intervals(self, x: Floats, functionals: Sequence[Functional], alpha: float) -> Floats:
-        """The ``(points, functionals, 2)`` percentile intervals; NaN at an end in an open tail."""
-        check_alpha(alpha)
-        points = np.unique(x)
-        if len(points) > _INTERVAL_POINTS:
-            spaced = np.linspace(0, 1, _INTERVAL_POINTS // 2)
-            points = np.union1d(np.quantile(points, spaced), points[0] + np.ptp(points) * spaced)
-        coarse = self.smoothing.coarse(len(self.x), self.exact)
-        statistic = partial(_resampled_locations, MODELS[self.method], coarse, points, functionals)
-        task = partial(resampled, statistic, len(points) * len(functionals), self.sample)
-        draws = Replicates(task, self.plan, len(self.x)).successful()
-        ends = np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0, method="nearest")
-        ends = np.where(np.isinf(ends), np.nan, ends).reshape(2, len(points), -1)
-        ends = np.apply_along_axis(partial(np.interp, x, points), 1, ends).transpose(1, 2, 0)
-        return ends if sign_of(self.design) > 0 else -ends[:, :, ::-1]
-
-
-def _locations(model: Model, x: Floats, functionals: Sequence[Functional]) -> Floats:
-    return model.at(x).locations(
-        lambda curves: np.hstack([f.location(curves) for f in functionals])
-    )
-
-
-def _resampled_locations(
-    model: type[Model],
-    smoothing: Smoothing,
-    points: Floats,
-    functionals: Sequence[Functional],
-    sample: Sample,
-) -> Floats:
-    """A quantile that a resample does not reach counts as infinite, so the ends stay honest."""
-    fitted = model(sample.index(sample.z), sample.z, sample.event, smoothing)
-    return np.nan_to_num(_locations(fitted, points, functionals), nan=np.inf).ravel()
 
 
 class SmoothResult(Result):
@@ -121,7 +49,7 @@ class SmoothResult(Result):
         """The bandwidth, in the units of the covariate."""
         return self._smoother.smoothing.bandwidth
 
-    def _at(self, newdata: object) -> tuple[Floats, prediction.Predicted]:
+    def _at(self, newdata: object, original: bool = False) -> tuple[Floats, prediction.Predicted]:
         design, known = self._design, self._smoother.x
         rows = design.rows if newdata is None else design.new_rows(newdata)
         x = np.asarray(rows.covariate)
@@ -136,8 +64,8 @@ class SmoothResult(Result):
             )
         usable = ~outside & ~np.isnan(x)
         x = np.where(usable, x, known[0])
-        laws = self._smoother.model.at(x)
-        return x, prediction.Predicted(laws, usable, rows.index, sign_of(design))
+        laws, units = self._smoother.model.at(x), prediction.Units.of(design, rows.offset, original)
+        return x, prediction.Predicted(design, laws, units, usable, rows.index)
 
     def _functional(self, location: Location, trim: float, close_tail: bool) -> Functional:
         check_flag("close_tail", close_tail)
@@ -179,7 +107,7 @@ class SmoothResult(Result):
         check_flag("interval", interval)
         functional = self._functional(location, trim, close_tail)
         x, at = self._at(newdata)
-        values = at.checked(at.sign * at.laws.locations(functional.location), "this location")[:, 0]
+        values = at.checked(self._smoother.locations(x, [functional]), "this location")[:, 0]
         if not interval:
             return pd.Series(values, index=at.index, name="fit")
         ends = self._smoother.intervals(x, [functional], alpha)[:, 0]
@@ -209,12 +137,17 @@ class SmoothResult(Result):
         -------
         Series
         """
-        functional, at = self._functional(location, trim, close_tail), self._at(newdata)[1]
-        values = at.checked(at.laws.spreads(functional.scale), "this location")
+        functional, (x, at) = self._functional(location, trim, close_tail), self._at(newdata)
+        values = at.checked(self._smoother.model.at(x).spreads(functional.scale), "this location")
         return pd.Series(values[:, 0], index=at.index, name="scale")
 
     def predict_quantile(
-        self, newdata: object = None, q: ArrayLike = 0.5, *, close_tail: bool = False
+        self,
+        newdata: object = None,
+        q: ArrayLike = 0.5,
+        *,
+        close_tail: bool = False,
+        original_scale: bool = False,
     ) -> pd.DataFrame:
         """Predict quantiles of the response.
 
@@ -224,15 +157,19 @@ class SmoothResult(Result):
             As for `predict`.
         q : float or list of float
             Levels between 0 and 1.
+        original_scale : bool
+            Whether to return the units inside the response's transform, such as days.
 
         Returns
         -------
         DataFrame
             One row for each row of `newdata`, and one column for each level.
         """
-        return self._at(newdata)[1].quantiles(q, close_tail)
+        return self._at(newdata, original_scale)[1].quantiles(q, close_tail)
 
-    def predict_survival(self, newdata: object, y: ArrayLike) -> pd.DataFrame:
+    def predict_survival(
+        self, newdata: object, y: ArrayLike, *, original_scale: bool = False
+    ) -> pd.DataFrame:
         """Predict P(response > y).
 
         Parameters
@@ -240,14 +177,16 @@ class SmoothResult(Result):
         newdata : DataFrame or dict, or None
             The covariate. None means the rows used in the fit.
         y : float or list of float
-            On the scale of the response as the formula writes it.
+            On the scale of the response as the formula writes it, unless `original_scale`.
+        original_scale : bool
+            Whether y is in the units inside the response's transform, such as days.
 
         Returns
         -------
         DataFrame
             One row for each row of `newdata`, and one column for each y.
         """
-        return self._at(newdata)[1].survival(y)
+        return self._at(newdata, original_scale)[1].survival(y)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Report the smoother, with its estimates at five quantiles of the covariate.
@@ -261,36 +200,7 @@ class SmoothResult(Result):
         -------
         Summary
         """
-        check_alpha(alpha)
-        smoother, design, plan = self._smoother, self._design, self._smoother.plan
-        x = np.unique(np.quantile(smoother.x, [0.1, 0.25, 0.5, 0.75, 0.9], method="nearest"))
-        locations: list[Location] = ["mean", 0.25, 0.5, 0.75]
-        functionals = [functional_of(each, sign_of(design)) for each in locations]
-        deviation = smoother.model.at(x).spreads(functionals[0].scale)
-        table = np.hstack([smoother.locations(x, functionals), deviation])
-        name = str(design.covariate_name)
-        header = [name, "Mean", "1st quartile", "Median", "3rd quartile", "SD"]
-        fact = "none (n_boot=0)"
-        if plan.n_boot:
-            ends = smoother.intervals(x, functionals[:1], alpha)[:, 0]
-            table = np.hstack([table[:, :1], ends, table[:, 1:]])
-            header[2:2] = map(numbers.percent, [alpha / 2, 1 - alpha / 2])
-            fact = f"{plan.n_boot:,} pairs resamples, seed {plan.seed}; percentile intervals"
-        cells = numbers.with_precision(table, deviation[:, 0])
-        rows = [[f"{point:.6g}", *row] for point, row in zip(x, cells, strict=True)]
-        beneath = ["NA marks a quantile that the data do not reach."] * bool(np.isnan(table).any())
-
-        found = [*cautions.heavy_censoring(smoother.sample)]
-        found += cautions.poor_region(smoother.sample, smoother.x, name)
-        if isinstance(smoother.model, LocationScaleModel):
-            found += cautions.short_distribution(float(smoother.model.errors.mass[0]))
-        return Summary(
-            f"Nonparametric censored regression: {_TITLES[self.method]} (method {self.method})",
-            data_facts(design) | smoother.facts | {"Bootstrap": fact},
-            [Table(header, rows, f"The distribution of {design.response_name}:", beneath)],
-            design.notes,
-            found,
-        )
+        return summarise(self._smoother, alpha)
 
     def plot(
         self,
@@ -320,6 +230,4 @@ class SmoothResult(Result):
         -------
         matplotlib Axes
         """
-        from censreg._plots import smooth
-
-        return smooth.plot(self._smoother, kind, ax, location, q, alpha)
+        return plots.plot(self._smoother, kind, ax, location, q, alpha)

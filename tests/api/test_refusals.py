@@ -73,9 +73,3 @@ def test_an_auxiliary_function_that_returns_text():
 def test_a_fraction_in_place_of_alpha():
     with pytest.warns(censreg.CensregWarning, match="gives a 5% interval.*alpha=0.05"):
         censreg.fit(LINE, DATA, "bj").conf_int(0.95)
-
-
-def test_dates_read_as_text():
-    data = DATA.assign(start="1967-09-13", end="1968-01-03")
-    with pytest.raises(CensregError, match="dates as text.*to_datetime"):
-        censreg.fit("Surv(end - start, d) ~ x", data)

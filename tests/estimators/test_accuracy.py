@@ -9,8 +9,8 @@ from simulated import LINE, quiet, sample
 
 import censreg
 from censreg._core import cells
-from censreg._core.sorting import ascending
 from censreg._estimators import adaptive
+from censreg._estimators.findings import Smoothed
 
 pytestmark = quiet
 
@@ -69,7 +69,9 @@ def test_cells_serve_the_bandwidth_search_alone(monkeypatch):
     merged = censreg.fit(LINE, data, bandwidth=grid)
     monkeypatch.setattr(cells, "_FROM_ROWS", 10**9)
     whole = censreg.fit(LINE, data, bandwidth=grid)
-    assert_allclose(merged._fitted.estimate.criterion, whole._fitted.estimate.criterion, rtol=0.02)
+    assert_allclose(
+        *(f._fitted.estimate.finding(Smoothed).tried for f in (merged, whole)), rtol=0.02
+    )
     assert merged.params.equals(whole.params)
 
 
@@ -89,11 +91,3 @@ def test_adaptive_may_warm_up_on_part_of_the_rows(monkeypatch):
     thinned = censreg.fit(LINE, data, "adaptive")
     assert not thinned.params.equals(whole.params)
     assert (abs(thinned.params - whole.params) < 0.1 * whole.bse).all()
-
-
-@pytest.mark.parametrize("transform", [np.positive, np.round, np.zeros_like, lambda v: v**-9])
-def test_the_sort_of_long_rows_agrees_with_numpy(transform):
-    values = transform(np.random.default_rng(0).normal(size=(1, 50_000)))
-    order = ascending(values)
-    assert (np.sort(order) == np.arange(50_000)).all()
-    assert (values.take(order) == np.sort(values)).all()

@@ -48,7 +48,7 @@ def test_beran():
 @pytest.mark.parametrize("q", [0.0, 0.3, 0.9])
 def test_boundary_kernels_have_first_moment_zero(power, q):
     u = -1 + (1 + q) * (np.arange(20_000) + 0.5) / 20_000
-    weights = boundary_kernel(u, np.array(q), power)
+    weights = np.array([boundary_kernel(each, q, power) for each in u])
     assert weights.sum() > 0
     assert abs(weights @ u / weights.sum()) < 1e-6
 

@@ -47,7 +47,7 @@ def test_beran_with_equal_weights_is_kaplan_meier(larynx):
 
 def test_owen(larynx):
     scores = larynx[["age", "time"]].to_numpy() - REFERENCE["owen"]["null"]
-    check(owen.solve(scores[None]).statistic, REFERENCE["owen"]["statistic"])
+    check(owen.solve(scores[None], np.ones(90)).statistic, REFERENCE["owen"]["statistic"])
 
 
 @pytest.mark.parametrize("method", ["hvk", "bj"])

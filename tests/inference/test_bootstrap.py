@@ -18,6 +18,7 @@ def fit():
     return censreg.fit("Surv(z, d) ~ x + w + g", sample(1, 150), "bj", n_boot=400)
 
 
+@quiet
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("tied", [False, True])
 def test_counts_give_what_repeated_rows_give(method, tied):
@@ -26,15 +27,17 @@ def test_counts_give_what_repeated_rows_give(method, tied):
     options |= {"scale": "varying"} if method in ("hvk", "vka") else {}
     counts = np.random.default_rng(0).multinomial(60, np.full(60, 1 / 60), 3).astype(float)
     fitted = censreg.fit(LINE, data, method, **options)._fitted
-    found = fitted.estimate.refit(fitted.sample, counts)
+    refit = fitted.estimate.refitter()
     # Buckley-James resamples may stop early by 2% of a standard error, which is about 0.3.
     slack = 6e-3 if method in ("bj", "adaptive") else 1e-8
-    for coef, row in zip(found, counts, strict=True):
-        repeated = fitted.estimate.refit(fitted.sample.repeat(row), np.ones((1, 60)))
-        assert_allclose(fitted.T @ coef, fitted.T @ repeated[0], atol=slack)
-        if method != "adaptive":  # which keeps the first fit's power
+    for row in counts:
+        rows = np.flatnonzero(row)
+        found = fitted.T @ refit(fitted.sample.take(rows, row[rows]))
+        repeated = fitted.sample.take(np.repeat(np.arange(60), row.astype(int)))
+        assert_allclose(found, fitted.T @ refit(repeated), atol=slack)
+        if method != "adaptive":  # whose resamples let the scale settle only roughly
             anew = censreg.fit(LINE, data.loc[data.index.repeat(row)], method, **options)
-            assert_allclose(fitted.T @ coef, anew.params, atol=slack)
+            assert_allclose(found, anew.params, atol=slack)
 
 
 @pytest.mark.parametrize("bootstrap", ["pairs", "li-datta"])
@@ -69,12 +72,28 @@ def test_clusters_are_resampled_whole():
 def test_intervals_follow_their_definitions(fit):
     draws, estimate = fit.boot_params, fit.params
     ends = draws.quantile([0.05, 0.95]).T.to_numpy()
-    assert_allclose(fit.conf_int(0.1), ends)
+    assert_allclose(fit.conf_int(0.1, "percentile"), ends)
     assert_allclose(fit.conf_int(0.1, "basic"), 2 * estimate.to_numpy()[:, None] - ends[:, ::-1])
     normal = stats.norm.interval(0.9, estimate, draws.std())
     assert_allclose(fit.conf_int(0.1, "normal"), np.transpose(normal))
     assert_allclose(fit.pvalues, 2 * stats.norm.sf(abs(estimate) / draws.std()))
+    assert_allclose(fit.tidy(0.1, "percentile")[["conf_low", "conf_high"]], ends)
+
+
+def test_the_default_interval_is_expanded(fit):
+    # Hesterberg (2015), with 150 rows and 5 coefficients; position (B + 1) * level in the draws.
+    events = fit.nobs - fit.n_censored
+    level = stats.norm.cdf(stats.t.ppf(0.05, events - 5) * np.sqrt(150 / 145))
+    positions = 401 * np.array([level, 1 - level])
+    ends = [np.interp(positions, np.arange(1, 401), np.sort(v)) for _, v in fit.boot_params.items()]
+    assert_allclose(fit.conf_int(0.1), ends)
     assert_allclose(fit.tidy(0.1)[["conf_low", "conf_high"]], ends)
+
+
+def test_few_resamples_do_not_cut_the_expanded_interval_short():
+    fit = censreg.fit(LINE, sample(2, 12), "bj", n_boot=40)
+    lower, upper = fit.conf_int().loc["x"]
+    assert lower < fit.boot_params["x"].min() < fit.boot_params["x"].max() < upper
 
 
 def test_bca_agrees_with_scipy():
@@ -106,7 +125,7 @@ def test_bad_hypotheses(fit, hypothesis, message):
 
 
 def test_prediction_intervals_come_from_the_resamples(fit):
-    found = fit.predict({"x": [0.5], "w": [0.2], "g": ["b"]}, interval=True).iloc[0]
+    found = fit.predict({"x": [0.5], "w": [0.2], "g": ["b"]}, True, method="percentile").iloc[0]
     row = [1, 0.5, 0.2, 1, 0]
     assert_allclose(found, [fit.params @ row, *(fit.boot_params @ row).quantile([0.025, 0.975])])
 

@@ -11,6 +11,8 @@ from censreg import CensregError, CensregWarning
 from censreg._inference import owen
 from censreg._inference.el import Profile
 
+ONCE = np.ones(100)
+
 
 def ratio(scores):
     """-2 log R for scalar scores, from the root of Owen's (1990) equation for the multiplier."""
@@ -46,16 +48,16 @@ def test_buckley_james_against_a_literal_computation(slope):
 def test_only_heavy_tails_inflate_the_ratio():
     # By hand: scores of ±1 have kurtosis 1; with 98 of 100 at zero, 0.02 / 0.02² = 50.
     light, heavy = np.tile([1.0, -1.0], 50), np.r_[1.0, -1.0, np.zeros(98)]
-    assert owen.inflation(light[:, None], 2.0) == 1
-    assert owen.inflation(heavy[:, None], 2.0) == pytest.approx(1 + (25 - 4) / 100)
+    assert owen.inflation(light[:, None], ONCE, 2.0) == 1
+    assert owen.inflation(heavy[:, None], ONCE, 2.0) == pytest.approx(1 + (25 - 4) / 100)
     # Two such scores on separate rows, mixed linearly, inflate as much as one.
     mixed = np.column_stack([heavy, heavy[::-1]]) @ [[1, 2], [0, 30]]
-    assert owen.inflation(mixed, 2.0) == pytest.approx(1.21)
+    assert owen.inflation(mixed, ONCE, 2.0) == pytest.approx(1.21)
 
 
 def test_the_solver_near_and_beyond_the_edge_of_the_hull():
     scores = np.append(np.linspace(1, 5, 50), -1e-4)
-    found = owen.solve(np.stack([scores, abs(scores), 0 * scores])[:, :, None]).statistic
+    found = owen.solve(np.stack([scores, abs(scores), 0 * scores])[:, :, None], ONCE[:51]).statistic
     assert_allclose(found, [ratio(scores), np.nan, np.nan], 1e-6)
 
 

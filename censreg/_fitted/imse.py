@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from censreg._core.beran import Points
 from censreg._core.conditional import BeranModel, LocationScaleModel, Model
 from censreg._core.distribution import Distribution
 from censreg._core.functionals import Functional
@@ -14,7 +15,7 @@ from censreg._core.location_scale import Smoothing
 from censreg._core.nodes import COARSE
 from censreg._errors import CensregError
 from censreg._inference.replicates import Plan, Replicates
-from censreg._types import Bools, Floats
+from censreg._types import Floats
 
 RESAMPLES = 40
 # Larger samples are judged at this size, and the bandwidth is carried over at the rate n^(-1/5).
@@ -23,36 +24,46 @@ _POINTS = 40
 _NEARLY_ALL = 0.8
 
 
-def _bulk(x: Floats) -> float:
+def _quantiles(points: Points, levels: Floats) -> Floats:
+    """Those of x, as if each row stood as often as it is counted."""
+    passed = np.cumsum(points.counts)
+    ranks = levels * (passed[-1] - 1)
+    low, high = (points.x[passed.searchsorted(f(ranks), "right")] for f in (np.floor, np.ceil))
+    return low + ranks % 1 * (high - low)
+
+
+def _bulk(points: Points) -> float:
     """The covariate's range, less a long tail. The last two measures agree for a normal one."""
-    lower, upper = np.quantile(x, [0.25, 0.75])
-    return float(min(x[-1] - x[0], np.sqrt(12) * x.std(), 2.6 * (upper - lower) or np.inf))
+    x, (lower, upper) = points.x, _quantiles(points, np.array([0.25, 0.75]))
+    variance = np.cov(x, aweights=points.counts, ddof=0)
+    return float(min(x[-1] - x[0], np.sqrt(12 * variance), 2.6 * (upper - lower) or np.inf))
 
 
-def _pilot_bandwidth(x: Floats) -> float:
-    return 0.3 * _bulk(x) * min(1.0, (len(x) / 100) ** (-1 / 7))
+def _pilot_bandwidth(points: Points) -> float:
+    return 0.3 * _bulk(points) * min(1.0, (points.counts.sum() / 100) ** (-1 / 7))
 
 
-def _points(x: Floats) -> Floats:
-    return np.quantile(x, (np.arange(_POINTS) + 0.5) / _POINTS)
+def _judged_at(points: Points) -> Floats:
+    return _quantiles(points, (np.arange(_POINTS) + 0.5) / _POINTS)
 
 
-def default_targets(x: Floats, z: Floats, event: Bools) -> list[Functional]:
+def default_targets(points: Points) -> list[Functional]:
     """Three quantiles across what a typical window reaches, and the mean if that is nearly all.
 
     A location in a censored tail is only the end of follow-up, and would favour a flat curve.
     """
-    plain = Smoothing(_pilot_bandwidth(x), POWERS["biweight"], False, False, COARSE)
-    laws = BeranModel(x, z, event, plain).at(_points(x))
+    plain = Smoothing(_pilot_bandwidth(points), POWERS["biweight"], False, False, COARSE)
+    laws = BeranModel(points, plain).at(_judged_at(points))
     reach = float(laws.locations(lambda curves: curves.mass[:, None]).mean())
     quantiles = [Functional.quantile(reach * level) for level in (0.1, 0.5, 0.9)]
     return quantiles + [Functional.trimmed_mean(0.0)] * (reach > _NEARLY_ALL)
 
 
-def default_grid(x: Floats) -> Floats:
+def default_grid(points: Points) -> Floats:
     """Bandwidths from the covariate's whole range down to a small part of its bulk."""
-    widest = (x[-1] - x[0]) * min(1.0, (len(x) / _ROWS) ** -0.2)
-    return np.geomspace(0.06 * _bulk(x) * min(1.0, (len(x) / 100) ** -0.3), widest, 14)
+    rows = points.counts.sum()
+    widest = np.ptp(points.x) * min(1.0, (rows / _ROWS) ** -0.2)
+    return np.geomspace(0.06 * _bulk(points) * min(1.0, (rows / 100) ** -0.3), widest, 14)
 
 
 @dataclass(frozen=True)
@@ -62,7 +73,7 @@ class _Errors:
     model: type[Model]
     candidates: list[Smoothing]
     targets: Sequence[Functional]
-    x: Floats
+    data: Points
     source: LiDatta
     points: Floats
 
@@ -75,38 +86,35 @@ class _Errors:
     def __call__(self, rng: np.random.Generator, block: range) -> Floats:
         found = np.full((len(block), len(self.candidates), _POINTS, len(self.targets)), np.nan)
         for row in found:
-            rows, z, event = self.source.draw(rng, min(len(self.x), _ROWS))
-            order = np.argsort(rows, kind="stable")
-            drawn = self.x[rows[order]], z[order], event[order]
+            rows, z, event = self.source.draw(rng, int(min(self.data.counts.sum(), _ROWS)))
+            weights = self.data.weights[rows] / self.data.counts[rows]
+            drawn = Points(self.data.x[rows], z, event, np.ones(len(rows)), weights).ascending()
             if event.any():
-                row[:] = [self.locations(self.model(*drawn, each)) for each in self.candidates]
+                row[:] = [self.locations(self.model(drawn, each)) for each in self.candidates]
         return found.reshape(len(block), -1)
 
 
 def bootstrap_imse(
     model: type[Model],
-    data: tuple[Floats, Floats, Bools],
+    data: Points,
     smoothing: Smoothing,
     grid: Floats,
     targets: Sequence[Functional],
     plan: Plan,
 ) -> Floats:
     """The squared error of each bandwidth, averaged over `targets` and the covariate's values."""
-    x, z, event = data
     smoothing = replace(smoothing, density=COARSE)
-    pilot = Smoothing(_pilot_bandwidth(x), smoothing.power, True, False, 8)
-    curve = LocationScaleModel(x, z, event, pilot)
-    trend = np.interp(x, curve.nodes.points, curve.location)
-    source = LiDatta(x, z, event, trend)
+    pilot = Smoothing(_pilot_bandwidth(data), smoothing.power, True, False, 8.0)
+    curves = LocationScaleModel(data, pilot).curves
+    trend = curves.location_at(data.x)
+    source = LiDatta(data, trend)
 
-    stretch = max(1.0, (len(x) / _ROWS) ** 0.2)
+    stretch = max(1.0, (data.counts.sum() / _ROWS) ** 0.2)
     candidates = [replace(smoothing, bandwidth=stretch * each) for each in grid]
-    points = _points(x)
-    task = _Errors(model, candidates, targets, x, source, points)
-    truth = task.locations(
-        model(x, z - trend, event, replace(smoothing, bandwidth=source.bandwidth, boundary=False))
-    )
-    truth += np.interp(points, x, trend)[:, None]
+    task = _Errors(model, candidates, targets, data, source, _judged_at(data))
+    plain = replace(smoothing, bandwidth=source.bandwidth, boundary=False)
+    truth = task.locations(model(data._replace(z=data.z - trend), plain))
+    truth += curves.location_at(task.points)[:, None]
     found = Replicates(task, replace(plan, n_boot=RESAMPLES), 4 * _ROWS, "Bandwidth").all()
     found = found[~np.isnan(found[:, 0])].reshape(-1, len(grid), *truth.shape)
     if not len(found):

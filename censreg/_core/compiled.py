@@ -1,0 +1,27 @@
+"""Compiling the hot loops with Numba, on first use and once for each installation.
+
+A compiled function is plain loops over contiguous arrays, because array expressions and most of
+NumPy take Numba seconds to compile. It checks no index.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def compiled(function: F, **options: Any) -> F:
+    """Compile `function` when it is first called, and cache it if some folder is writable."""
+    jit = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+    try:
+        return jit(cache=True)(function)
+    except RuntimeError:  # neither the package's folder nor the user's cache can be written
+        return jit()(function)
+
+
+def summing(function: F) -> F:
+    """Compile a function whose sums may be taken in any order, and so several terms at once."""
+    return compiled(function, fastmath={"reassoc", "contract"})

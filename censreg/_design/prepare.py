@@ -1,0 +1,135 @@
+"""From a design to the sample that estimators see, with the checks on the way."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from censreg._core.laws import Place
+from censreg._core.least_squares import Dependent, orthonormalise
+from censreg._core.sample import Sample
+from censreg._design.design import Design, Rows
+from censreg._errors import CensregError, listing
+from censreg._types import Floats
+
+
+def sign_of(design: Design) -> float:
+    """Left censoring is right censoring of minus the response."""
+    return -1.0 if design.side == "left" else 1.0
+
+
+def counts_of(design: Design) -> Floats:
+    """How many rows each stands for."""
+    counts = design.freq_weights
+    return np.ones(len(design.y)) if counts is None else np.array(counts, dtype=float)
+
+
+def own_index(design: Design, rows: Rows) -> Floats | None:
+    """What the spread may depend on in these rows, or None for the fitted values."""
+    if not design.variables and design.smooth_name is None:
+        return np.zeros(len(rows.X))
+    return rows.covariate if design.smooth_name is None else rows.smooth
+
+
+def index_name(design: Design) -> str:
+    return design.smooth_name or design.covariate_name or "the fitted values"
+
+
+class Prepared(NamedTuple):
+    """A sample. `T` and `S` turn its coefficients of the mean and the spread into the user's."""
+
+    sample: Sample
+    T: Floats
+    S: Floats
+
+    def place(self, design: Design, rows: Rows) -> Place:
+        """Other rows, in the sample's coordinates."""
+        spread = None if rows.spread is None else rows.spread @ self.S
+        return Place(rows.X @ self.T * sign_of(design), own_index(design, rows), spread)
+
+
+def _basis(
+    X: Floats, columns: Sequence[str], weights: Floats, intercept: bool
+) -> tuple[Floats, Floats]:
+    try:
+        return orthonormalise(X, weights, intercept)
+    except Dependent as error:
+        name, partners = columns[error.args[0]], [repr(columns[k]) for k in error.args[1]]
+    if not partners:
+        raise CensregError(
+            f"The column {name!r} is constant in the rows used, so its effect cannot be "
+            "estimated. Remove it from the formula."
+        )
+    raise CensregError(
+        f"The column {name!r} is collinear with {listing(partners)}, so their effects cannot be "
+        "told apart. Remove one of them from the formula; for high powers, use poly()."
+    )
+
+
+def _check_events(design: Design, counts: Floats) -> None:
+    p, interval = len(design.columns), design.side == "interval"
+    events = int(counts.sum() if interval else counts @ design.event)
+    if not events:
+        raise CensregError(
+            f"All {int(counts.sum()):,} rows are censored, so there is nothing to fit. "
+            "Check the status in Surv(): 1 or TRUE must mark an observed response."
+        )
+    if events < p:
+        what = "rows" if interval else "events (observed responses)"
+        raise CensregError(
+            f"The model has {p} coefficients, but the {what} number only {events}. Use fewer "
+            "terms, or check that 1 or TRUE marks an observed response."
+        )
+
+
+def prepare(design: Design) -> Prepared:
+    rows, sign, intercept = design.rows, sign_of(design), "Intercept" in design.terms
+    weights = counts = counts_of(design)
+    _check_events(design, counts)
+    if design.weights is not None:
+        weights = counts * (design.weights / design.weights.max())
+        weights *= counts.sum() / weights.sum()
+    basis, T = _basis(rows.X, design.columns, weights, intercept)
+    if rows.smooth is not None and np.ptp(rows.smooth) == 0:
+        raise CensregError(f"smooth={design.smooth_name!r} is constant. Name a column that varies.")
+    z, event = sign * (design.y - rows.offset), np.array(design.event)
+    sample, S = Sample(basis, z, event, counts, weights, intercept, mirrored=sign < 0), np.eye(1)
+    if (index := own_index(design, rows)) is not None:
+        sample.covariate, sample.levels = np.array(index, dtype=float), len(design.smooth_levels)
+        same = rows.smooth is None or np.array_equal(rows.smooth, rows.covariate)  # type: ignore[arg-type]
+        sample.direct = same and not sample.levels
+    if design.side == "interval":
+        sample.bounds = np.stack([design.lower, design.upper]) - rows.offset
+    if design.entry is not None:
+        sample.entry = design.entry - rows.offset
+    if rows.spread is not None:
+        sample.spread, S = _basis(rows.spread, design.spread_columns, weights, True)
+    return Prepared(sample, sign * T, S)
+
+
+def require_one_covariate(design: Design, who: str) -> None:
+    if design.covariate_name is None:
+        found = f"uses {listing(design.variables)}" if design.variables else "has none"
+        factor = " as a factor" if len(design.variables) == 1 else ""
+        raise CensregError(
+            f"{who} takes one numeric covariate, but the formula {found}{factor}. For several "
+            'covariates or a factor, use censreg.fit with method="hvk", "adaptive" or "bj".'
+        )
+
+
+def sorted_by_covariate(design: Design, who: str) -> Sample:
+    """The sample of a one-covariate smoother, in an order that does not depend on the user's."""
+    require_one_covariate(design, who)
+    if design.rows.offset.any():
+        raise CensregError(f"{who} takes no offset(). Subtract it inside Surv() instead.")
+    if design.side == "interval" or design.entry is not None or design.spread_text:
+        raise CensregError(
+            f"{who} takes a response censored on one side, without delayed entry or strata. For "
+            "a flexible curve here, use censreg.fit with a spline such as ns(x, df=4)."
+        )
+    sample = prepare(design).sample
+    x = sample.index(sample.z)
+    order = np.argsort(x)
+    if (np.diff(x[order]) == 0).any():
+        order = np.lexsort((sample.weights, sample.event, sample.z, x))
+    return sample.take(order)

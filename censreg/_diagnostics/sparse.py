@@ -1,0 +1,99 @@
+"""Cautions about where the data are thin: censored tails, and groups or regions without events."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from censreg._core.sample import Sample
+from censreg._design import Design
+from censreg._errors import listing
+from censreg._fitted.typical import shown
+from censreg._types import Bools, Floats, Ints
+
+_HEAVY_CENSORING = 0.7
+_SHORT_MASS = 0.6
+_POOR_SHARE, _POOR_ROWS = 0.05, 15
+# A numeric covariate with at most this many values makes groups, if they have this many rows.
+_FEW_VALUES, _GROUP_ROWS = 12, 5
+
+
+def censored_tail(sample: Sample, mass: float, advice: str) -> Iterator[str]:
+    """`mass` is the height that the residuals' distribution reaches."""
+    censored, causes = 1 - np.average(sample.informative, weights=sample.weights), []
+    if censored > _HEAVY_CENSORING:
+        causes.append(f"Censoring is very heavy ({censored:.0%}).")
+    if mass < _SHORT_MASS:
+        causes.append(f"The residual distribution stops at {mass:.2f}, far short of 1.")
+    if causes:
+        yield (
+            f"{' '.join(causes)} A mean then rests on a tail that nobody saw, so distrust "
+            f"predicted means more than their differences. {advice}"
+        )
+
+
+def _groups(design: Design) -> Iterator[tuple[str, Ints, list[str], bool]]:
+    """Factors, then numeric covariates with few values: name, codes, levels, and which it is."""
+    factors = list(design.groups())
+    for name, codes, levels in factors:
+        yield name, codes, [*map(repr, levels)], True
+    for name in design.variables:
+        column = design.frame[name]
+        if column.dtype.kind in "fiu" and column.iloc[:1000].nunique() <= _FEW_VALUES:
+            codes, values = pd.factorize(column, sort=True)
+            known = any(np.array_equal(codes, other) for _, other, _ in factors)
+            if len(values) <= _FEW_VALUES and codes.min() >= 0 and not known:
+                yield name, codes, [*map(shown, values)], False
+
+
+def empty_groups(design: Design, sample: Sample) -> Iterator[tuple[str, bool]]:
+    """Groups with no events, and whether each is a factor's; failing those, with almost none."""
+    sides: list[Bools] = (
+        [sample.event] if sample.bounds is None else list(np.isfinite(sample.bounds))
+    )
+    named, poor = np.zeros(len(sample), dtype=bool), []
+    for name, codes, levels, factor in _groups(design):
+        rows = np.bincount(codes, sample.counts * ~named, len(levels))
+        events = np.min([np.bincount(codes, sample.counts * side) for side in sides], axis=0)
+        least = 1 if factor or len(levels) == 2 else _GROUP_ROWS
+        if len(empty := np.flatnonzero((events == 0) & (rows >= least))):
+            named |= np.isin(codes, empty)
+            where = f"{'level' if factor else 'the value'}{'s' * (len(empty) > 1)}"
+            effect = (
+                "the data bound that effect but cannot estimate it. Report it as a bound, or merge "
+                "the group with another."
+                if least == 1
+                else "the fit there is extrapolation from the other values."
+            )
+            text = f"{name} has no events at {where} {listing(levels[k] for k in empty)}"
+            yield f"{text}: every row there is censored, so {effect}", factor
+        elif len(sparse := np.flatnonzero(_poor(events, rows, sample) & (rows >= _POOR_ROWS))):
+            k = sparse[0]
+            poor.append(f"{name} = {levels[k]} ({events[k]:,.0f} in {rows[k]:,.0f} rows)")
+    if poor and not named.any():
+        yield f"There are almost no events for {listing(poor, 3)}, so its effect is fragile.", False
+
+
+def _poor(events: Floats, rows: Floats, sample: Sample) -> Bools:
+    return events <= rows * min(_POOR_SHARE, sample.events / sample.size / 4)
+
+
+def poor_region(sample: Sample, index: Floats, name: str, advice: str = "") -> Iterator[str]:
+    """Look for a stretch of `index`, of a tenth of the rows and at least 15, with few events."""
+    order = np.argsort(index)
+    index = index[order]
+    last = np.append(np.diff(index) > 1e-9 * (index[-1] - index[0]), True)
+    rows, events = (
+        np.append(0, np.cumsum(counts[order])[last])
+        for counts in (sample.counts, sample.counts * sample.informative)
+    )
+    stop = np.searchsorted(rows, rows + max(_POOR_ROWS, sample.size // 10))
+    start = np.flatnonzero(stop < len(rows))
+    events, rows = events[stop[start]] - events[start], rows[stop[start]] - rows[start]
+    if _poor(events, rows, sample).any():
+        k = np.argmin(events / rows)
+        lo, hi = index[last][[start[k], stop[start[k]] - 1]]
+        yield (
+            f"There are almost no events for {name} from {lo:.4g} to {hi:.4g} ({events[k]:,.0f} in "
+            f"{rows[k]:,.0f} rows), so the fit there is extrapolation.{advice}"
+        )

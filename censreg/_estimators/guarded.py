@@ -1,0 +1,72 @@
+"""The guarded form of `hvk`: the paper's steps, on the standardised residuals of `adaptive`.
+
+Smoothing the response itself borrows the level of other rows wherever events are sparse. Residuals
+have no level to borrow, and their local location is used only as far as the data reach.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from censreg._core.least_squares import inverse_gram
+from censreg._core.location_scale import Smoothing
+from censreg._core.nodes import COARSE
+from censreg._core.sample import Sample
+from censreg._estimators import adaptive, bj, paper
+from censreg._estimators.estimate import Estimate, Refit, Scores
+from censreg._estimators.findings import ScaleModel, Smoothed
+from censreg._types import Floats
+
+# Bandwidths are judged on at most twice this many rows.
+_JUDGED_ROWS = 10_000
+
+
+def _problem(
+    sample: Sample, inverse: Floats, coef: Floats, scale: Floats | float, trust: float
+) -> paper.Problem:
+    fitted = sample.basis.dot(coef)
+    index = fitted if sample.levels else sample.index(fitted)
+    return paper.Problem(sample, inverse, index, fitted, scale, trust)
+
+
+@dataclass(frozen=True, eq=False)
+class _Restart:
+    start: adaptive.Restart
+    smoothing: Smoothing
+
+    @classmethod
+    def of(cls, pilot: bj.Pilot, scale: str, model: ScaleModel, smoothing: Smoothing) -> Refit:
+        return cls(adaptive.Restart.of(pilot, scale, model), smoothing)
+
+    def __call__(self, sample: Sample) -> Floats:
+        inverse = inverse_gram(sample.basis, sample.weights)
+        coef, scale, trust = self.start.fit(sample, inverse)
+        if not trust and np.ndim(scale) == 0:
+            return coef
+        smoothing = paper.resized(self.smoothing, sample, self.start.rows)
+        return _problem(sample, inverse, coef, scale, trust).solve(smoothing).coef
+
+
+def fit(sample: Sample, tuning: paper.Tuning, scale: str, pilot: bj.Pilot) -> Estimate:
+    order, rows = pilot.order.copy(), sample.size
+    model = adaptive.scale_model(sample, sample.basis @ pilot.coef, order, scale)
+    start = adaptive.reweight(sample, pilot.coef, order, model.power) if model.power else None
+    inverse = inverse_gram(sample.basis, sample.weights)
+    problem = _problem(sample, inverse, *(start or (pilot.coef, 1.0)), model.trust)
+
+    grid = paper.default_grid(problem.index, rows) if tuning.grid is None else tuning.grid
+    smoothing, tried = tuning.smoothing(grid[0], rows), None
+    if len(grid) > 1:
+        step = 1 if tuning.exact else max(1, int(rows // _JUDGED_ROWS))
+        tried = grid, step * problem.thinned(step).criterion(smoothing, grid * step**-paper.RATE)
+        smoothing = replace(smoothing, bandwidth=paper.best(*tried))
+    final = problem.solve(smoothing)
+
+    coarse = smoothing if tuning.exact else replace(smoothing, density=COARSE)
+    refitter: partial[Refit] = partial(_Restart.of, pilot, scale, model, coarse)
+    findings = Smoothed(smoothing, final.curves, tried, of_residuals=True), model
+    if not model.trust and not model.power:
+        return pilot.estimate(refitter, *findings)
+    scores = Scores(final.synthetic)
+    return Estimate(final.coef, final.synthetic, refitter, scores, (*findings, pilot.iteration))

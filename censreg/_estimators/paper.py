@@ -1,0 +1,202 @@
+"""Heuchenne and Van Keilegom (2007) as published, and Van Keilegom and Akritas (2000).
+
+Both fit least squares to responses made from one location-scale smoother. The first replaces
+only the censored responses, the second all of them.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from censreg._core import spread
+from censreg._core.beran import Beran, Points
+from censreg._core.cells import merged
+from censreg._core.kernels import POWERS
+from censreg._core.least_squares import inverse_gram
+from censreg._core.location_scale import LocationScale, Smoothing, location_scale
+from censreg._core.nodes import density
+from censreg._core.product_limit import shortfall
+from censreg._core.sample import Sample, thinned
+from censreg._errors import check_choice
+from censreg._estimators import bj
+from censreg._estimators.adaptive import SCALES
+from censreg._estimators.estimate import Estimate, Refit, Scores
+from censreg._estimators.findings import ScaleModel, Smoothed
+from censreg._options import Bandwidth, bandwidth_grid, check_flag
+from censreg._types import Floats
+
+# Bandwidths are judged on at most twice this many rows, spread evenly over the residuals.
+_JUDGED_ROWS = 125_000
+# Default bandwidths shrink as the number of rows to this power.
+RATE = -0.3
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """A kernel smoother's options, checked. `grid` holds the bandwidths that the user offers."""
+
+    grid: Floats | None
+    power: int
+    boundary: bool
+    exact: bool
+
+    @classmethod
+    def checked(cls, bandwidth: Bandwidth, kernel: str, boundary: bool, exact: bool) -> "Tuning":
+        check_choice("kernel", kernel, POWERS)
+        check_flag("boundary", boundary)
+        check_flag("exact", exact)
+        return cls(bandwidth_grid(bandwidth), POWERS[kernel], bool(boundary), bool(exact))
+
+    def smoothing(self, bandwidth: float, rows: float, varying: bool = False) -> Smoothing:
+        nodes = density(rows, self.exact)
+        return Smoothing(float(bandwidth), self.power, self.boundary, varying, nodes)
+
+
+def default_grid(index: Floats, rows: float) -> Floats:
+    """The paper's grid, narrowed as n grows: its own leaves a bias that never vanishes."""
+    return np.unique(np.ptp(index) * min(1.0, (rows / 100) ** RATE) * np.arange(1, 21) / 20)
+
+
+def best(grid: Floats, criterion: Floats) -> float:
+    """Bandwidths that differ only by rounding, as all do without censoring, give the first."""
+    return float(grid[np.argmax(criterion <= criterion.min() * (1 + 1e-9))])
+
+
+class Solution(NamedTuple):
+    """Coefficients, the responses behind them, and the imputed responses."""
+
+    coef: Floats
+    synthetic: Floats
+    imputed: Floats
+    curves: LocationScale
+
+
+@dataclass(eq=False)
+class Problem:
+    """The paper's steps, applied to (z - `fitted`) / `scale`, with m(x) multiplied by `trust`."""
+
+    sample: Sample
+    inverse: Floats
+    index: Floats
+    fitted: Floats | float = 0.0
+    scale: Floats | float = 1.0
+    trust: float = 1.0
+    replace_all: bool = False
+
+    def __post_init__(self) -> None:
+        sample = self.sample
+        self.residuals = (sample.z - self.fitted) / self.scale
+        columns = self.index, self.residuals, sample.event, sample.counts, sample.weights
+        self.beran = Beran(Points(*columns).ascending())
+
+    def solve(self, smoothing: Smoothing, beran: Beran | None = None) -> Solution:
+        sample, curves = self.sample, location_scale(beran or self.beran, smoothing)
+        errors, scale = self.residuals - self.trust * curves.location_at(self.index), self.scale
+        if smoothing.varying:
+            local = curves.scale_at(self.index)
+            errors, scale = errors / local, scale * local
+        added = shortfall(errors, sample.event, sample.weights)
+        synthetic = imputed = sample.z + scale * added
+        if self.replace_all:
+            synthetic = sample.z + scale * (np.average(errors + added, 0, sample.weights) - errors)
+        coef = self.inverse.dot((sample.weights * synthetic).dot(sample.basis))
+        return Solution(coef, synthetic, imputed, curves)
+
+    def thinned(self, step: int) -> "Problem":
+        """The same problem on every `step`-th row."""
+        if step <= 1:
+            return self
+        rows, counts = thinned(self.residuals.argsort(), self.sample.counts, step)
+        part = self.sample.take(rows, counts)
+        fitted, scale = (
+            np.broadcast_to(v, len(self.index))[rows] for v in (self.fitted, self.scale)
+        )
+        inverse = inverse_gram(part.basis, part.weights)
+        return replace(
+            self, sample=part, inverse=inverse, index=self.index[rows], fitted=fitted, scale=scale
+        )
+
+    def criterion(self, smoothing: Smoothing, grid: Floats, beran: Beran | None = None) -> Floats:
+        """For each bandwidth, the squared distance of the imputed responses from the fit."""
+        fits = (self.solve(replace(smoothing, bandwidth=float(h)), beran) for h in grid)
+        basis, weights = self.sample.basis, self.sample.weights
+        return np.array([weights @ (each.imputed - basis @ each.coef) ** 2 for each in fits])
+
+
+def resized(smoothing: Smoothing, sample: Sample, rows: float) -> Smoothing:
+    """The smoothing for a resample, which is wider if that holds only part of the `rows`."""
+    share = sample.size / rows
+    return (
+        smoothing
+        if share > 0.6
+        else replace(smoothing, bandwidth=smoothing.bandwidth * share**RATE)
+    )
+
+
+def _refit(
+    smoothing: Smoothing, rows: float, replace_all: bool, pilot: bj.Restart | None, sample: Sample
+) -> Floats:
+    inverse = inverse_gram(sample.basis, sample.weights)
+    fitted = sample.basis.dot(pilot(sample, inverse)) if pilot else np.zeros(len(sample))
+    problem = Problem(sample, inverse, sample.index(fitted), fitted, replace_all=replace_all)
+    return problem.solve(resized(smoothing, sample, rows)).coef
+
+
+def _refitter(
+    smoothing: Smoothing, rows: float, replace_all: bool, pilot: bj.Pilot | None
+) -> Refit:
+    return partial(_refit, smoothing, rows, replace_all, pilot.refitter() if pilot else None)
+
+
+def fit(
+    sample: Sample, tuning: Tuning, scale: str, pilot: bj.Pilot | None, replace_all: bool = False
+) -> Estimate:
+    """The published estimate. With several covariates it smooths the residuals of the `pilot`."""
+    fitted, rows = np.zeros(len(sample)), sample.size
+    model = ScaleModel(float(scale == "varying"))
+    if scale == "auto" or not sample.direct:
+        pilot = pilot or bj.pilot(sample)
+        mean = sample.basis @ pilot.coef
+        fitted = fitted if sample.direct else mean
+        if scale == "auto":
+            size = spread.sizes(sample, sample.z - mean, pilot.order.copy())
+            test = spread.spread_test(sample, size, sample.index(mean))
+            model = ScaleModel(float(test.varying), test)
+    pilot = None if sample.direct else pilot
+
+    inverse = inverse_gram(sample.basis, sample.weights)
+    problem = Problem(sample, inverse, sample.index(fitted), fitted, replace_all=replace_all)
+    if (grid := tuning.grid) is None:
+        # A wide window flattens the scale function, and the criterion cannot see that bias.
+        grid = default_grid(problem.index, rows)[: 10 if model.power else None]
+    smoothing, tried = tuning.smoothing(grid[0], rows, model.power > 0), None
+    if len(grid) > 1:
+        beran, step = problem.beran, 1
+        if not tuning.exact and (cells := merged(beran.points, grid[0])):
+            beran, step = Beran(beran.points, cells), max(1, int(rows // _JUDGED_ROWS))
+        tried = grid, step * problem.thinned(step).criterion(smoothing, grid, beran)
+        smoothing = replace(smoothing, bandwidth=best(*tried))
+    final = problem.solve(smoothing)
+    findings = Smoothed(smoothing, final.curves, tried, pilot is not None), model
+    return Estimate(
+        final.coef,
+        final.synthetic,
+        partial(_refitter, smoothing.coarse(rows, tuning.exact), rows, replace_all, pilot),
+        Scores(final.imputed),
+        (*findings, pilot.iteration) if pilot else findings,
+    )
+
+
+def fit_vka(
+    sample: Sample,
+    *,
+    bandwidth: Bandwidth = None,
+    scale: str = "auto",
+    kernel: str = "biweight",
+    boundary: bool = True,
+    exact: bool = False,
+) -> Estimate:
+    check_choice("scale", scale, SCALES)
+    return fit(sample, Tuning.checked(bandwidth, kernel, boundary, exact), scale, None, True)

@@ -1,0 +1,123 @@
+"""What each method accepts. Refusals come from here, and tests hold the docs and flags to it."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+
+from censreg._errors import CensregError, check_choice, listing, suggestion
+from censreg._estimators import adaptive, akritas, bj, hvk, inverse_weights, paper
+from censreg._estimators.estimate import Estimate
+
+# The kinds of response, each with its name in messages and its default method.
+RESPONSES = {
+    "one-sided": ("censoring on one side", "hvk"),
+    "interval": ("intervals, or limits on both sides", "bj"),
+    "entry": ("delayed entry", "rank"),
+}
+# The `tolerated_limit` of a method that cannot borrow the tail beyond a limit from other rows.
+_NO_BORROWED_TAIL = 0.1
+
+
+@dataclass(frozen=True)
+class Method:
+    """An estimator. Every one takes both kinds of weights.
+
+    Attributes
+    ----------
+    fits
+        For each kind of response that it takes, the function from a sample to an estimate. Their
+        keyword-only arguments are its options.
+    columns
+        Its further options, which name columns of the data.
+    tolerated_limit
+        The share of rows censored at one fixed limit above which, when it works on the response
+        itself and not on a pilot's residuals, it is badly biased.
+    """
+
+    name: str
+    title: str
+    fits: Mapping[str, Callable[..., Estimate]]
+    columns: tuple[str, ...] = ()
+    one_covariate: bool = False
+    tolerated_limit: float = 1.0
+
+    @property
+    def options(self) -> list[str]:
+        parameters = (
+            p for fit in self.fits.values() for p in inspect.signature(fit).parameters.values()
+        )
+        named = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
+        return list(dict.fromkeys([*named, *self.columns]))
+
+    def check_options(self, options: Iterable[str]) -> None:
+        known = self.options
+        for name in options:
+            if name not in known:
+                takes = f"Its options are {listing(known)}" if known else "It takes no options"
+                owners = methods_with(lambda each, name=name: name in each.options)  # type: ignore[misc]
+                hint = f" {name} is for {owners}." if owners else suggestion(name, known)
+                raise CensregError(f"method={self.name!r} has no option {name!r}. {takes}.{hint}")
+
+    def estimator(self, response: str) -> Callable[..., Estimate]:
+        if response not in self.fits:
+            raise CensregError(
+                f"method={self.name!r} cannot take {RESPONSES[response][0]}. Use "
+                f"{methods_with(lambda each: response in each.fits)}."
+            )
+        return self.fits[response]
+
+
+METHODS = {
+    method.name: method
+    for method in [
+        Method(
+            "hvk",
+            "Heuchenne-Van Keilegom",
+            {"one-sided": hvk.fit},
+            columns=("smooth",),
+            tolerated_limit=0.4,
+        ),
+        Method("bj", "Buckley-James", {"one-sided": bj.fit}),
+        Method(
+            "akritas",
+            "Akritas",
+            {"one-sided": akritas.fit},
+            one_covariate=True,
+            tolerated_limit=_NO_BORROWED_TAIL,
+        ),
+        Method(
+            "vka",
+            "Van Keilegom-Akritas",
+            {"one-sided": paper.fit_vka},
+            one_covariate=True,
+            tolerated_limit=0.25,
+        ),
+        Method(
+            "adaptive", "Adaptive Buckley-James", {"one-sided": adaptive.fit}, columns=("smooth",)
+        ),
+        Method(
+            "ksv",
+            "Koul-Susarla-Van Ryzin",
+            {"one-sided": inverse_weights.fit_ksv},
+            tolerated_limit=_NO_BORROWED_TAIL,
+        ),
+        Method(
+            "stute",
+            "Stute",
+            {"one-sided": inverse_weights.fit_stute},
+            tolerated_limit=_NO_BORROWED_TAIL,
+        ),
+    ]
+}
+_ALIASES = {"buckley-james": "bj"}
+
+
+def methods_with(ability: Callable[[Method], bool]) -> str:
+    """The methods that have it, for a message; "" if none has."""
+    names = [f'"{name}"' for name, method in METHODS.items() if ability(method)]
+    return "method=" + " or ".join(names) if names else ""
+
+
+def find_method(name: str) -> Method:
+    check_choice("method", name, [*METHODS, *_ALIASES])
+    return METHODS[_ALIASES.get(name, name)]

@@ -1,0 +1,1 @@
+"""The state behind each kind of result, and what is computed from it on demand."""

@@ -1,0 +1,148 @@
+"""Tables of linear combinations of the coefficients, and of tests of them."""
+
+from collections.abc import Callable, Mapping
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from censreg._errors import CensregError
+from censreg._estimators.findings import MaximumLikelihood
+from censreg._fitted.linear import Fitted
+from censreg._inference.hypotheses import Constraints, HypothesisTest, slopes
+from censreg._inference.intervals import check_interval
+from censreg._inference.replicates import one_thread
+from censreg._options import check_flag
+from censreg._progress import waiting
+from censreg._types import Floats
+
+K = TypeVar("K")
+
+_COLUMNS = ["estimate", "std_error", "statistic", "p_value", "conf_low", "conf_high"]
+# Unless asked, the coefficients get EL tests of their own while rows * p^2 is at most this.
+_EL_WORK = 5_000_000
+
+
+def table_of(estimate: Floats, error: Floats, ends: Floats) -> pd.DataFrame:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        z = estimate / error
+    columns = np.column_stack([estimate, error, z, 2 * ndtr(-np.abs(z)), ends])
+    return pd.DataFrame(columns, None, _COLUMNS)
+
+
+def tidy(
+    fitted: Fitted, alpha: float, kind: str, A: Floats | None = None, shift: Floats | float = 0.0
+) -> pd.DataFrame:
+    """Estimates and their uncertainty: of the coefficients, or of ``A @ params + shift``."""
+    check_interval(alpha, kind)
+    A = np.eye(len(fitted.T)) if A is None else A
+    error, ends = np.full(len(A), np.nan), np.full((len(A), 2), np.nan)
+    if fitted.uncertainty.known:
+        error, ends = fitted.errors_of(A), fitted.intervals_of(A, alpha, kind)
+    return table_of(A @ fitted.params + shift, error, ends + np.reshape(shift, (-1, 1)))
+
+
+def spread_table(fitted: Fitted, alpha: float, kind: str) -> pd.DataFrame | None:
+    """The coefficients of the log of a parametric fit's scale, indexed by their names."""
+    if not (likelihood := fitted.estimate.finding(MaximumLikelihood)):
+        return None
+    S, uncertainty = fitted.data.S, fitted.uncertainty
+    A = np.column_stack([np.zeros((len(S), len(fitted.T))), S])
+    ends = uncertainty.intervals(A, alpha, kind)
+    table = table_of(S @ likelihood.spread, uncertainty.errors(A), ends)
+    return table.set_axis(list(fitted.design.spread_columns or ["Log(scale)"]))
+
+
+def ratio_base(fitted: Fitted, exponentiate: bool) -> float | None:
+    """The base of the response's logarithm, if ratios are asked for."""
+    check_flag("exponentiate", exponentiate)
+    base = fitted.design.transform.log_base
+    if exponentiate and base is None:
+        raise CensregError(
+            f"exponentiate=True gives ratios, but the response {fitted.design.response_name} is "
+            "not a logarithm. Write it with log(), log2() or log10() outermost."
+        )
+    return base if exponentiate else None
+
+
+def as_ratios(table: pd.DataFrame, base: float | None) -> pd.DataFrame:
+    """The standard error and the test stay those of the logarithm, as in R's broom."""
+    if base is not None:
+        with np.errstate(over="ignore"):
+            table["estimate"] = base ** table["estimate"].to_numpy()
+            ends = base ** table[_COLUMNS[-2:]].to_numpy()
+        table[_COLUMNS[-2:]] = ends if base > 1 else ends[:, ::-1]
+    return table
+
+
+def each_test(
+    fitted: Fitted, test: Callable[[Constraints], HypothesisTest], nulls: Mapping[K, Floats]
+) -> tuple[dict[K, HypothesisTest], list[str]]:
+    """Test that each ``A @ params`` is 0. Also return why the first test to fail did."""
+    tests, failures = {}, []
+    with one_thread(), waiting("Tests", fitted.bootstrap.plan.progress, len(nulls)) as advance:
+        for key, A in nulls.items():
+            text = "all slopes = 0" if key is None else f"{key} = 0"
+            try:
+                tests[key] = test(Constraints.of(A @ fitted.T, np.zeros(len(A)), text))
+            except CensregError as error:
+                failures.append(str(error))
+            advance(1)
+    return tests, failures[:1]
+
+
+def second_tests(
+    fitted: Fitted, nulls: Mapping[K, Floats]
+) -> tuple[str, dict[K, HypothesisTest], list[str]]:
+    """The tests to set beside Wald's, "EL" or for a likelihood "LR", and why any are absent."""
+    tests, estimate = fitted.tests, fitted.estimate
+    if estimate.finding(MaximumLikelihood):
+        return "LR", *each_test(fitted, tests.likelihood_ratio, nulls)
+    if estimate.scores is None or not nulls:
+        return "", {}, []
+    if not tests.has_equations and not fitted.bootstrap.plan.n_boot:
+        return "EL", {}, ["This fit's empirical-likelihood tests need the bootstrap, which is off."]
+    return "EL", *each_test(fitted, tests.empirical, nulls)
+
+
+def slope_tests(
+    fitted: Fitted, el: bool | None
+) -> tuple[str, dict[str | None, HypothesisTest], list[str]]:
+    """As `second_tests`: under None for all the slopes, and by EL for each under its name."""
+    if el is not None:
+        check_flag("el", el)
+    tested, identity = slopes(fitted.design), np.eye(len(fitted.T))
+    costly = el is None and len(tested) > 1 and fitted.sample.basis.size * len(identity) > _EL_WORK
+    nulls: dict[str | None, Floats] = {None: identity[tested]} if tested else {}
+    if fitted.estimate.scores is not None and el is not False and not costly:
+        nulls |= {fitted.design.columns[j]: identity[[j]] for j in tested}
+    name, tests, remarks = second_tests(fitted, nulls)
+    if costly and name == "EL" and tests:
+        remarks.append(
+            "The EL tests of single coefficients are left out for cost; el=True adds them."
+        )
+    return name, tests, remarks
+
+
+def term_table(fitted: Fitted) -> tuple[pd.DataFrame, list[str]]:
+    """The tests of each term and variable, and why any are absent."""
+    nulls = fitted.design.term_tests()
+    if not nulls:
+        raise CensregError("This model has no term to test. Use wald_test() for the intercept.")
+    tested = slopes(fitted.design)
+    if all(len(A) < len(tested) for A in nulls.values()):
+        nulls["All slopes"] = np.eye(len(fitted.T))[tested]
+
+    def columns(prefix: str, tests: Mapping[str, HypothesisTest]) -> dict[str, list[float]]:
+        return {
+            prefix + column: [getattr(tests.get(key), name, np.nan) for key in nulls]
+            for column, name in {"statistic": "statistic", "p_value": "pvalue"}.items()
+        }
+
+    wald, remarks = each_test(fitted, fitted.wald_test, nulls)
+    name, second, more = second_tests(fitted, nulls)
+    table = columns("", wald) | (columns(f"{name.lower()}_", second) if name else {})
+    frame = pd.DataFrame(table, pd.Index(list(nulls), name="term"))
+    frame.insert(1, "df", [len(A) for A in nulls.values()])
+    return frame, remarks + more

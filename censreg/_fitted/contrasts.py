@@ -1,0 +1,140 @@
+"""Reading what a user wants contrasted, as combinations of the coefficients."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from censreg._design import Design, Rows, linear_constraints
+from censreg._errors import CensregError, listing, suggestion, warn
+from censreg._fitted import typical
+from censreg._rlang.table import Table
+from censreg._types import Floats
+
+_MOST_LEVELS = 100
+
+
+class Contrasts(NamedTuple):
+    """The named values of ``A @ params + shift``. `pairs` marks all pairs of a factor's levels."""
+
+    names: list[str]
+    A: Floats
+    shift: Floats | float = 0.0
+    pairs: bool = False
+
+
+def read_contrasts(design: Design, a: object, b: object) -> Contrasts:
+    if b is not None:
+        return _difference(design, a, b)
+    if isinstance(a, str) and (variable := _factor_named(design, a)):
+        return _pairs(design, variable)
+    texts = [a] if isinstance(a, str) else a
+    if isinstance(texts, list | tuple) and texts and all(isinstance(text, str) for text in texts):
+        parts = [linear_constraints(text, design.columns) for text in texts]
+        if any(len(A) > 1 for A, _ in parts):
+            raise CensregError('Give several contrasts as a list: ["a - b", "a - c"].')
+        A, values = map(np.concatenate, zip(*parts, strict=True))
+        return Contrasts(list(texts), A, -values)
+    return _matrix(design, a)
+
+
+def _factor_named(design: Design, name: str) -> str | None:
+    """The column behind a factor that is called `name`, as a term or as a column."""
+    for text, codes, levels in design.groups():
+        for variable in design.variables:
+            if name in (text, variable):
+                values = pd.factorize(design.frame[variable])[0]
+                cells = len(np.unique(values * len(levels) + codes))
+                if cells == len(np.unique(values)) == len(np.unique(codes)):
+                    return variable
+    return None
+
+
+def _warn_of_held(design: Design, given: list[str]) -> None:
+    if given and (absent := [name for name in design.variables if name not in given]):
+        partners = {other for name in given for other in typical.partners(design, name)}
+        if matter := [name for name in absent if name in partners]:
+            held = typical.held_fixed(design, set(design.variables) - set(matter))
+            warn(
+                f"The contrast depends on {listing(matter)} through an interaction, and is taken "
+                f"at {held}. To choose, give two sets of values that include it."
+            )
+
+
+def _pairs(design: Design, variable: str) -> Contrasts:
+    levels = typical.distinct(design, variable)
+    if len(levels) > _MOST_LEVELS:
+        raise CensregError(
+            f"{variable} has {len(levels):,} levels, and all pairs are given for at most "
+            f"{_MOST_LEVELS}. Give the two sets of levels to compare."
+        )
+    _warn_of_held(design, [variable])
+    rows, (i, j) = typical.varied(design, {variable: levels}), np.triu_indices(len(levels), 1)
+    names = [
+        f"{typical.shown(levels[k])} - {typical.shown(levels[m])}"
+        for k, m in zip(j, i, strict=True)
+    ]
+    return Contrasts(names, rows.X[j] - rows.X[i], rows.offset[j] - rows.offset[i], pairs=True)
+
+
+def _filled(design: Design, data: object) -> tuple[Rows, list[str], dict[str, list[str]]]:
+    """New data with typical values for absent covariates; those present; and their values."""
+    table = Table(data, "new data")
+    given = [name for name in design.frame if name in table]
+    strangers = [name for name in table.keys if name not in design.frame]
+    if strangers and len(given) < len(design.frame.columns):
+        raise CensregError(
+            f"{strangers[0]!r} is not a covariate of this model, which has "
+            f"{listing(design.frame.columns)}.{suggestion(strangers[0], design.frame.columns)}"
+        )
+    index = np.zeros(len(table.index), dtype=np.intp)
+    columns = {name: table.raw(name) for name in given}
+    absent = {n: typical.typical(design, n).take(index) for n in design.frame if n not in given}
+    values = {name: [typical.shown(each) for each in column] for name, column in columns.items()}
+    return design.new_rows(columns | absent), given, values
+
+
+def _difference(design: Design, a: object, b: object) -> Contrasts:
+    (first, in_a, left), (second, in_b, right) = _filled(design, a), _filled(design, b)
+    sizes = len(first.X), len(second.X)
+    if set(in_a) != set(in_b) or not in_a or 0 in sizes or len({1, *sizes}) > 2:
+        raise CensregError(
+            "The two sets of values must name the same covariates, and have as many rows or one; "
+            f"here they are {listing(in_a)} in {sizes[0]} and {listing(in_b)} in {sizes[1]}."
+        )
+    if np.isnan(first.X).any() or np.isnan(second.X).any():
+        raise CensregError("A contrast needs a value for every covariate that it names.")
+    _warn_of_held(design, [name for name in in_a if name in design.variables])
+
+    def label(k: int) -> str:
+        cells = [(name, left[name][k % sizes[0]], right[name][k % sizes[1]]) for name in in_a]
+        return ", ".join(f"{n} = {x}" + f" vs {y}" * (x != y) for n, x, y in cells)
+
+    return Contrasts(
+        [*map(label, range(max(sizes)))], first.X - second.X, first.offset - second.offset
+    )
+
+
+def _matrix(design: Design, weights: object) -> Contrasts:
+    columns, names = list(design.columns), None
+    try:
+        if isinstance(weights, Mapping | pd.Series):
+            weights = pd.DataFrame({name: np.atleast_1d(v) for name, v in weights.items()})
+        if isinstance(weights, pd.DataFrame) and set(weights.columns) <= set(columns):
+            names = None if isinstance(weights.index, pd.RangeIndex) else [*map(str, weights.index)]
+            weights = weights.reindex(columns=columns, fill_value=0.0)
+        A = (
+            np.zeros(0)
+            if isinstance(weights, pd.DataFrame) and list(weights) != columns
+            else weights
+        )
+        A = np.atleast_2d(np.asarray(A, dtype=float))
+    except (TypeError, ValueError):
+        A = np.zeros((0, 0))
+    if A.ndim != 2 or A.shape[1] != len(columns) or not A.size or not np.isfinite(A).all():
+        raise CensregError(
+            'A contrast is two sets of covariate values, an expression such as "x1 - x2", a '
+            f"factor's name, or a matrix with a column for each coefficient: {listing(columns)}."
+        )
+    return Contrasts(names or [f"contrast {k + 1}" for k in range(len(A))], A)

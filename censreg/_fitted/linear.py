@@ -1,0 +1,122 @@
+"""A linear fit: running its estimator, and reading the outcome in the user's coordinates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from censreg._core import spread
+from censreg._core.least_squares import Singular, Unbounded
+from censreg._core.sample import Sample
+from censreg._design import Design
+from censreg._design.prepare import Prepared, sign_of
+from censreg._errors import CensregError, listing, warn
+from censreg._estimators.estimate import Estimate
+from censreg._estimators.findings import ScaleModel
+from censreg._estimators.table import Method
+from censreg._inference.auxiliary import Auxiliary
+from censreg._inference.bootstrap import Bootstrap
+from censreg._inference.el import Profile
+from censreg._inference.hypotheses import Constraints, Hypothesis, HypothesisTest, constraints
+from censreg._inference.testing import Tests
+from censreg._inference.uncertainty import Uncertainty
+from censreg._types import Floats
+
+
+def estimated(estimator: Callable[[Sample], Estimate], design: Design, data: Prepared) -> Estimate:
+    """Run the estimator, and name the terms to blame if it finds no estimate."""
+    try:
+        return estimator(data.sample)
+    except Unbounded as error:
+        direction, p = error.args[0], len(data.T)
+        moves = np.append(data.T @ direction[:p], data.S @ direction[p:])
+        sizes = np.linalg.norm(np.linalg.inv(data.T), axis=0)
+        moves = np.abs(moves) * np.append(sizes, np.linalg.norm(np.linalg.inv(data.S), axis=0))
+        names = [*design.columns, *(f"the scale's {name}" for name in design.spread_columns)]
+        names = np.array(names if design.spread_columns else [*names, "the scale"])
+        raise CensregError(
+            f"There is no finite estimate for {listing(names[moves > 0.05 * moves.max()])}: the "
+            "fit improves for ever, as when a group has no events, or the observed responses lie "
+            "exactly on the fit. Merge such a group with another, or use fewer terms."
+        ) from None
+    except Singular:
+        raise CensregError(
+            "The events do not determine every coefficient, as when a factor level has none. "
+            "Merge that level with another, or use fewer terms."
+        ) from None
+
+
+@dataclass(eq=False)
+class Fitted:
+    """`combinations` are always of the user's coefficients."""
+
+    design: Design
+    data: Prepared
+    method: Method
+    bootstrap: Bootstrap
+
+    def __post_init__(self) -> None:
+        self.sample, self.T, self.estimate = self.data.sample, self.data.T, self.bootstrap.estimate
+        self.params: Floats = self.T @ self.estimate.coef
+        self.uncertainty = Uncertainty(self.bootstrap)
+        self.tests = Tests(self.design, self.uncertainty)
+
+    @cached_property
+    def mean(self) -> Floats:
+        """The fitted values on the sample's scale: mirrored, and without an offset."""
+        return self.sample.basis @ self.estimate.coef
+
+    def for_user(self, values: Floats) -> Floats:
+        """Responses of the sample's rows, on the user's scale."""
+        return sign_of(self.design) * values + self.design.rows.offset
+
+    @cached_property
+    def spread(self) -> spread.SpreadTest:
+        """The test of a constant scale: the method's own, or else that of the fit's residuals."""
+        sample, model = self.sample, self.estimate.finding(ScaleModel)
+        if model and model.test:
+            return model.test
+        if sample.bounds is not None or sample.entry is not None:
+            return spread.SpreadTest(0.0, 0)
+        size = spread.sizes(sample, sample.z - self.mean, np.arange(len(sample)))
+        return spread.spread_test(sample, size, sample.index(self.mean))
+
+    @property
+    def lone_caution(self) -> str:
+        names = np.array(self.design.columns)[self.uncertainty.rests_on_one_row(self.T)]
+        rows = self.design.rows.index[self.uncertainty.lone_rows]
+        return (
+            f"There is no standard error, interval or test for {listing(names)}: the fit must pass "
+            f"through row {listing(rows)}, as when a factor level has a single row. Merge that "
+            "level with another."
+        )
+
+    def blanked(self, combinations: Floats, values: Floats) -> Floats:
+        """`values`, with NaN for the combinations whose noise no resample can show."""
+        if (lone := self.uncertainty.rests_on_one_row(combinations @ self.T)).any():
+            warn(self.lone_caution)
+            values[lone] = np.nan
+        return values
+
+    def errors_of(self, combinations: Floats) -> Floats:
+        return self.blanked(combinations, self.uncertainty.errors(combinations @ self.T))
+
+    def intervals_of(self, combinations: Floats, alpha: float, kind: str = "expanded") -> Floats:
+        ends = self.uncertainty.intervals(combinations @ self.T, alpha, kind)
+        return self.blanked(combinations, ends)
+
+    def null(self, hypothesis: Hypothesis | Constraints) -> Constraints:
+        if isinstance(hypothesis, Constraints):
+            return hypothesis
+        return constraints(hypothesis, self.design, self.T)
+
+    def wald_test(self, hypothesis: Hypothesis | Constraints) -> HypothesisTest:
+        null = self.null(hypothesis)
+        if self.uncertainty.rests_on_one_row(null.A).any():
+            raise CensregError(self.lone_caution)
+        return self.tests.wald(null)
+
+    def profile(self, column: int, auxiliary: Auxiliary = None) -> Profile:
+        likelihood = self.tests.likelihood(self.T[[column]], auxiliary)
+        return Profile.of(likelihood, self.T[column], self.design.columns[column])

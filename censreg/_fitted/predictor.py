@@ -1,0 +1,154 @@
+"""The distribution that a linear fit predicts for new rows, and its uncertainty."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+
+from censreg._core.laws import Law, Laws, Place, ResidualLaw
+from censreg._core.sample import Sample
+from censreg._design import Rows
+from censreg._design.prepare import index_name
+from censreg._errors import CensregError, warn
+from censreg._estimators.findings import ScaleModel
+from censreg._fitted.linear import Fitted
+from censreg._fitted.prediction import Predicted, Units, warn_missing
+from censreg._options import check_alpha, check_flag
+from censreg._types import Bools, Floats
+
+_MOST_DRAWN = 100_000_000
+
+
+def _resampled(
+    law: Callable[[Sample, Floats], Law],
+    place: Place,
+    table: Callable[[Law, Laws], Floats],
+    sample: Sample,
+    parameters: Floats,
+) -> Floats:
+    refitted = law(sample, parameters)
+    return table(refitted, refitted.at(place)).ravel()
+
+
+def _quantiles(units: Units, q: Floats, close: bool, _: Law, laws: Laws) -> Floats:
+    """A quantile that a resample does not reach counts as infinite, so the ends stay honest."""
+    found = units.quantiles(laws, q, close)
+    bounds = units.quantiles(laws, np.append(q, 1 - 1e-9), True)
+    upwards = bounds[:, :-1] >= bounds[:, -1:]
+    return np.where(np.isnan(found), np.where(upwards, np.inf, -np.inf), found)
+
+
+def _survival(units: Units, y: Floats, closed: Bools, _: Law, laws: Laws) -> Floats:
+    return units.survival(laws, y, closed)
+
+
+def _restricted_means(units: Units, tau: Floats, law: Law, laws: Laws) -> Floats:
+    return units.restricted_means(laws, law.levels, tau)[0]
+
+
+@dataclass(eq=False)
+class Predictor:
+    fitted: Fitted
+
+    @cached_property
+    def power(self) -> float:
+        """That of the scale function in the residuals' law: 0 if the scale is constant."""
+        estimate = self.fitted.estimate
+        if estimate.law:
+            return 0.0
+        model = estimate.finding(ScaleModel)
+        return model.power if model else float(self.fitted.spread.varying)
+
+    @property
+    def law_of(self) -> Callable[[Sample, Floats], Law]:
+        return self.fitted.estimate.law or partial(ResidualLaw, power=self.power)
+
+    @cached_property
+    def law(self) -> Law:
+        return self.law_of(self.fitted.sample, self.fitted.estimate.parameters)
+
+    def rows(self, newdata: object) -> Rows:
+        design = self.fitted.design
+        if newdata is None:
+            return design.rows
+        return design.new_rows(newdata, need_smooth=bool(self.power or design.spread_columns))
+
+    def place(self, rows: Rows) -> tuple[Place, Bools]:
+        """The rows in the sample's coordinates, with zeros in those that are not usable."""
+        fitted = self.fitted
+        place = fitted.data.place(fitted.design, rows)
+        place = place if self.power else place._replace(covariate=None)
+        usable = ~np.isnan(np.column_stack([v for v in place if v is not None])).any(axis=1)
+        warn_missing(~usable, rows.index)
+        if self.power:
+            known, index = fitted.sample.index(fitted.mean), place.covariate
+            index = place.basis @ fitted.estimate.coef if index is None else index
+            outside = np.abs(index - (known.max() + known.min()) / 2) > np.ptp(known) * (0.5 + 1e-9)
+            if outside.any():
+                warn(
+                    f"{outside.sum():,} of {len(index):,} rows lie outside the data's range of "
+                    f"{index_name(fitted.design)}. They get the spread at the nearer end."
+                )
+        return Place._make(None if v is None else np.nan_to_num(v) for v in place), usable
+
+    def at(self, newdata: object, original: bool, interval: bool, alpha: float) -> "Request":
+        check_flag("interval", interval)
+        check_alpha(alpha)
+        rows, design = self.rows(newdata), self.fitted.design
+        place, usable = self.place(rows)
+        units = Units.of(design, np.nan_to_num(rows.offset), original)
+        predicted = Predicted(design, self.law.at(place), units, usable, rows.index)
+        return Request(self, np.nan_to_num(rows.X), place, predicted, alpha if interval else None)
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """Some rows to predict, with intervals unless `alpha` is None."""
+
+    predictor: Predictor
+    X: Floats
+    place: Place
+    predicted: Predicted
+    alpha: float | None
+
+    def quantiles(self, q: object, close_tail: bool) -> pd.DataFrame:
+        table = self.predicted.quantiles(q, close_tail)
+        return self._ended(table, _quantiles, close_tail)
+
+    def survival(self, y: object) -> pd.DataFrame:
+        table = self.predicted.survival(y)
+        table = self._ended(table, _survival, self.predicted.closed_at(table.columns.to_numpy()))
+        return table.clip(0.0, 1.0)
+
+    def restricted_means(self, tau: object) -> pd.DataFrame:
+        table = self.predicted.restricted_means(self.predictor.law.levels, tau)
+        return self._ended(table, _restricted_means)
+
+    def _ended(self, table: pd.DataFrame, of: Callable[..., Floats], *more: object) -> pd.DataFrame:
+        """One row for each cell of `table`, with ends from resamples that refit the whole law."""
+        if self.alpha is None:
+            return table
+        fitted, values = self.predictor.fitted, table.to_numpy()
+        if values.size * max(fitted.bootstrap.plan.n_boot, 1000) > _MOST_DRAWN:
+            raise CensregError(
+                f"Intervals for {values.size:,} predictions need too much memory. Give fewer rows "
+                "in newdata, or fewer levels."
+            )
+        ends = np.zeros((*values.shape, 2))
+        if values.size:
+            each = partial(of, self.predicted.units, table.columns.to_numpy(), *more)
+            statistic = partial(_resampled, self.predictor.law_of, self.place, each)
+            ends = fitted.uncertainty.intervals_of(statistic, values.ravel(), self.alpha)
+            ends = ends.reshape(len(values), -1)
+            known = np.repeat(~np.isnan(values), 2, axis=1)
+            self.predicted.checked(np.where(known, ends, 0.0), "one end of the interval", False)
+            ends = fitted.blanked(self.X, np.where(known, ends, np.nan))
+        index = table.index.to_flat_index()
+        cells = pd.MultiIndex.from_arrays(
+            [index.repeat(table.shape[1]), np.tile(table.columns, len(index))],
+            names=[index.name, table.columns.name],
+        )
+        columns = np.column_stack([values.ravel(), ends.reshape(-1, 2)])
+        return pd.DataFrame(columns, cells, ["fit", "lower", "upper"])

@@ -1,0 +1,97 @@
+"""The tests of one fit: Wald, likelihood-ratio and empirical-likelihood."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from censreg._design import Design
+from censreg._errors import CensregError
+from censreg._estimators.findings import BuckleyJames, MaximumLikelihood
+from censreg._inference.auxiliary import Auxiliary, known_moments
+from censreg._inference.el import el_test, failure
+from censreg._inference.equations import EquationLikelihood
+from censreg._inference.hypotheses import Constraints, HypothesisTest, wald_test
+from censreg._inference.likelihood import Likelihood, ScoreLikelihood
+from censreg._inference.uncertainty import Uncertainty
+
+
+@dataclass(eq=False)
+class Tests:
+    design: Design
+    uncertainty: Uncertainty
+
+    def __post_init__(self) -> None:
+        bootstrap = self.uncertainty.bootstrap
+        self._sample, self._estimate = bootstrap.sample, bootstrap.estimate
+        self._p = len(self._estimate.coef)
+
+    @property
+    def perfect(self) -> bool:
+        """Whether the events' residuals are only rounding error."""
+        sample = self._sample
+        misses = np.abs(sample.z - sample.basis @ self._estimate.coef)[sample.informative]
+        return bool(misses.max() <= 1e-11 * np.abs(sample.z).max())
+
+    def wald(self, null: Constraints) -> HypothesisTest:
+        covariance = self.uncertainty.covariance[: self._p, : self._p]
+        return wald_test(self._estimate.coef, covariance, null)
+
+    def likelihood_ratio(self, null: Constraints) -> HypothesisTest:
+        if not (found := self._estimate.finding(MaximumLikelihood)):
+            raise CensregError(
+                'Only method="parametric" has a likelihood. Use wald_test() or el_test().'
+            )
+        if not self.uncertainty.independent:
+            raise CensregError(
+                "With clusters or sampling weights a likelihood ratio is not chi-squared. Use "
+                "wald_test(), which allows for them."
+            )
+        statistic = max(2 * (found.llf - found.constrained(null.A, null.b)), 0.0)
+        return HypothesisTest(statistic, len(null.A), "Likelihood-ratio", null.text)
+
+    @property
+    def has_equations(self) -> bool:
+        """Whether the fit is Buckley-James, on rows for which that has a test of its own."""
+        buckley_james = self._estimate.finding(BuckleyJames) is not None
+        return buckley_james and self._sample.intercept and self.uncertainty.independent
+
+    def _likelihood(self, auxiliary: Auxiliary, intercept: bool) -> Likelihood:
+        sample, coef, scores = self._sample, self._estimate.coef, self._estimate.scores
+        if scores is None:
+            raise CensregError(
+                "This method has no empirical-likelihood test, because it does not solve "
+                "least-squares equations. Use wald_test(), or for a parametric fit lr_test()."
+            )
+        if self.perfect:
+            raise failure("this fit")
+        if len(self.uncertainty.lone_rows):
+            raise CensregError(
+                "There is no empirical-likelihood test while a single row decides a coefficient, "
+                "as when a factor level has one row. Merge that level, or use wald_test()."
+            )
+        known = known_moments(auxiliary, self.design, sample)
+        if intercept or not self.has_equations:
+            return ScoreLikelihood(sample, coef, scores, self.uncertainty.covariance, *known)
+        return EquationLikelihood(sample, coef, *known)
+
+    @cached_property
+    def _plain(self) -> Likelihood:
+        return self._likelihood(None, False)
+
+    def likelihood(self, A: np.ndarray, auxiliary: Auxiliary = None) -> Likelihood:
+        """The empirical likelihood for hypotheses about the combinations `A`.
+
+        Buckley and James's equations say nothing of the intercept. A method that has only come
+        down to them goes on testing it by its scores.
+        """
+        found = self._estimate.finding(BuckleyJames)
+        intercept = bool(
+            found and found.reduced and (np.abs(A[:, 0]) > 1e-12 * np.abs(A).max()).any()
+        )
+        if auxiliary is None and not intercept:
+            return self._plain
+        return self._likelihood(auxiliary, intercept)
+
+    def empirical(self, null: Constraints, auxiliary: Auxiliary = None) -> HypothesisTest:
+        return el_test(self.likelihood(null.A, auxiliary), null)

@@ -1,0 +1,118 @@
+"""Checks of fit by group: survival curves, and the distribution of the residuals."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from censreg._core.distribution import Distribution
+from censreg._core.laws import Place
+from censreg._core.product_limit import kaplan_meier
+from censreg._core.sample import Sample
+from censreg._design.prepare import sign_of
+from censreg._errors import CensregError
+from censreg._estimators.findings import MaximumLikelihood
+from censreg._fitted import typical
+from censreg._fitted.linear import Fitted
+from censreg._fitted.prediction import Units
+from censreg._fitted.predictor import Predictor
+from censreg._plots import canvas
+from censreg._types import Floats, Ints
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_GROUPS = 12
+
+
+def _groups(fitted: Fitted, by: str | None) -> Iterator[tuple[str, Ints]]:
+    """The name and rows of each value of a covariate, or each quarter if it has many."""
+    design = fitted.design
+    if by is None or (not design.variables and by == "fitted"):
+        yield "", np.arange(len(design.y))
+        return
+    if by == "fitted" and by not in design.frame:
+        column = pd.Series(fitted.for_user(fitted.mean)).map(lambda value: float(f"{value:.10g}"))
+        if column.nunique() <= _MOST_GROUPS and len(design.variables) == 1:
+            column = design.frame[by := design.variables[0]]
+    else:
+        column = design.frame[typical.check_variable(design, "by", by)]
+    codes, values = pd.factorize(column, sort=True)
+    if column.dtype.kind in "fiu" and len(values) > 7:
+        weights = np.bincount(codes[codes >= 0], fitted.sample.weights[codes >= 0])
+        quarter = (4 * (np.cumsum(weights) - weights / 2) / weights.sum()).astype(np.intp)
+        for k in np.unique(quarter):
+            low, high = np.asarray(values)[quarter == k][[0, -1]]
+            rows = np.flatnonzero((quarter[codes] == k) & (codes >= 0))
+            yield f"{by} {low:.4g} to {high:.4g}", rows
+        return
+    if len(values) > _MOST_GROUPS:
+        raise CensregError(f'{by} has {len(values)} levels, too many to draw. Try by="fitted".')
+    for k, value in enumerate(values):
+        yield f"{by} = {typical.shown(value)}", np.flatnonzero(codes == k)
+
+
+def _observed(sample: Sample, location: Floats, scale: Floats | float) -> Distribution:
+    """The nonparametric estimate from (response - location) / scale."""
+    entry = None if sample.entry is None else (sample.entry - location) / scale
+    return kaplan_meier((sample.z - location) / scale, sample.event, sample.weights, entry)
+
+
+def _steps(curve: Distribution) -> tuple[Floats, Floats]:
+    values = np.concatenate([curve.values[:1], curve.values, curve.top])
+    return values, np.concatenate([[0], curve.cdf[0], curve.mass])
+
+
+def _place(predictor: Predictor, rows: Ints) -> Place:
+    sample = predictor.fitted.sample.take(rows)
+    return Place(sample.basis, sample.covariate, sample.spread)
+
+
+def draw_survival(predictor: Predictor, ax: "Axes", by: str | None) -> "Axes":
+    """Each group's mean fitted curve, over its own Kaplan-Meier or Turnbull estimate."""
+    fitted, design = predictor.fitted, predictor.fitted.design
+    sign, original = sign_of(design), design.transform.invertible
+    units, offset = Units.of(design, np.zeros(1), original), sign * design.rows.offset
+
+    def draw(values: Floats, heights: Floats, **look: Any) -> None:
+        ax.plot(units.inverse(sign * values), 1 - heights if units.rising else heights, **look)
+
+    for k, (name, rows) in enumerate(_groups(fitted, by or "fitted")):
+        colour = canvas.style(k)["color"]
+        values, heights = _steps(_observed(fitted.sample.take(rows), -offset[rows], 1.0))
+        draw(values, heights, drawstyle="steps-post", color=colour, lw=1, alpha=0.8)
+        rows = rows[canvas.shown_rows(len(rows))]
+        y, laws = np.linspace(values[0], values[-1], 200), predictor.law.at(_place(predictor, rows))
+        at, weights = y - offset[rows, None], fitted.sample.weights[rows]
+        mean = np.average(laws.heights(at, False), 0, weights)
+        # Where most rows lie past the largest residual, the fit has nothing to say.
+        mean[np.average(laws.beyond(at, True), 0, weights) > 0.5] = np.nan
+        draw(y, mean, color=colour, lw=2.2, ls="--", label=canvas.label(name or "fitted"))
+    name = design.transform.original_name if original else design.response_name
+    observed = "Turnbull's estimate" if design.side == "interval" else "Kaplan-Meier"
+    return canvas.finish(ax, name, f"P({name} > value)", f"Dashed: the fit. Steps: {observed}.")
+
+
+def draw_distribution(predictor: Predictor, ax: "Axes", by: str | None) -> "Axes":
+    """The residuals' curve, or one for each group: they should agree if one law serves all."""
+    fitted, sign = predictor.fitted, sign_of(predictor.fitted.design)
+    laws = predictor.law.at(_place(predictor, np.arange(len(fitted.sample))))
+    scale, low, high = getattr(laws, "scale", np.ones(len(fitted.sample))), np.inf, -np.inf
+    for k, (name, rows) in enumerate(_groups(fitted, by)):
+        curve = _observed(fitted.sample.take(rows), fitted.mean[rows], scale[rows])
+        values, heights = _steps(curve)
+        low, high = min(low, values[0]), max(high, values[-1])
+        heights, end = (heights, 1) if sign > 0 else (1 - heights, 0)
+        label, style = canvas.label(name or "product-limit estimate"), canvas.style(k)
+        ax.plot(sign * values, heights, drawstyle="steps-post", label=label, **style)
+        if not name and (left := 1 - curve.mass[0]) > 1e-9:
+            look = {"color": canvas.VERMILION, "label": f"closed tail: mass {left:.2f}"}
+            ax.plot(sign * values[[-1, -1]], [heights[-1], end], "--", **look)  # type: ignore[arg-type]
+    if assumed := fitted.estimate.finding(MaximumLikelihood):
+        errors, first = np.linspace(low, high, 200), _place(predictor, np.arange(1))
+        heights = predictor.law.at(first).heights(fitted.mean[0] + scale[0] * errors, False)[0]
+        heights = heights if sign > 0 else 1 - heights
+        ax.plot(sign * errors, heights, color="black", lw=1, label=f"assumed law: {assumed.dist}")
+    name = "residual / scale" if assumed or predictor.power else "residual"
+    return canvas.finish(ax, name, "cumulative probability")

@@ -1,0 +1,53 @@
+"""The summary of a nonparametric fit."""
+
+import numpy as np
+
+from censreg._core.conditional import LocationScaleModel
+from censreg._design.prepare import sign_of
+from censreg._diagnostics import sparse
+from censreg._fitted.locations import Location, functional_of
+from censreg._fitted.smoother import Smoother
+from censreg._options import check_alpha
+from censreg._report import facts, numbers
+from censreg._report.summary import Summary, Table
+
+_TITLES = {"location-scale": "Heuchenne-Van Keilegom", "beran": "Beran"}
+
+
+def summarise(smoother: Smoother, alpha: float) -> Summary:
+    check_alpha(alpha)
+    design, plan, model = smoother.design, smoother.plan, smoother.model
+    counts = smoother.sample.counts
+    ranks = np.array([0.1, 0.25, 0.5, 0.75, 0.9]) * (counts.sum() - 1)
+    x = np.unique(smoother.x[np.cumsum(counts).searchsorted(ranks.round(), "right")])
+    locations: list[Location] = ["mean", 0.25, 0.5, 0.75]
+    functionals = [functional_of(each, sign_of(design)) for each in locations]
+    deviation = smoother.model.at(x).spreads(functionals[0].scale)
+    table = np.hstack([smoother.locations(x, functionals), deviation])
+    name = str(design.covariate_name)
+    header = [name, "Mean", "1st quartile", "Median", "3rd quartile", "SD"]
+    fact = "none (n_boot=0)"
+    if plan.n_boot:
+        ends = smoother.intervals(x, functionals[:1], alpha)[:, 0]
+        table = np.hstack([table[:, :1], ends, table[:, 1:]])
+        header[2:2] = map(numbers.percent, [alpha / 2, 1 - alpha / 2])
+        fact = f"{plan.n_boot:,} pairs resamples, seed {plan.seed}; percentile intervals"
+    cells = numbers.with_precision(table, deviation[:, 0])
+    rows = [[f"{point:.6g}", *row] for point, row in zip(x, cells, strict=True)]
+    beneath = ["NA marks a quantile that the data do not reach."] * bool(np.isnan(table).any())
+
+    how = f"best of {len(smoother.criterion[0])} by bootstrap IMSE; " if smoother.criterion else ""
+    heading, mass = {"Bandwidth": facts.bandwidth_fact(smoother.smoothing, how=how)}, 1.0
+    if isinstance(model, LocationScaleModel):
+        heading["Scale model"] = "varying" if smoother.smoothing.varying else "constant"
+        mass = float(model.errors.mass[0])
+    advice = "Report quantiles that the data reach, from predict_quantile()."
+    found = [*sparse.censored_tail(smoother.sample, mass, advice)]
+    found += sparse.poor_region(smoother.sample, smoother.x, name)
+    return Summary(
+        f"Nonparametric censored regression: {_TITLES[smoother.method]} (method {smoother.method})",
+        facts.data_facts(design) | heading | {"Bootstrap": fact},
+        [Table(header, rows, f"The distribution of {design.response_name}:", beneath)],
+        design.notes,
+        found,
+    )

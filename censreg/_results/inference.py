@@ -1,0 +1,271 @@
+"""The standard errors, intervals and tests of a `FitResult`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from censreg._diagnostics.cautions import Cautions
+from censreg._errors import listing, warn
+from censreg._fitted import coefficients
+from censreg._fitted.contrasts import read_contrasts
+from censreg._fitted.linear import Fitted
+from censreg._inference.auxiliary import Auxiliary
+from censreg._inference.hypotheses import Hypothesis, HypothesisTest, chosen_positions
+from censreg._inference.replicates import one_thread
+from censreg._options import check_alpha, check_flag
+from censreg._progress import waiting
+from censreg._results.base import Result
+from censreg._results.terms import TermTable
+from censreg._types import Floats
+
+
+class Inference(Result):
+    _fitted: Fitted
+    _cautions: Cautions
+
+    def _by_column(self, values: Floats, name: str) -> pd.Series:
+        return pd.Series(values, index=list(self._design.columns), name=name, copy=True)
+
+    def _warn_of_slopes(self) -> None:
+        for caution in self._cautions.all:
+            if caution.slopes:
+                warn(caution.text)
+
+    @property
+    def boot_params(self) -> pd.DataFrame:
+        """The coefficients of each resample that did not fail."""
+        draws = self._fitted.bootstrap.draws[:, : len(self._fitted.T)] @ self._fitted.T.T
+        return pd.DataFrame(draws, columns=list(self._design.columns))
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors: the bootstrap's, or without it a parametric fit's own."""
+        return self._by_column(self._fitted.errors_of(np.eye(len(self._fitted.T))), "std_error")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values of estimate / standard error, under the normal distribution."""
+        errors = self.bse.to_numpy()
+        table = coefficients.table_of(self._fitted.params, errors, np.zeros((len(errors), 2)))
+        return self._by_column(table["p_value"].to_numpy(), "p_value")
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance matrix of the coefficients, from the same source as `bse`."""
+        known, T, names = self.bse.notna().to_numpy(), self._fitted.T, list(self._design.columns)
+        covariance = T @ self._fitted.uncertainty.covariance[: len(T), : len(T)] @ T.T
+        return pd.DataFrame(covariance, names, names).where(np.outer(known, known))
+
+    def conf_int(self, alpha: float = 0.05, method: str = "expanded") -> pd.DataFrame:
+        """Bootstrap confidence intervals.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        method : {"expanded", "percentile", "normal", "basic", "bca"}
+            The kind of interval. The default is the percentile interval, widened for the size of
+            the sample (Hesterberg 2015).
+
+        Returns
+        -------
+        DataFrame
+            ``lower`` and ``upper`` for each coefficient.
+        """
+        ends = self._fitted.intervals_of(np.eye(len(self._fitted.T)), alpha, method)
+        return pd.DataFrame(ends, index=list(self._design.columns), columns=["lower", "upper"])
+
+    def wald_test(self, hypothesis: Hypothesis = None) -> HypothesisTest:
+        """Test a linear hypothesis with the covariance of `cov_params`.
+
+        Parameters
+        ----------
+        hypothesis : dict, str or list of str, optional
+            Values, as ``{"age": 0}``; a term, whose coefficients are all 0; constraints, as
+            ``"x1 - x2 = 0"``; or a list of terms and constraints. By default every slope is 0.
+
+        Returns
+        -------
+        HypothesisTest
+        """
+        return self._fitted.wald_test(hypothesis)
+
+    def el_test(self, hypothesis: Hypothesis = None, auxiliary: Auxiliary = None) -> HypothesisTest:
+        """Test a linear hypothesis by empirical likelihood, with the rest profiled out.
+
+        For a fit that is Buckley-James this is the test of Fang, Li, Lu and Qin (2013), which
+        needs no bootstrap. Other methods calibrate their own scores by the bootstrap.
+
+        Parameters
+        ----------
+        hypothesis : dict, str or list of str, optional
+            As for `wald_test`.
+        auxiliary : dict, callable or list of these, optional
+            Known population moments of the covariates: means, as ``{"age": 47}``, or functions of
+            a DataFrame whose population mean is 0. Each adds a degree of freedom, because it is
+            tested together with the hypothesis.
+
+        Returns
+        -------
+        HypothesisTest
+
+        Examples
+        --------
+        >>> import censreg
+        >>> stanford = censreg.datasets.load_stanford()
+        >>> fit = censreg.fit("Surv(log10(time), status) ~ age", stanford, "bj", n_boot=0)
+        >>> fit.el_test("age").df, fit.el_test("age", auxiliary={"age": 47}).df
+        (1, 2)
+        """
+        fitted = self._fitted
+        with one_thread(), waiting("Likelihood", fitted.bootstrap.plan.progress):
+            return fitted.tests.empirical(fitted.null(hypothesis), auxiliary)
+
+    def lr_test(self, hypothesis: Hypothesis = None) -> HypothesisTest:
+        """Test a linear hypothesis by the likelihood ratio of a parametric fit.
+
+        Parameters
+        ----------
+        hypothesis : dict, str or list of str, optional
+            As for `wald_test`.
+
+        Returns
+        -------
+        HypothesisTest
+        """
+        return self._fitted.tests.likelihood_ratio(self._fitted.null(hypothesis))
+
+    def el_conf_int(
+        self,
+        alpha: float = 0.05,
+        *,
+        terms: str | Sequence[str] | None = None,
+        auxiliary: Auxiliary = None,
+    ) -> pd.DataFrame:
+        """Confidence intervals from the values that `el_test` accepts.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        terms : str or list of str, optional
+            Terms or coefficients. By default, every slope.
+        auxiliary : optional
+            As for `el_test`.
+
+        Returns
+        -------
+        DataFrame
+            ``lower`` and ``upper`` for each coefficient.
+
+        Warns
+        -----
+        CensregWarning
+            If a set is unbounded (an end is infinite), empty (both are NaN), or not an interval
+            (the ends enclose all of its pieces, which the warning lists).
+        """
+        check_alpha(alpha)
+        ends, fitted, chosen = {}, self._fitted, chosen_positions(terms, self._design)
+        with (
+            one_thread(),
+            waiting("Intervals", fitted.bootstrap.plan.progress, len(chosen)) as done,
+        ):
+            for j in chosen:
+                name, pieces = self._design.columns[j], fitted.profile(j, auxiliary).accepted(alpha)
+                ends[name] = pieces.ravel()[[0, -1]] if len(pieces) else [np.nan, np.nan]
+                if fault := _irregularity(pieces):
+                    level = f"{100 * (1 - alpha):g}%"
+                    warn(f"The {level} empirical-likelihood set for {name} is {fault}.")
+                done(1)
+        return pd.DataFrame.from_dict(ends, orient="index", columns=["lower", "upper"])
+
+    def anova(self) -> TermTable:
+        """Test each term, everything that involves each variable, and each curve's non-linearity.
+
+        Each test allows for all the other terms, as those of R's ``rms::anova`` do.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by term: Wald's ``statistic``, ``df`` and ``p_value``, with ``el_statistic``
+            and ``el_p_value`` beside them, or for a parametric fit ``lr_statistic`` and
+            ``lr_p_value``. It prints like a summary, and its ``summary()`` exports it.
+
+        Examples
+        --------
+        >>> import censreg
+        >>> larynx = censreg.datasets.load_larynx()
+        >>> fit = censreg.fit("Surv(log(time), delta) ~ age + factor(stage)", larynx, "bj")
+        >>> fit.anova()["df"].to_dict()
+        {'age': 1, 'factor(stage)': 3, 'All slopes': 4}
+        """
+        self._warn_of_slopes()
+        return TermTable.of(self._fitted)
+
+    def contrast(
+        self,
+        a: object,
+        b: object = None,
+        *,
+        alpha: float = 0.05,
+        method: str = "expanded",
+        exponentiate: bool = False,
+        simultaneous: bool | None = None,
+    ) -> pd.DataFrame:
+        """Estimate differences between predictions, or linear combinations of the coefficients.
+
+        Parameters
+        ----------
+        a, b
+            Two sets of covariate values, for the fitted value at `a` less that at `b`; a covariate
+            that both leave out is held at its median or commonest value. Or `a` alone: an
+            expression such as ``"x1 - x2"``, or a list of them; a matrix with one column for each
+            coefficient; or a factor's name, for all pairs of its levels.
+        alpha, method
+            As for `conf_int`.
+        exponentiate : bool
+            As for `tidy`.
+        simultaneous : bool, optional
+            Whether the intervals and p-values hold for all rows together, by the largest |z| in
+            each resample. By default they do for all pairs, and not otherwise.
+
+        Returns
+        -------
+        DataFrame
+            One row for each contrast, with the columns of `tidy`.
+
+        Examples
+        --------
+        >>> import censreg
+        >>> larynx = censreg.datasets.load_larynx()
+        >>> fit = censreg.fit("Surv(log(time), delta) ~ age + factor(stage)", larynx, "bj")
+        >>> fit.contrast({"age": 70}, {"age": 60})[["term", "estimate"]].round(3)
+                     term  estimate
+        0  age = 70 vs 60    -0.169
+        """
+        fitted, base = self._fitted, coefficients.ratio_base(self._fitted, exponentiate)
+        names, A, shift, pairs = read_contrasts(self._design, a, b)
+        check_flag("simultaneous", together := pairs if simultaneous is None else simultaneous)
+        self._warn_of_slopes()
+        table = coefficients.tidy(fitted, alpha, method, A, shift)
+        if together and (known := (table["std_error"] > 0).to_numpy()).any():
+            estimate = table["estimate"].to_numpy()[known]
+            ends, pvalues = fitted.uncertainty.simultaneous(A[known] @ fitted.T, estimate, alpha)
+            table.loc[known, ["p_value", "conf_low", "conf_high"]] = np.column_stack(
+                [pvalues, ends]
+            )
+        table.insert(0, "term", names)
+        return coefficients.as_ratios(table, base)
+
+
+def _irregularity(pieces: Floats) -> str:
+    """What keeps an accepted set from being a bounded interval, or "" if nothing does."""
+    if not len(pieces):
+        return "empty, so its ends are NaN. Check any auxiliary moments against the data"
+    faults = []
+    if len(pieces) > 1:
+        listed = listing(f"[{low:.4g}, {high:.4g}]" for low, high in pieces)
+        faults.append(f"not an interval: it is made of {listed}, which the ends given enclose")
+    if np.isinf(pieces).any():
+        faults.append("unbounded: there are too few events for this level. Try conf_int()")
+    return "; it is ".join(faults)
