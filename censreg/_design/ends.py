@@ -52,15 +52,16 @@ class Ends:
         censored = self.lower < self.upper
         if not censored.any():
             return None
-        if np.isinf(self.upper[censored]).all():
+        if np.array_equal(censored, np.isinf(self.upper)):
             return "right"
-        return "left" if np.isinf(self.lower[censored]).all() else "interval"
+        return "left" if np.array_equal(censored, np.isinf(self.lower)) else "interval"
 
     def points(self) -> Floats:
         """For each row its exact value, its one finite end, or its midpoint."""
-        low = np.where(np.isinf(self.lower), self.upper, self.lower)
-        high = np.where(np.isinf(self.upper), self.lower, self.upper)
-        return np.where(low == high, low, low / 2 + high / 2)
+        points = np.where(np.isinf(self.lower), self.upper, self.lower)
+        between = np.flatnonzero((points < self.upper) & np.isfinite(self.upper))
+        points[between] = points[between] / 2 + self.upper[between] / 2
+        return points
 
 
 def read_end(node: Node, scope: Scope) -> Value:

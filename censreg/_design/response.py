@@ -166,10 +166,11 @@ class OneValue:
                 f'says type="{surv.type}". Leave type= out.'
             )
         if surv.status is not None and (wrong := event == reading.censored).any():
+            alone = f", or write {surv.rewritten(status=None)} to go by the limits alone"
             raise CensregError(
                 f"The limits in {name} and the status {surv.status.text} disagree in "
-                f"{rows_phrase(scope.table.index, wrong)}. Correct them, or write "
-                f"{surv.rewritten(status=None, entry=None)} to go by the limits alone."
+                f"{rows_phrase(scope.table.index, wrong)}. Correct them"
+                f"{'' if surv.entry else alone}."
             )
         left, right = np.isinf(ends.lower), np.isinf(ends.upper)
         kinds = {"left": left, "right": right, "interval": reading.censored & ~left & ~right}

@@ -16,11 +16,10 @@ from censreg._types import Bools, Floats
 
 # Words in the name of a column whose 1 or TRUE usually marks a row that was not observed.
 _NAMES_BELOW = re.compile(
-    r"\b(nd|non? ?detect(ed|s)?|not detected|undetected|bdl|blq|bql|bloq|below)\b"
+    r"\b(nd|non? ?detect(ed|s)?|not detected|undetected|bdl|blq|bql|bloq"
+    r"|below|upper ?limit|uplim)\b"
 )
-_NAMES_CENSORED = re.compile(
-    r"\b(cnsr|cen|cens|censor(ed|ing)?|(is|upper|lower)?limit|uplim|alive|survived)\b"
-)
+_NAMES_CENSORED = re.compile(r"\b(cnsr|cen|cens|censor(ed|ing)?|(is|lower)?limit|alive|survived)\b")
 _NAMES_NEGATED = re.compile(r"\b(not?|non|un)\b")
 # Labels of a status, in lower case and without a leading code such as "1:".
 _OBSERVED = re.compile(
@@ -28,8 +27,8 @@ _OBSERVED = re.compile(
     r"|observed|uncensored|not censored|exact|detect(ed|ion)?|measured"
 )
 _CENSORED = re.compile(
-    r"(still )?alive|living|surviv(ed|or)|(right.|left.)?censored|lost( to follow.?up)?|withdrawn"
-    r"|no (event|relapse|recurrence|progression)|ongoing|(upper |lower )?limit"
+    r"(still )?alive|living|surviv(ed|or)|(right.)?censored|lost( to follow.?up)?|withdrawn"
+    r"|no (event|relapse|recurrence|progression)|ongoing"
 )
 
 

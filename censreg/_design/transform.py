@@ -146,7 +146,9 @@ def find_transform(node: Node, scope: Scope) -> Transform:
         return Transform(node.text, node.text, None)
     found = Transform(node.text, inner.text, tuple(steps))
     # A mere change of unit, as in time / 365, is the user's choice of original unit.
-    return Transform(node.text, node.text, ()) if found.increasing else found
+    # So is a time up to a fixed date.
+    plain = found.increasing or scope.evaluate(inner).dated
+    return Transform(node.text, node.text, ()) if plain else found
 
 
 def shared_transform(first: Transform, second: Transform) -> Transform:

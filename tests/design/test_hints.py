@@ -94,7 +94,7 @@ def test_the_hint_for_a_status_marks_the_right_rows(name, status, side):
     ("name", "status", "side"),
     [
         *((name, [0, 1, 0, 1], "right") for name in ("CNSR", "Censored", "is_limit", "os.cens")),
-        *((name, [F, T, F, T], "left") for name in ("nd", "NonDetect", "below_lod")),
+        *((name, [F, T, F, T], "left") for name in ("nd", "NonDetect", "below_lod", "UpperLimit")),
         ("HgCen", ["no", "yes", "no", "yes"], "right"),
         ("censored", [1, 2, 1, 2], "right"),
         ("CNSR", [0, 1, 0, 2], "right"),
@@ -120,7 +120,15 @@ def test_other_names_pass(name):
     assert build(f"Surv(t, {name}) ~ 1", {"t": [3, 1], name: [1, 0]}).notes == ()
 
 
-@pytest.mark.parametrize("status", [[0, 1, 2], ["a", "b", "a"], ["dead", "alive", "transplant"]])
+@pytest.mark.parametrize(
+    "status",
+    [
+        [0, 1, 2],
+        ["a", "b", "a"],
+        ["dead", "alive", "transplant"],
+        ["exact", "left-censored", "exact"],
+    ],
+)
 def test_no_guess_without_grounds(status):
     message = complaint("Surv(t, s) ~ 1", {"t": [3, 1, 4], "s": status})
     assert ("Say which value" in message, suggested(message)) == (True, [])

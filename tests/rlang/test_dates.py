@@ -81,6 +81,8 @@ def test_a_time_from_two_columns_of_dates():
     data = {"start": ["27/02/2020"] * 3, "end": ["2020-03-01", None, "2020-02-28"], "d": [1, 1, 0]}
     result = build_design("Surv(end - start, d) ~ 1", data, namespace={})
     assert (result.y.tolist(), result.n_dropped) == ([3, 1], 1)
+    fixed = build_design("Surv(as.Date('2020-03-02') - start) ~ 1", data, namespace={})
+    assert (fixed.y.tolist(), fixed.transform.identity) == ([4] * 3, True)
     with pytest.raises(CensregError, match="end is a date. Subtract"):
         build_design("Surv(end, d) ~ 1", data, namespace={})
 
