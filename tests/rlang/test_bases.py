@@ -125,6 +125,7 @@ def test_no_raw_powers(terms):
         ("ns(t, 2)", "t must vary"),
         ("rcs(t, 3)", "3 distinct knots are needed"),
         ("cr(x)", "either 'df' or 'knots'"),
+        ("cc(x, 1)", "is a constant"),
         ("lag(x)", "order of the rows"),
         ("scale(t / 10)", "is constant"),
     ],

@@ -171,6 +171,8 @@ def _cubic_spline(name: str, args: Arguments, x: Value) -> Value:
 
     state = args.scope.learn_from(args.node, x, lambda x: run(x.data, {})[1])
     matrix = run(np.where(x.na, state["lower_bound"], x.data), state)[0]
+    if matrix.shape[1] == 1 and "constraints" not in options:
+        raise args.error("the spline is a constant. Give it a df of 2 or more.")
     matrix[x.na] = np.nan
     return replace(_basis(x, matrix), spans_intercept="constraints" not in options)
 
