@@ -2,6 +2,8 @@
 
 import io
 import re
+import subprocess
+import sys
 from datetime import time
 from itertools import pairwise
 from typing import Any
@@ -22,6 +24,10 @@ _SAS_DATE = re.compile(
 )
 _XPORT_CARD = 80
 _XPORT_MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB(?:ER|V8)  HEADER RECORD")
+_TRIAL = """
+import io, sys, pyreadstat
+pyreadstat.read_sav(io.BytesIO(sys.stdin.buffer.read()), metadataonly=True, output_format="dict")
+"""
 
 
 def read_package(
@@ -33,6 +39,8 @@ def read_package(
         content = _xport_member(content, name, table)
     else:
         choose("table", table, ["data"], name)
+    if kind == "sav" and _crashes(content):
+        raise ValueError("its dictionary of variables is broken")
 
     def read(**options: Any) -> Any:
         reader = getattr(library, f"read_{kind}")
@@ -56,6 +64,14 @@ def read_package(
         for x in clocks:
             frame[x] = pd.to_timedelta(counts[x], unit="ms" if kind == "dta" else "s")
     return Dataset([Variable(x, frame[x], facts.variable_value_labels.get(x)) for x in frame])
+
+
+def _crashes(content: bytes) -> bool:
+    """Try an SPSS header in another process: a damaged one can make pyreadstat end this one."""
+    if not sys.executable or getattr(sys, "frozen", False):
+        return False
+    trial = subprocess.run([sys.executable, "-P", "-c", _TRIAL], input=content, capture_output=True)
+    return not 0 <= trial.returncode < 128  # an exception is met again here, and reported
 
 
 def _xport_member(content: bytes, name: str, table: Choice) -> bytes:

@@ -1,6 +1,7 @@
 """The filled cells of xlsx, xls and ods workbooks, each through its own library."""
 
 import io
+import re
 import zipfile
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -12,7 +13,8 @@ from censreg._reader.libraries import require
 from censreg._reader.shown import LIMIT, shows_limits
 from censreg._reader.sizes import check_cells
 
-Cell = tuple[int, int, Any, str]  # row and column counted from 0, value, number format
+# Row and column counted from 0, the value or why it cannot be read, and the number format.
+Cell = tuple[int, int, Any, str]
 
 
 class Sheet(NamedTuple):
@@ -106,7 +108,7 @@ def open_ods(content: bytes) -> list[Sheet]:
 
     def cells(position: int) -> Iterator[Cell]:
         if position in faults:
-            yield 0, 0, faults[position], ""
+            yield faults[position]
         for i, row in enumerate(book.get_sheet_by_index(position).to_python(skip_empty_area=False)):
             yield from ((i, j, _whole(value), "") for j, value in enumerate(row) if value != "")
 
@@ -116,14 +118,15 @@ def open_ods(content: bytes) -> list[Sheet]:
     ]
 
 
-def _audit_ods(archive: zipfile.ZipFile) -> dict[int, CensregError]:
+def _audit_ods(archive: zipfile.ZipFile) -> dict[int, Cell]:
     """Check what calamine does not: the size of each sheet, and what its cells show.
 
-    Returns the faults by the position of their sheet.
+    Returns the last cell that cannot be read, by the position of its sheet.
     """
-    if part := archive.testzip():
+    if part := archive.testzip():  # calamine would unpack more than a part declares
         raise zipfile.BadZipFile(part)
     faults = {}
+    filled = False
     sheet = row = column = height = width = area = 0
     for _, node in ElementTree.iterparse(archive.open("content.xml")):
         tag = node.tag.rpartition("}")[2]
@@ -131,18 +134,19 @@ def _audit_ods(archive: zipfile.ZipFile) -> dict[int, CensregError]:
         if tag.endswith("table-cell"):
             column += int(facts.get("number-columns-repeated", 1))
             if len(node) or "value-type" in facts:
-                height, width = -1, max(width, column)
+                filled, width = True, max(width, column)
             shows = "".join("".join(x.itertext()) for x in node if x.tag.endswith("}p"))
-            if "value" in facts and LIMIT.search(shows):
-                faults[sheet] = CensregError(
-                    f"A number in row {row + 1} is shown as {shows!r} by its format, which cannot "
-                    "be read from an ods file. Save the workbook as xlsx."
+            if "value" in facts and (LIMIT.search(shows) or re.match(r"#\w|Err:", shows)):
+                fault = CensregError(
+                    f"A number in row {row + 1} is shown as {shows!r}, which cannot be read from "
+                    "an ods file. Save the workbook as xlsx."
                 )
+                faults[sheet] = row, column - 1, fault, ""
             elif "formula" in facts and "value-type" not in facts and not len(node):
-                faults[sheet] = _no_result(f"{column} of row {row + 1}")
+                faults[sheet] = row, column - 1, _no_result(f"{column} of row {row + 1}"), ""
         elif tag == "table-row":
             row, column = row + int(facts.get("number-rows-repeated", 1)), 0
-            height = row if height < 0 else height
+            height, filled = row if filled else height, False
             check_cells(area + height * width)
             node.clear()
         elif tag == "table":

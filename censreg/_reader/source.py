@@ -68,7 +68,7 @@ def _drain(stream: IO[Any], name: str, expected: int = 0) -> bytes | str:
 
 def decode(content: bytes | str, name: str, encoding: str | None) -> str:
     """The content as text, with "\\n" for every line ending."""
-    guessed = False
+    guessed = ""
     if isinstance(content, bytes):
         marked = (codec for mark, codec in _BYTE_ORDER_MARKS.items() if content.startswith(mark))
         encoding = next(marked, encoding) or _unmarked_utf16(content)
@@ -83,20 +83,23 @@ def decode(content: bytes | str, name: str, encoding: str | None) -> str:
                 raise CensregError(
                     f"Cannot read {name} as {encoding}. Give the right encoding, or save it again."
                 ) from None
-            encoding, guessed = _code_page(content), True
-            text = content.decode(encoding, errors="backslashreplace")
+            text, guessed = _guess(content)
     else:
         text = content
     # Files joined end to end have byte-order marks inside, and DOS ends a file with Ctrl-Z.
     text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    if "\0" in text or _CONTROL.search(text, 0, 4096):
-        raise CensregError(f"Cannot read {name}: it is binary, not text. Save it as CSV or xlsx.")
+    if _CONTROL.search(text, 0, 4096) or "\0" in text:
+        line = text.count("\n", 0, next(_CONTROL.finditer(text)).start()) + 1
+        raise CensregError(
+            f"Cannot read {name}: it is binary, or has a control character on line {line}. "
+            "Save it as CSV or xlsx."
+        )
     if guessed:
         word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
         warn(
-            f"The text of {name} is not UTF-8, and was read as {encoding}. "
+            f"The text of {name} is not UTF-8, and was read as {guessed}. "
             f"If {word[0] if word else text[:20]!r} looks wrong, give its encoding."
         )
     return text
@@ -108,6 +111,18 @@ def _unmarked_utf16(content: bytes) -> str | None:
     if abs(even - odd) > min(len(content), 1000) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def _guess(content: bytes) -> tuple[str, str]:
+    """The text, and how it was read. A few foreign bytes do not make UTF-8 a code page."""
+    sample = content[:1_000_000].decode(errors="replace")
+    broken = sample.count("\ufffd")
+    if len(sample) - len(sample.encode("ascii", "ignore")) > 3 * broken:
+        text = content.decode(errors="surrogateescape")
+        strays = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+        return text.translate(strays), "UTF-8 with some cp1252"
+    encoding = _code_page(content)
+    return content.decode(encoding, errors="backslashreplace"), encoding
 
 
 def _code_page(content: bytes) -> str:

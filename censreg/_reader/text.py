@@ -19,6 +19,7 @@ from censreg._reader.split import (
 
 # In order of preference: cells often hold commas and blanks, and seldom tabs or semicolons.
 _SEPARATORS = ["\t", ";", "|", ",", " ", NO_SEPARATOR]
+_ENOUGH = 1_000_000  # characters of a line, to tell its separator
 _ALIASES = {"tab": "\t", r"\t": "\t", "space": " ", r"\s+": " ", "": " "}
 
 
@@ -47,7 +48,8 @@ def survey_text(text: str, sep: str | None, decimal: str | None, skip: int) -> T
         sep, skip = sep or hint[1], skip + 1  # Excel's way to declare the separator
 
     def sample(comments: bool) -> list[str]:
-        content = (x for x in islice(lines, skip, None) if x.strip(" \t,;") and not is_rule(x))
+        content = (x[:_ENOUGH] for x in islice(lines, skip, None) if x.strip(" \t,;"))
+        content = (x for x in content if not is_rule(x))
         return list(islice((x for x in content if not (comments and is_comment(x))), SAMPLE))
 
     # Where a lone header stands over lines such as "#12,3.5", the "#" is part of a label.

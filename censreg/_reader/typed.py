@@ -12,10 +12,9 @@ from censreg._reader.columns import as_text, check_sentinels, coded_missing
 from censreg._reader.dates import spell_dates
 from censreg._reader.layout import distinct_names
 
-# Labels that speak against the usual reading of a status, in which the higher code is the event.
-_NO_EVENT = re.compile(
-    r"\b(censor|alive|living|surviv|lost|no\b|not\b|non|undetect|below|false)|<", re.IGNORECASE
-)
+# The labels of a status. Surv() takes the higher of two codes for the event.
+_EVENT = re.compile(r"dead|death|deceased|died|event(?!.free)|detect|yes|true|(not |un)censor")
+_NO_EVENT = re.compile(r"\b(censor|alive|living|surviv|lost|not?\b|non|undetect|below|false)|<")
 
 
 class Variable(NamedTuple):
@@ -115,7 +114,9 @@ def _is_status(codes: list[Any], meanings: Mapping[Any, str]) -> bool:
     zero_one = set(codes) <= {0, 1} and (0 in codes or 0 in meanings)
     if not zero_one and codes != [1, 2]:
         return False
-    return not _NO_EVENT.search(meanings.get(1 if zero_one else 2, ""))
+    labels = [meanings.get(code, "").lower() for code in ([0, 1] if zero_one else [1, 2])]
+    low, high = (1 if _EVENT.match(x) else -bool(_NO_EVENT.search(x)) for x in labels)
+    return low <= high
 
 
 def _spell(code: Any) -> str:

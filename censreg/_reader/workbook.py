@@ -33,8 +33,6 @@ def _grid(page: Sheet, skip: int) -> Grid:
     rows: dict[int, dict[int, str]] = defaultdict(dict)
     dates: dict[int, list[tuple[int, datetime]]] = defaultdict(list)
     for i, j, value, number_format in page.cells():
-        if isinstance(value, CensregError):
-            raise value
         if i >= skip and (cell := _spell(value, number_format)):
             rows[i][j] = cell
             if isinstance(value, datetime):
@@ -55,6 +53,8 @@ def _grid(page: Sheet, skip: int) -> Grid:
 
 
 def _spell(value: object, number_format: str) -> str:
+    if isinstance(value, CensregError):
+        raise value
     if isinstance(value, int | float) and not isinstance(value, bool):
         return spell_number(value, number_format)
     # No cell holds a NUL, which joins the cells of a column.

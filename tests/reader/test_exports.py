@@ -33,7 +33,8 @@ flat \t25\t 7
 
 
 def read(text, **options):
-    return read_table(io.StringIO(text), **options).fillna("gap").to_dict("list")
+    frame = read_table(io.StringIO(text), **options)
+    return frame.astype(object).where(frame.notna(), "gap").to_dict("list")
 
 
 @pytest.mark.parametrize("sep", "\t,")

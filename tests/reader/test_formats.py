@@ -193,7 +193,6 @@ def test_declared_missing_codes(written):
     assert lists(read(content)) == {"x": [1, None, 2]}
 
 
-@pytest.mark.parametrize("kind", ["dta", "sav"])
 @pytest.mark.parametrize(
     ("codes", "labels", "expected"),
     [
@@ -202,14 +201,16 @@ def test_declared_missing_codes(written):
         ([1, 2, 2], {1: "dead", 2: "alive"}, ["dead", "alive", "alive"]),
         ([0, 1, 1], {0: "detected", 1: "<LOD"}, ["detected", "<LOD", "<LOD"]),
         ([1, 2, 2], {1: "yes", 2: "no"}, ["yes", "no", "no"]),
+        ([1, 2, 2], {1: "Dead", 2: "In remission"}, ["Dead", "In remission", "In remission"]),
+        ([0, 1, 1], {0: "censored", 1: "not censored"}, [0, 1, 1]),
         ([1, 1, 1], {1: "censored", 2: "died"}, ["censored"] * 3),
         ([1, 2, 3], {1: "low", 2: "mid", 3: "high", 4: "unused"}, ["low", "mid", "high"]),
         ([1, 2, 3], {1: "other", 2: "other", 3: "b"}, ["other (1)", "other (2)", "b"]),
         ([30, 40, 50], {99: "unknown"}, [30, 40, 50]),
     ],
 )
-def test_value_labels(kind, codes, labels, expected, written):
-    content = written(kind, {"x": codes}, variable_value_labels={"x": labels})
+def test_value_labels(codes, labels, expected, written):
+    content = written("dta", {"x": codes}, variable_value_labels={"x": labels})
     frame = read(content)
     assert frame["x"].tolist() == expected
     assert frame.attrs["value_labels"] == {"x": labels}
@@ -218,8 +219,19 @@ def test_value_labels(kind, codes, labels, expected, written):
     assert read(content, labels=False)["x"].tolist() == codes
 
 
+def test_spss_labels_and_a_damaged_dictionary(written):
+    labels = {"status": {0: "alive", 1: "dead", 9: "unknown"}, "sex": {"f": "female", "m": "male"}}
+    columns = {"status": [0, 9, 1], "sex": ["m", "f", "f"]}
+    content = written("sav", columns, variable_value_labels=labels, missing_ranges={"status": [9]})
+    assert lists(read(content)) == {"status": [0, None, 1], "sex": ["male", "female", "female"]}
+    # Record type 4 lists the variables that labels belong to: one, which is now the 255th.
+    record = b"\4\0\0\0\1\0\0\0\1\0\0\0"
+    with pytest.raises(CensregError, match="damaged"):
+        read(content.replace(record, record[:8] + b"\xff\0\0\0", 1))
+
+
 def test_labels_for_some_values(written):
-    content = written("sav", {"x": [30, 98, 50]}, variable_value_labels={"x": {98: "refused"}})
+    content = written("dta", {"x": [30, 98, 50]}, variable_value_labels={"x": {98: "refused"}})
     with pytest.warns(CensregWarning, match="98 = 'refused'.* na_values"):
         assert lists(read(content)) == {"x": [30, 98, 50]}
     for gap in [98, "refused"]:

@@ -110,6 +110,7 @@ def test_what_could_be_data_is_left_out_aloud(text, warning):
         ("\n \n# only this\n", {}, "empty"),
         (CLEAN, {"skip": 9}, "empty after skip=9"),
         (HEADER, {}, "no data"),
+        (CLEAN.replace("53", "5\x003"), {}, "control character on line 3"),
         (bytes(range(256)), {}, "binary"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", {}, "xls workbook: it is damaged"),
         (b"\x1f\x8b\x08", {}, "compressed"),
@@ -177,6 +178,11 @@ def test_code_pages(encoding, name, levels):
 @pytest.mark.parametrize("text", [BODY, BODY.replace(",", " ").replace(".", ",")])
 def test_no_header(text):
     assert_frame_equal(read(text), EXPECTED.set_axis(["V1", "V2", "V3"], axis=1))
+
+
+def test_stray_byte_in_utf8():
+    content = "x,site\n1,Zürich\n2,Malmö\n3,Köln\n".encode() + b"4,Sal\xe9\n"
+    assert read(content, "some cp1252")["site"].tolist() == ["Zürich", "Malmö", "Köln", "Salé"]
 
 
 def test_title_without_a_header():

@@ -70,6 +70,7 @@ def test_limit_shown_by_the_number_format():
 def test_refusals():
     with pytest.raises(CensregError, match="B2 holds a formula without its result"):
         read_table(workbook(a=[["x", "y"], [1, "=A2*2"]]))
+    assert read_table(workbook(a=[["=TODAY()"], ["x"], [1]]), skip=1)["x"].tolist() == [1]
     with pytest.raises(CensregError, match="empty"):
         read_table(workbook())
     with pytest.raises(CensregError, match="damaged"):
@@ -223,6 +224,8 @@ def test_ods_limit_shown_by_a_format_is_refused():
     assert read_table(open_document(ods_row(0.5, "0.50")))["V1"].tolist() == [0.5]
     with pytest.raises(CensregError, match="row 2 is shown as '<0.5'.* as xlsx"):
         read_table(open_document(ods_row(1, "1") + ods_row(0.5, "&lt;0.5")))
+    with pytest.raises(CensregError, match="shown as '#DIV/0!'"):
+        read_table(open_document(ods_row(0, "#DIV/0!")))
 
 
 def test_workbook_sizes(monkeypatch):
