@@ -66,13 +66,13 @@ def _double_quotes(line: str, sep: str) -> str:
     """
     if '\\"' not in line:
         return line
-    gap = re.escape(" \t" if sep == " " else sep)
+    gap, pad = (" \t", "") if sep == " " else (re.escape(sep), " *")
 
     def sound(quoted: str) -> bool:
-        cell = rf'(?> *{quoted}|[^"{gap}]*)'
+        cell = rf'(?>{pad}{quoted}|[^"{gap}]*)'
         return bool(re.fullmatch(rf"{cell}(?:[{gap}]{cell})*+", line))
 
-    end = '"' + " *" * (sep != " ") + rf"(?![^{gap}])"
+    end = rf'"{pad}(?![^{gap}])'
     escaped = rf'"((?:[^"]|(?<=\\)")*){end}'
     if sound(rf'"(?:[^"]|"")*+{end}') or not sound(escaped):
         return line

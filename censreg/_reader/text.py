@@ -1,7 +1,7 @@
 """From text to a grid: choosing the separator and the dialect."""
 
 import re
-from itertools import islice
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from censreg._errors import CensregError
@@ -38,8 +38,8 @@ def survey_text(text: str, sep: str | None, decimal: str | None, skip: int) -> T
         sep = _ALIASES.get(str(sep), sep)
         if not isinstance(sep, str) or len(sep) != 1 or sep in '"\r\n':
             raise CensregError(f"sep={sep!r} must be one character, 'tab' or 'space'.")
-    long = len(text) > sizes.MAX_CELLS
-    sizes.check_cells(text.count("\n") if long else 0)
+    if len(text) > sizes.MAX_CELLS:
+        _check_size(text, survey_text(text[: sizes.MAX_CELLS // 5], sep, decimal, skip).dialect.sep)
     lines = text.split("\n")
     while lines and not lines[-1]:
         lines.pop()
@@ -54,15 +54,23 @@ def survey_text(text: str, sep: str | None, decimal: str | None, skip: int) -> T
 
     # Where a lone header stands over lines such as "#12,3.5", the "#" is part of a label.
     comments = len(sample(True)) > 1 or not any(re.match(r"#\w", x) for x in sample(False)[1:])
-    top = islice(lines, skip, skip + SAMPLE)
-    ruled = any("|" in x and is_rule(x) and re.fullmatch(r"[-:| ]+", x) for x in top)
-    content = sample(comments)
-    sep = sep or ("|" if ruled and any("|" in x for x in content) else _detect(content, decimal))
-    if long:
-        blanks = (sum(1 for _ in re.finditer(r"\S+", x)) for x in lines)
-        sizes.check_cells(sum(blanks) if sep == " " else text.count(sep) + len(lines))
+    ruled = any(
+        "|" in names and "|" in rule and is_rule(rule) and not rule.strip("-:| ")
+        for names, rule in pairwise(lines[skip : skip + SAMPLE])
+    )
+    sep = sep or ("|" if ruled else _detect(sample(comments), decimal))
     markdown = sep == "|" and (ruled or ("\\|" in text and '|"' not in text))
     return Text(text, lines, skip, Dialect(sep, comments, markdown))
+
+
+def _check_size(text: str, sep: str) -> None:
+    """Count the cells without cutting them out."""
+    count = text.count("\n")
+    if sep == " ":
+        words = (text[at : at + _ENOUGH].split() for at in range(0, len(text), _ENOUGH))
+        sizes.check_cells(max(count, sum(map(len, words))))
+    else:
+        sizes.check_cells(count + text.count(sep))
 
 
 def split_text(text: Text) -> Grid:
