@@ -27,7 +27,7 @@ from censreg._reader.packages import PACKAGES, read_package, read_parquet
 from censreg._reader.rfiles import read_r
 from censreg._reader.source import decode, load
 from censreg._reader.tables import pick_table
-from censreg._reader.text import split_text, survey_text
+from censreg._reader.text import check_size, split_text, survey_text
 from censreg._reader.typed import to_frame
 from censreg._reader.workbook import WORKBOOKS, read_workbook
 
@@ -166,9 +166,11 @@ def _read_cells(
             raise CensregError(f"table={table!r} was given, but {name} is a workbook. Give sheet.")
         grid = read_workbook(content, name, kind, sheet, skip or 0)
     else:
-        text = survey_text(decode(content, name, encoding), sep, decimal, skip or 0)
-        if quick and table is None and (found := read_bulk(text, header, skip is None, decimal)):
+        whole = decode(content, name, encoding)
+        check_size(whole, sep, decimal, skip or 0)
+        if quick and table is None and (found := read_bulk(whole, sep, decimal, header, skip)):
             return found
+        text = survey_text(whole, sep, decimal, skip or 0)
         grid = pick_table(split_text(text), text.lines, table, name)
         if grid.sep == " ":
             use_alignment(grid, text.lines)

@@ -38,8 +38,6 @@ def survey_text(text: str, sep: str | None, decimal: str | None, skip: int) -> T
         sep = _ALIASES.get(str(sep), sep)
         if not isinstance(sep, str) or len(sep) != 1 or sep in '"\r\n':
             raise CensregError(f"sep={sep!r} must be one character, 'tab' or 'space'.")
-    if len(text) > sizes.MAX_CELLS:
-        _check_size(text, survey_text(text[: sizes.MAX_CELLS // 5], sep, decimal, skip).dialect.sep)
     lines = text.split("\n")
     while lines and not lines[-1]:
         lines.pop()
@@ -54,17 +52,21 @@ def survey_text(text: str, sep: str | None, decimal: str | None, skip: int) -> T
 
     # Where a lone header stands over lines such as "#12,3.5", the "#" is part of a label.
     comments = len(sample(True)) > 1 or not any(re.match(r"#\w", x) for x in sample(False)[1:])
-    ruled = any(
-        "|" in names and "|" in rule and is_rule(rule) and not rule.strip("-:| ")
-        for names, rule in pairwise(lines[skip : skip + SAMPLE])
-    )
+    ruled = any("|" in x and _is_markdown_rule(y) for x, y in pairwise(lines[skip : skip + SAMPLE]))
     sep = sep or ("|" if ruled else _detect(sample(comments), decimal))
-    markdown = sep == "|" and (ruled or ("\\|" in text and '|"' not in text))
-    return Text(text, lines, skip, Dialect(sep, comments, markdown))
+    return Text(text, lines, skip, Dialect(sep, comments, markdown=ruled and sep == "|"))
 
 
-def _check_size(text: str, sep: str) -> None:
-    """Count the cells without cutting them out."""
+def _is_markdown_rule(line: str) -> bool:
+    dashes = "|" in line and "-" in line and not line.strip("-:| ")
+    return dashes and (is_rule(line) or line.startswith("|-"))
+
+
+def check_size(text: str, sep: str | None, decimal: str | None, skip: int) -> None:
+    """Count the cells of a long text without cutting them out."""
+    if len(text) <= sizes.MAX_CELLS:
+        return
+    sep = survey_text(text[: sizes.MAX_CELLS // 5], sep, decimal, skip).dialect.sep
     count = text.count("\n")
     if sep == " ":
         words = (text[at : at + _ENOUGH].split() for at in range(0, len(text), _ENOUGH))

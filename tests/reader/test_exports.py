@@ -108,8 +108,9 @@ def test_what_is_not_a_second_table():
         ("R&D", "R&D"),
     ],
 )
-def test_markdown_cells(written, meant):
-    text = f"| n | x |\n|--:|:--|\n| 1 | {written} |\n| 2 | {written} |\n"
+@pytest.mark.parametrize("rule", ["|--:|:--|", "| --- | --- |", "|-|-|"])
+def test_markdown_cells(written, meant, rule):
+    text = f"| n | x |\n{rule}\n| 1 | {written} |\n| 2 | {written} |\n"
     assert read(text) == {"n": [1, 2], "x": [meant, meant]}
 
 

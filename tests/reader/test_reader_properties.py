@@ -172,11 +172,11 @@ ODD_ROWS += [row.format(cell) for cell in ODD_CELLS for row in ["{},1,a", "0.5,{
 
 
 @pytest.mark.usefixtures("loader")
-@pytest.mark.parametrize("place", [3, 30, 40])
+@pytest.mark.parametrize("place", [0, 30, 45])
 def test_quick_way_agrees_with_the_careful_one(place, monkeypatch):
     monkeypatch.setattr(_reader.bulk, "_HEAD", 20)
     monkeypatch.setattr(_reader.bulk, "SAMPLE", 5)
-    rows = [f"{row},a" for row in BODY.split()[:40]]
+    rows = [f"{row},a" for row in BODY.split()[:45]]
     texts = ["\n".join(["x,n,arm", *rows[:place], odd, *rows[place:]]) for odd in ODD_ROWS]
     quick = list(map(outcome, texts))
     monkeypatch.setattr(_reader, "read_bulk", lambda *_: None)
