@@ -1,7 +1,7 @@
 """From text to a grid: choosing the separator and the dialect."""
 
 import re
-from itertools import islice
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from censreg._errors import CensregError
@@ -19,6 +19,7 @@ from censreg._reader.split import (
 
 # In order of preference: cells often hold commas and blanks, and seldom tabs or semicolons.
 _SEPARATORS = ["\t", ";", "|", ",", " ", NO_SEPARATOR]
+_ENOUGH = 1_000_000  # characters of a line, to tell its separator
 _ALIASES = {"tab": "\t", r"\t": "\t", "space": " ", r"\s+": " ", "": " "}
 
 
@@ -37,8 +38,6 @@ def survey_text(text: str, sep: str | None, decimal: str | None, skip: int) -> T
         sep = _ALIASES.get(str(sep), sep)
         if not isinstance(sep, str) or len(sep) != 1 or sep in '"\r\n':
             raise CensregError(f"sep={sep!r} must be one character, 'tab' or 'space'.")
-    long = len(text) > sizes.MAX_CELLS
-    sizes.check_cells(text.count("\n") if long else 0)
     lines = text.split("\n")
     while lines and not lines[-1]:
         lines.pop()
@@ -47,20 +46,33 @@ def survey_text(text: str, sep: str | None, decimal: str | None, skip: int) -> T
         sep, skip = sep or hint[1], skip + 1  # Excel's way to declare the separator
 
     def sample(comments: bool) -> list[str]:
-        content = (x for x in islice(lines, skip, None) if x.strip(" \t,;") and not is_rule(x))
+        content = (x[:_ENOUGH] for x in islice(lines, skip, None) if x.strip(" \t,;"))
+        content = (x for x in content if not is_rule(x))
         return list(islice((x for x in content if not (comments and is_comment(x))), SAMPLE))
 
     # Where a lone header stands over lines such as "#12,3.5", the "#" is part of a label.
     comments = len(sample(True)) > 1 or not any(re.match(r"#\w", x) for x in sample(False)[1:])
-    top = islice(lines, skip, skip + SAMPLE)
-    ruled = any("|" in x and is_rule(x) and re.fullmatch(r"[-:| ]+", x) for x in top)
-    content = sample(comments)
-    sep = sep or ("|" if ruled and any("|" in x for x in content) else _detect(content, decimal))
-    if long:
-        blanks = (sum(1 for _ in re.finditer(r"\S+", x)) for x in lines)
-        sizes.check_cells(sum(blanks) if sep == " " else text.count(sep) + len(lines))
-    markdown = sep == "|" and (ruled or ("\\|" in text and '|"' not in text))
-    return Text(text, lines, skip, Dialect(sep, comments, markdown))
+    ruled = any("|" in x and _is_markdown_rule(y) for x, y in pairwise(lines[skip : skip + SAMPLE]))
+    sep = sep or ("|" if ruled else _detect(sample(comments), decimal))
+    return Text(text, lines, skip, Dialect(sep, comments, markdown=ruled and sep == "|"))
+
+
+def _is_markdown_rule(line: str) -> bool:
+    dashes = "|" in line and "-" in line and not line.strip("-:| ")
+    return dashes and (is_rule(line) or line.startswith("|-"))
+
+
+def check_size(text: str, sep: str | None, decimal: str | None, skip: int) -> None:
+    """Count the cells of a long text without cutting them out."""
+    if len(text) <= sizes.MAX_CELLS:
+        return
+    sep = survey_text(text[: sizes.MAX_CELLS // 5], sep, decimal, skip).dialect.sep
+    count = text.count("\n")
+    if sep == " ":
+        words = (text[at : at + _ENOUGH].split() for at in range(0, len(text), _ENOUGH))
+        sizes.check_cells(max(count, sum(map(len, words))))
+    else:
+        sizes.check_cells(count + text.count(sep))
 
 
 def split_text(text: Text) -> Grid:

@@ -33,7 +33,8 @@ flat \t25\t 7
 
 
 def read(text, **options):
-    return read_table(io.StringIO(text), **options).fillna("gap").to_dict("list")
+    frame = read_table(io.StringIO(text), **options)
+    return frame.astype(object).where(frame.notna(), "gap").to_dict("list")
 
 
 @pytest.mark.parametrize("sep", "\t,")
@@ -107,8 +108,9 @@ def test_what_is_not_a_second_table():
         ("R&D", "R&D"),
     ],
 )
-def test_markdown_cells(written, meant):
-    text = f"| n | x |\n|--:|:--|\n| 1 | {written} |\n| 2 | {written} |\n"
+@pytest.mark.parametrize("rule", ["|--:|:--|", "| --- | --- |", "|-|-|"])
+def test_markdown_cells(written, meant, rule):
+    text = f"| n | x |\n{rule}\n| 1 | {written} |\n| 2 | {written} |\n"
     assert read(text) == {"n": [1, 2], "x": [meant, meant]}
 
 
