@@ -1,6 +1,8 @@
 """What the simulation studies share: seeding, parallel cells, saved results and tables."""
 
 import argparse
+import re
+import sys
 import warnings
 import zlib
 from pathlib import Path
@@ -13,6 +15,7 @@ from tabulate import tabulate
 import censreg
 
 RESULTS = Path(__file__).parent / "results"
+TABLES = Path(__file__).parent / "tables"
 _BLOCK = 25
 
 
@@ -58,7 +61,14 @@ def geometric_mean(values):
     return float(np.exp(np.log(values).mean()))
 
 
-def show(title, rows, floatfmt=".3f"):
-    """Print a Markdown table. With no `floatfmt`, the cells are text already."""
+def show(title, rows, floatfmt=".3f", name=None):
+    """Print a Markdown table, and save it in tables/ under the script's name and its own.
+
+    With no `floatfmt`, the cells are text already.
+    """
     style = {"floatfmt": floatfmt} if floatfmt else {"disable_numparse": True}
-    print(f"\n{title}\n\n{tabulate(rows, 'keys', 'github', **style)}", flush=True)
+    text = f"{title}\n\n{tabulate(rows, 'keys', 'github', **style)}\n"
+    print(f"\n{text}", end="", flush=True)
+    name = name or "-".join(re.findall(r"[a-z0-9]+", title.lower())[:5])
+    TABLES.mkdir(exist_ok=True)
+    (TABLES / f"{Path(sys.argv[0]).stem}-{name}.md").write_text(text, encoding="utf-8")

@@ -19,8 +19,8 @@ from censreg._design.spread import read_spread
 from censreg._design.surv import read_surv
 from censreg._design.terms import expand_terms
 from censreg._errors import CensregError, check_choice, warn
+from censreg._labels import dictionary_order
 from censreg._rlang.interpreter import Interpreter
-from censreg._rlang.labels import dictionary_order
 from censreg._rlang.scope import Memory, Scope
 from censreg._rlang.syntax import Node, name_node, parse_formula
 from censreg._rlang.table import Table

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from censreg._errors import CensregError
-from censreg._rlang.labels import canonical, parse_numerals
+from censreg._labels import canonical, parse_numerals
 from censreg._rlang.syntax import NUMBER
 from censreg._rlang.values import Value, stray_cells
 from censreg._types import Bools, Floats, Ints

@@ -8,7 +8,7 @@ import numpy as np
 from censreg._design.qualifiers import holds_flags
 from censreg._design.surv import Surv
 from censreg._errors import CensregError, listing, warn
-from censreg._rlang.labels import label_of
+from censreg._labels import label_of
 from censreg._rlang.scope import Scope
 from censreg._rlang.syntax import Node, name_node, string_code
 from censreg._rlang.values import Value, as_number, spelt_truths

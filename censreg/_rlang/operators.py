@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from censreg._errors import CensregError, listing, suggestion, warn
-from censreg._rlang.labels import as_written, canonical, near_twins
+from censreg._labels import as_written, canonical, near_twins
 from censreg._rlang.scope import Scope
 from censreg._rlang.sizes import MAX_SEQUENCE, check_constants
 from censreg._rlang.syntax import Node

@@ -11,8 +11,8 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 import pandas as pd
 
+from censreg._calendar import day_comes_first
 from censreg._errors import CensregError
-from censreg._rlang.calendar import day_comes_first
 from censreg._rlang.python_names import ABSENT, Kept, resolve
 from censreg._rlang.sizes import MAX_ROWS, check_constants
 from censreg._rlang.syntax import Node, name_node, parse_expression

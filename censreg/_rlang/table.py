@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from censreg._errors import CensregError, listing, suggestion
-from censreg._rlang.labels import canonical, label_of
+from censreg._labels import canonical, label_of
 from censreg._rlang.sizes import MAX_ROWS, MAX_SPARE_CELLS
 from censreg._rlang.syntax import name_code
 from censreg._rlang.values import Kind, Value, from_labels

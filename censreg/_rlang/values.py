@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from censreg._calendar import looks_like_dates, read_dates, suggested_formats
 from censreg._errors import CensregError, listing
-from censreg._rlang.calendar import looks_like_dates, read_dates, suggested_formats
-from censreg._rlang.labels import canonical, dictionary_order, label_of, parse_numerals
+from censreg._labels import canonical, dictionary_order, label_of, parse_numerals
 from censreg._rlang.sizes import MAX_LABELS, check_constants, check_levels
 from censreg._types import Bools, Floats
 

@@ -162,7 +162,9 @@ def test_buckley_james_needs_no_bootstrap_but_has_no_intercept_test():
 
 
 @quiet
-@pytest.mark.parametrize("method", ["hvk", "adaptive", "stute"])
-def test_a_small_sample_still_rejects_an_absurd_slope(method):
-    fit = censreg.fit(LINE, sample(3, 20, limit=2), method, n_boot=200)
+@pytest.mark.parametrize(
+    "options", [{}, {"method": "adaptive", "scale": "varying"}, {"method": "stute"}]
+)
+def test_a_small_sample_still_rejects_an_absurd_slope(options):
+    fit = censreg.fit(LINE, sample(3, 20, limit=2), n_boot=200, **options)
     assert fit.el_test({"x": 1000}).pvalue < 0.001

@@ -58,9 +58,9 @@ def test_no_warning_on_larynx(larynx, method, terms):
     ("data", "method", "cause", "advice"),
     [
         (sample(2, 200, limit=0.8), "hvk", "Censoring is very heavy", "predict_quantile"),
-        (cut_off(sample(2, 200), 2.1), "hvk", "almost no events for x", "adaptive"),
+        (cut_off(sample(2, 200), 2.1), "vka", "almost no events for x", "adaptive"),
         (cut_off(sample(2), 0.8 + 2 * sample(2).x), "bj", "far short of 1", "predict_quantile"),
-        (cut_off(sample(2, 200), 2.0), "hvk", "as at a fixed limit", "adaptive"),
+        (cut_off(sample(2, 200), 2.0), "vka", "as at a fixed limit", "adaptive"),
         (cut_off(sample(2, 200), 2.6), "stute", "as at a fixed limit", "adaptive"),
         (cut_off(sample(2, 200), 2.6), "akritas", "as at a fixed limit", "adaptive"),
         (sample(2, 300, varying=True), "bj", "The spread varies with x", "adaptive"),

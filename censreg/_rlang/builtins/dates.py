@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from censreg._calendar import read_dates, read_with_format
 from censreg._rlang.builtins.signature import Arguments, Builtin
-from censreg._rlang.calendar import read_dates, read_with_format
 from censreg._rlang.values import Value, as_number, as_text, check_conformable, combine
 
 _PER_DAY = {"days": 1, "weeks": 1 / 7, "hours": 24, "mins": 1440, "secs": 86_400}

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from censreg._errors import listing, suggestion
+from censreg._labels import as_written, canonical, parse_numerals
 from censreg._rlang.builtins.signature import Arguments, Builtin
-from censreg._rlang.labels import as_written, canonical, parse_numerals
 from censreg._rlang.sizes import MAX_LEVELS, check_levels
 from censreg._rlang.values import (
     Value,

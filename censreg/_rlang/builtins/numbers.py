@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from censreg._labels import canonical
 from censreg._rlang.builtins.signature import Arguments, Builtin
-from censreg._rlang.labels import canonical
 from censreg._rlang.sizes import MAX_SEQUENCE, check_constants
 from censreg._rlang.values import (
     Value,

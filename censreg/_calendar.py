@@ -6,7 +6,7 @@ from datetime import date, datetime
 
 import numpy as np
 
-from censreg._rlang.labels import canonical
+from censreg._labels import canonical
 from censreg._types import Floats
 
 _EPOCH = date(1970, 1, 1)

@@ -1,0 +1,76 @@
+"""Twenty models on real data, which R exports on first use, and responses simulated over them.
+
+The data are those of R's survival and KMsurv packages, whose help pages credit each study.
+real_models_r.csv holds the fits of survreg, rms::bj and quantreg::crq to the same models.
+"""
+
+import subprocess
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from harness import RESULTS
+
+import censreg
+from censreg._core.product_limit import kaplan_meier
+
+MODELS = pd.read_csv(Path(__file__).with_name("real_models.csv"), index_col="model")
+_EXPORT = """
+args <- commandArgs(TRUE)
+name <- args[1]
+if (name %in% c("bmt", "burn", "kidtran", "tongue")) {
+  data(list = name, package = "KMsurv")
+  rows <- get(name)
+} else rows <- getExportedValue("survival", name)
+if (name == "colon") rows <- subset(rows, etype == 2)
+if (name == "flchain") rows <- subset(rows, futime > 0)
+write.csv(rows, args[2], row.names = FALSE)
+"""
+ERRORS = {
+    "normal": lambda rng, n: rng.normal(size=n),
+    "extreme": lambda rng, n: (np.log(rng.exponential(size=n)) + np.euler_gamma) * 6**0.5 / np.pi,
+}
+
+
+@cache
+def data_of(name):
+    path = RESULTS / "data" / f"{name}.csv"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        subprocess.run(["Rscript", "-e", _EXPORT, name, path], check=True)
+    return pd.read_csv(path)
+
+
+def fit(model, method=None, data=None, **options):
+    name, formula, cluster = MODELS.loc[model]
+    data = data_of(name) if data is None else data
+    cluster = None if pd.isna(cluster) else cluster
+    return censreg.fit(formula, data, method, cluster=cluster, progress=False, **options)
+
+
+class Imitation:
+    """A model's real covariates and follow-up, with the lognormal fit as the truth."""
+
+    def __init__(self, model):
+        truth = fit(model, "parametric", n_boot=0)
+        self.params, self.mean = truth.params, truth.fittedvalues.to_numpy()
+        self.scale = np.exp(truth.spread_params["estimate"].item())
+        self.data = data_of(MODELS.loc[model, "data"]).loc[truth.fittedvalues.index]
+        self.formula = "Surv(simulated, seen) ~" + truth.formula.partition("~")[2]
+        self._z, self._event = truth._design.y, truth._design.event
+        self._follow_up = kaplan_meier(self._z, ~self._event)
+
+    def draw(self, rng, errors="normal", fold=1):
+        """A censored row keeps its follow-up, and an event draws one that is at least as long.
+
+        The spread rises `fold` times from the lowest fitted value to the highest, by their ranks.
+        """
+        n, curve = len(self._z), self._follow_up
+        passed = curve.height(self._z, strict=True)[0]
+        step = np.searchsorted(curve.cdf[0], rng.uniform(passed, 1))
+        limit = np.where(self._event, np.append(curve.values, curve.top)[step], self._z)
+        rank = pd.Series(self.mean.round(9)).rank().to_numpy()
+        spread = self.scale * fold ** ((rank - rank.min()) / np.ptp(rank) - 0.5)
+        y = self.mean + spread * ERRORS[errors](rng, n)
+        return self.data.assign(simulated=np.minimum(y, limit), seen=y <= limit)
