@@ -86,7 +86,8 @@ class Form(NamedTuple):
     gap: float = 0.0
 
 
-class Unidentified(NamedTuple):
+@dataclass(frozen=True)
+class Unidentified:
     """The intervals' ends vary too little to fix the scale of the response."""
 
 
