@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 from censreg._errors import CensregError, check_choice, listing, suggestion
-from censreg._estimators import adaptive, akritas, bj, hvk, inverse_weights, paper
+from censreg._estimators import adaptive, akritas, bj, bj_intervals, hvk, inverse_weights, paper
 from censreg._estimators.estimate import Estimate
 
 # The kinds of response, each with its name in messages and its default method.
@@ -77,7 +77,7 @@ METHODS = {
             columns=("smooth",),
             tolerated_limit=0.4,
         ),
-        Method("bj", "Buckley-James", {"one-sided": bj.fit}),
+        Method("bj", "Buckley-James", {"one-sided": bj.fit, "interval": bj_intervals.fit}),
         Method(
             "akritas",
             "Akritas",

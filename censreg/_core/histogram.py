@@ -1,0 +1,296 @@
+"""Turnbull's estimate made smooth: a histogram that maximises his likelihood less its roughness.
+
+Under it, imputation is continuous in the coefficients, and one pass over the rows gives the
+derivatives that Newton's method needs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from censreg._core.compiled import compiled
+from censreg._types import Floats, Ints
+
+# Cells are even in u = _BEND * asinh(error / (_BEND * scale)), and _CELL * size**-0.2 wide. They
+# cover |u| <= _SPAN, and _MARGIN beyond the values that some error must reach.
+_BEND, _CELL, _SPAN, _MARGIN = 3.0, 0.6, 3.5, 1.0
+_STIFFNESS = 0.003
+# This much of a row is shared among the cells, so that none is ever empty.
+_PRIOR = 0.05
+# The log of a mass moves no further in one step.
+_LONGEST = 3.0
+_MAX_STEPS = 200
+
+
+class Rows(NamedTuple):
+    """The ``(2, rows)`` ends of residuals, and how they move with the coefficients.
+
+    They fall by the ``(p, rows)`` `columns`, less the columns' `means`: a histogram carries the
+    location.
+    """
+
+    ends: Floats
+    weights: Floats
+    columns: Floats
+    means: Floats
+
+
+class Histogram(NamedTuple):
+    """A law that is even between `knots`. `logs` are the logs of its masses.
+
+    `penalty` is a quadratic form in them, and suits rows whose weights sum to `size`.
+    """
+
+    knots: Floats
+    logs: Floats
+    penalty: Floats
+    scale: float
+    size: float
+
+    def moved(self, change: Floats) -> "Histogram":
+        return self._replace(logs=self.logs + change / max(1.0, np.abs(change).max() / _LONGEST))
+
+    def suits(self, scale: float, factor: float) -> bool:
+        """Whether the cells were laid for this `scale`, to within a `factor`."""
+        return self.scale / factor < scale < self.scale * factor
+
+    def moments(self, ends: Floats) -> tuple[float, float]:
+        """The mean and the scale of the closed law. A normal's scale is its standard deviation."""
+        finite, masses = ends[np.isfinite(ends)], np.exp(self.logs)
+        points = np.clip((self.knots[1:] + self.knots[:-1]) / 2, finite.min(), finite.max())
+        centre = float(np.average(points, weights=masses))
+        return centre, np.sqrt(np.pi / 2) * np.average(np.abs(points - centre), weights=masses)
+
+
+def bell(ends: Floats, size: float, centre: float, scale: float) -> Histogram:
+    """Cells for residuals with these `ends`, and a nearly normal law on them to start from."""
+    width, unit = _CELL * size**-0.2, _BEND * scale
+    reach = _BEND * np.arcsinh(np.array([centre - ends[1].min(), ends[0].max() - centre]) / unit)
+    below, above = np.ceil(np.maximum(reach + _MARGIN, _SPAN) / width)
+    u = width * np.arange(-below, above + 1)
+    masses = np.exp(-((u[1:] - width / 2) ** 2) / 2) + 1 / size
+    third = np.diff(np.eye(len(masses)), 3, axis=0)
+    penalty = _STIFFNESS / width**5 * third.T @ third
+    knots = centre + unit * np.sinh(u / _BEND)
+    return Histogram(knots, np.log(masses / masses.sum()), penalty, scale, size)
+
+
+class Maximum(NamedTuple):
+    """`errors` near the maximum. One more `change` of the logs would `gain` this much.
+
+    `drift` is the ``(cells, p)`` derivative of the best logs in the coefficients. `cell` holds
+    the cell of each end.
+    """
+
+    errors: Histogram
+    change: Floats
+    gain: float
+    drift: Floats
+    cell: Ints
+
+
+def maximise(errors: Histogram, rows: Rows, gain: float) -> Maximum:
+    """Take Newton's steps from `errors`, until one would add less than `gain` to the likelihood.
+
+    The masses are charged for their sum, which makes it about 1. A barrier keeps each far above
+    the rounding of that sum.
+    """
+    knots, _, penalty, _, size = errors
+    cell, place = _locate(rows.ends.ravel(), knots)
+    prior, best, trial = _PRIOR / len(penalty), -np.inf, errors
+    for _ in range(_MAX_STEPS):
+        masses, pull = np.exp(trial.logs), penalty @ trial.logs
+        value, expected, curvature, drift = _likelihood(cell, place, knots, masses, *rows[1:])
+        charge, barrier = size * masses, prior**2 / size / masses
+        value += (prior - pull / 2) @ trial.logs - (charge + barrier).sum()
+        if best > -np.inf and not value >= best:
+            trial = trial._replace(logs=(errors.logs + trial.logs) / 2)
+            continue
+        errors, best, excess = trial, value - 1e-9 * size, charge - expected
+        sides = np.column_stack([prior + barrier - excess - pull, drift])
+        curvature += penalty
+        solved, failed = dposv(curvature + np.diag(excess + barrier), sides)[1:]
+        if failed:  # the likelihood is not concave in the logs, far from its maximum
+            solved = np.linalg.solve(curvature + np.diag(np.abs(excess) + barrier + prior), sides)
+        change = solved[:, 0]
+        found = Maximum(errors, change, float(change @ sides[:, 0]) / 2, solved[:, 1:], cell)
+        if found.gain <= gain and np.abs(change).max() <= _LONGEST:
+            break
+        trial = errors.moved(change)
+    return found
+
+
+class Imputed(NamedTuple):
+    """Each row's expected error, and the derivatives of their weighted products with the columns.
+
+    `seen` is the Gram matrix, with each row weighted by how closely its error follows its ends.
+    """
+
+    errors: Floats
+    by_coef: Floats
+    by_logs: Floats
+    seen: Floats
+
+
+def impute(found: Maximum, rows: Rows) -> Imputed:
+    """Impute under the law, closed at the lowest and the highest finite end."""
+    ends, weights, columns, means = rows
+    knots, masses = found.errors.knots, np.exp(found.errors.logs)
+    extremes = _extremes(ends.ravel())
+    errors, follows, by_tails, by_logs = _imputation(
+        ends, found.cell, knots, masses, weights, columns, *ends.ravel()[extremes]
+    )
+    following = columns * (weights * follows)
+    seen = following @ columns.T
+    by_coef = np.outer(following.sum(axis=1), means) - seen
+    by_coef -= by_tails @ (columns.T[extremes % len(weights)] - means)
+    return Imputed(errors, by_coef, by_logs, seen)
+
+
+def _extremes(values: Floats) -> Ints:
+    """Where the lowest and the highest finite values are."""
+    finite = np.flatnonzero(np.isfinite(values))
+    values = values[finite]
+    return finite[[values.argmin(), values.argmax()]]
+
+
+@compiled
+def _locate(values: Floats, knots: Floats) -> tuple[Ints, Floats]:
+    """The cell of each value, and its place counted in cells. One outside goes to the edge."""
+    cell, place = np.empty(len(values), np.intp), np.empty(len(values))
+    for i in range(len(values)):
+        value, k, count = min(max(values[i], knots[0]), knots[-1]), 0, len(knots) - 1
+        while count > 1:
+            half = count // 2
+            k += half * (knots[np.uint64(k + half)] <= value)
+            count -= half
+        cell[i], place[i] = k, k + (value - knots[k]) / (knots[k + 1] - knots[k])
+    return cell, place
+
+
+@compiled
+def _likelihood(
+    cell: Ints,
+    place: Floats,
+    knots: Floats,
+    masses: Floats,
+    weights: Floats,
+    columns: Floats,
+    means: Floats,
+) -> tuple[float, Floats, Floats, Floats]:
+    """The log-likelihood; each cell's expected weight; and how those vary.
+
+    In the logs, their derivative is their diagonal matrix less `curvature`. In the coefficients
+    it is `drift`. A row narrower than a cell is widened to one, so that it crosses knots smoothly.
+    """
+    rows, cells, p = len(weights), len(masses), len(means)
+    cdf, value = np.zeros(cells + 1), 0.0
+    for k in range(cells):
+        cdf[k + 1] = cdf[k] + masses[k]
+    # A row's chance involves the heights at four knots, so derivatives are first taken in those.
+    first, second = np.zeros(cells + 1), np.zeros((cells + 1, cells + 1))
+    mixed = np.zeros((cells + 1, p))
+    for i in range(rows):
+        a, b, j, k = place[i], place[rows + i], cell[i], cell[rows + i]
+        da = (0 < a < cells) / (knots[j + 1] - knots[j])
+        db = (0 < b < cells) / (knots[k + 1] - knots[k])
+        if b - a < 1:
+            a = min(max((a + b - 1) / 2, 0.0), cells - 1.0)
+            j = min(int(a), cells - 2)
+            b, k = a + 1, j + 1
+            da = db = (0 < a < cells - 1) * (da + db) / 2
+        a, b = a - j, b - k
+        inverse = 1 / (cdf[k] - cdf[j] + b * masses[k] - a * masses[j])
+        value -= weights[i] * np.log(inverse)
+        share, rate = weights[i] * inverse, (db * masses[k] - da * masses[j]) * inverse
+        at, parts, moves = (j, j + 1, k, k + 1), (a - 1, -a, 1 - b, b), (da, -da, -db, db)
+        for r in range(4):
+            knot, part = np.uint64(at[r]), share * parts[r]
+            first[knot] += part
+            for s in range(4):
+                second[knot, np.uint64(at[s])] += part * inverse * parts[s]
+            moved = part * rate - share * moves[r]
+            for c in range(p):
+                mixed[knot, c] += moved * (columns[c, i] - means[c])
+    # A cell's mass is part of the height at every later knot.
+    expected, curvature, drift = np.zeros(cells), np.zeros((cells, cells)), np.zeros((cells, p))
+    for k in range(cells - 1, -1, -1):
+        expected[k], later = masses[k] * first[k + 1], 0.0
+        first[k] += first[k + 1]
+        for c in range(p):
+            drift[k, c] = masses[k] * mixed[k + 1, c]
+            mixed[k, c] += mixed[k + 1, c]
+        for j in range(cells - 1, -1, -1):
+            later += second[k + 1, j + 1]
+            second[k, j + 1] += second[k + 1, j + 1]
+            curvature[k, j] = masses[k] * masses[j] * later
+    return value, expected, curvature, drift
+
+
+@compiled
+def _integral(a: float, b: float, bottom: float, top: float) -> float:
+    """The integral from a to b of the error, held between `bottom` and `top`."""
+    c, d = min(max(a, bottom), top), min(max(b, bottom), top)
+    return (d - c) * (c + d) / 2 + c * (c - a) + d * (b - d)
+
+
+@compiled
+def _imputation(
+    ends: Floats,
+    cell: Ints,
+    knots: Floats,
+    masses: Floats,
+    weights: Floats,
+    columns: Floats,
+    bottom: float,
+    top: float,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The expected errors, and the rate at which each follows a shift of its own row.
+
+    Also the derivatives of their products with the columns, in `bottom` and `top` and in the logs.
+    """
+    rows, cells, p = len(weights), len(masses), len(columns)
+    cdf, moment = np.zeros(cells + 1), np.zeros(cells + 1)
+    density, middle, under, over = np.zeros(cells), np.zeros(cells), 0.0, 0.0
+    for k in range(cells):
+        width = knots[k + 1] - knots[k]
+        density[k] = masses[k] / width
+        middle[k] = _integral(knots[k], knots[k + 1], bottom, top) / width
+        cdf[k + 1], moment[k + 1] = cdf[k] + masses[k], moment[k] + masses[k] * middle[k]
+        under += density[k] * min(max(bottom - knots[k], 0.0), width)
+        over += density[k] * min(max(knots[k + 1] - top, 0.0), width)
+    imputed, follows = np.zeros(rows), np.zeros(rows)
+    by_tails, by_logs = np.zeros((p, 2)), np.zeros((p, cells))
+    # What a row adds to the cells that it covers whole is noted where they begin and end.
+    shares, means = np.zeros((p, cells)), np.zeros((p, cells))
+    for i in range(rows):
+        lo, hi, j, k = ends[0, i], ends[1, i], cell[i], cell[rows + i]
+        a, b, whole = max(lo, knots[0]), min(hi, knots[-1]), min(j + 1, k)
+        if b <= a:  # exact, or beyond every cell
+            imputed[i], follows[i] = min(max(knots[cells // 2], lo), hi), 1.0
+            continue
+        c, d = (b, b) if j == k else (knots[j + 1], knots[k])
+        low, low_sum = density[j] * (c - a), density[j] * _integral(a, c, bottom, top)
+        high, high_sum = density[k] * (b - d), density[k] * _integral(d, b, bottom, top)
+        inverse = 1 / (low + high + (cdf[k] - cdf[whole]))
+        imputed[i] = mean = (low_sum + high_sum + (moment[k] - moment[whole])) * inverse
+        edges = (a == lo) * density[j] * (mean - a) + (b == hi) * density[k] * (b - mean)
+        follows[i] = edges * inverse
+        for e in range(p):
+            share = weights[i] * inverse * columns[e, i]
+            by_logs[e, j] += share * (low_sum - mean * low)
+            by_logs[e, k] += share * (high_sum - mean * high)
+            by_tails[e, 0] += share * under * (lo < bottom)
+            by_tails[e, 1] += share * over * (hi > top)
+            if whole < k:
+                shares[e, whole] += share
+                shares[e, k] -= share
+                means[e, whole] += share * mean
+                means[e, k] -= share * mean
+    for e in range(p):
+        share = mean = 0.0
+        for k in range(cells):
+            share, mean = share + shares[e, k], mean + means[e, k]
+            by_logs[e, k] += masses[k] * (middle[k] * share - mean)
+    return imputed, follows, by_tails, by_logs
