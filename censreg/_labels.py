@@ -7,9 +7,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from censreg._rlang.syntax import NUMBER
 from censreg._types import Floats
 
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _NUMERAL = re.compile(rf"[-+−]?{NUMBER}")
 # Only the full-width and half-width forms: all of NFKC would also turn 10² into 102.
 _WIDTHS = {

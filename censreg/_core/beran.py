@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censreg._core.compiled import compiled
+from censreg._core.compiled import compiled, summing
 from censreg._core.distribution import Distribution
 from censreg._core.kernels import EDGE, boundary_kernel, plain_kernel
 from censreg._core.nodes import nodes
 from censreg._core.product_limit import mend_order, step_starts
 from censreg._core.sample import Sample
-from censreg._types import Bools, Floats
+from censreg._types import Bools, Floats, Ints
 
 # One event, as in Heuchenne and Van Keilegom (2007), is too little to estimate a scale from.
 _EVENTS_PER_WINDOW = 5
@@ -69,8 +69,7 @@ class Beran:
     def windows(self, centre: Floats, bandwidth: float) -> Windows:
         """Windows no wider than the data need, and wide enough to hold five events."""
         x, rows = self.points.x, self._rows
-        events = rows.x[rows.event], rows.counts[rows.event]
-        table = _windows(*events, centre, bandwidth, x[0], x[-1])
+        table = _windows(rows.x, rows.event, rows.counts, centre, bandwidth, x[0], x[-1])
         return Windows(table[0], table[1], table[2])
 
     def curves(
@@ -86,7 +85,6 @@ class Beran:
                 rows += span.start
             values, observed = z[rows], event[rows]
             first = step_starts(values, observed, self._tie)
-            first[0] |= not observed.any()
             steps = values[first]
             where = windows.centre[chunk], windows.width[chunk], windows.room[chunk]
             tables, top = _curves(
@@ -94,6 +92,15 @@ class Beran:
             )
             risk = tables[0]
             yield chunk, *(Distribution(steps, tables[k], risk, top) for k in (1, -1))  # type: ignore[misc]
+
+    def centroids(self, windows: Windows, power: int) -> Floats:
+        """The mean of x under each window's plain weights."""
+        x, reach = self._rows.x, windows.width * (1 + 2 * EDGE)
+        span = (
+            x.searchsorted(windows.centre - reach),
+            x.searchsorted(windows.centre + reach, "right"),
+        )
+        return _centroids(x, self._rows.weights, windows.centre, windows.width, *span, power)
 
     def _chunks(self, windows: Windows) -> Iterator[tuple[slice, slice]]:
         """Group neighbouring windows, with the rows that they reach, wasting little work."""
@@ -117,17 +124,27 @@ class Beran:
 
 @compiled
 def _windows(
-    events: Floats, counts: Floats, centres: Floats, bandwidth: float, lo: float, hi: float
+    x: Floats,
+    event: Bools,
+    repeats: Floats,
+    centres: Floats,
+    bandwidth: float,
+    lo: float,
+    hi: float,
 ) -> Floats:
+    events, counts, found = np.empty(len(x), np.float64), np.empty(len(x), np.float64), 0
+    for i in range(len(x)):
+        events[found], counts[found] = x[i], repeats[i]
+        found += event[i]
     table, above = np.empty((3, len(centres)), np.float64), 0
     for k in range(len(centres)):
         centre = lo if centres[k] < lo else hi if centres[k] > hi else centres[k]
-        while above < len(events) and events[above] < centre:
+        while above < found and events[above] < centre:
             above += 1
         left, right, held, distance = above - 1, above, 0.0, 0.0
-        while held < _EVENTS_PER_WINDOW and (left >= 0 or right < len(events)):
+        while held < _EVENTS_PER_WINDOW and (left >= 0 or right < found):
             to_left = centre - events[left] if left >= 0 else np.inf
-            to_right = events[right] - centre if right < len(events) else np.inf
+            to_right = events[right] - centre if right < found else np.inf
             if to_left < to_right:
                 distance, held, left = to_left, held + counts[left], left - 1
             else:
@@ -140,6 +157,21 @@ def _windows(
         table[1, k] = width if width > 0 else 1.0  # a constant x: any window holds every row
         table[2, k] = centre - lo if lower else -(hi - centre)
     return table
+
+
+@summing
+def _centroids(
+    x: Floats, weights: Floats, centre: Floats, width: Floats, first: Ints, stop: Ints, power: int
+) -> Floats:
+    found = np.empty(len(centre), np.float64)
+    for k in range(len(centre)):
+        total = moment = 0.0
+        for i in range(first[k], stop[k]):
+            gap = x[np.uint64(i)] - centre[k]
+            weight = plain_kernel(gap / width[k], power) * weights[np.uint64(i)]
+            total, moment = total + weight, moment + weight * gap
+        found[k] = centre[k] + moment / total
+    return found
 
 
 @compiled

@@ -7,6 +7,7 @@ import numpy as np
 from censreg._core.compiled import compiled, summing
 from censreg._core.product_limit import mend_order, shortfall, tail_means
 from censreg._core.sample import Sample
+from censreg._core.spread import NO_SCALE
 from censreg._types import Bools, Floats, Ints
 
 _AVERAGED_AT_CAP = 30
@@ -42,15 +43,17 @@ def iterate(
     floor: float = 0.0,
     lead: Floats = NO_LEAD,
     order: Ints | None = None,
+    scale: Floats = NO_SCALE,
 ) -> End:
     """Step until an iterate returns to within `tol` units, or `floor`, of an earlier one.
 
     The basis is orthonormal, so a unit is also a coefficient's standard error without censoring.
     `inverse` is that of the Gram matrix. The first steps are multiplied by `lead`, for as long as
     that makes them shrink quickly. `order` is a guess at the residuals' risk order, and is mended.
+    With a `scale`, the errors' law is that of the residuals over it, and they weigh 1 / scale^2.
     """
     order = np.arange(len(sample)) if order is None else order
-    rows = sample.basis.T, sample.z, sample.event, sample.weights
+    rows = sample.basis.T, sample.z, sample.event, sample.weights, scale
     path, step, period, unit = np.empty((min(max_iter, 64) + 1, len(start))), 0, 0, 0.0
     path[0], burst = start, 8 + _BURST // sample.basis.size
     while not period and step < max_iter:
@@ -89,7 +92,13 @@ def _dot(a: Floats, b: Floats) -> float:
 
 @summing
 def _scores(
-    columns: Floats, z: Floats, event: Bools, weights: Floats, order: Ints, coef: Floats
+    columns: Floats,
+    z: Floats,
+    event: Bools,
+    weights: Floats,
+    scale: Floats,
+    order: Ints,
+    coef: Floats,
 ) -> tuple[Floats, float, float]:
     """The imputed residuals' products with the columns and with themselves, and the weight."""
     residuals = np.empty(len(z), np.float64)
@@ -99,12 +108,16 @@ def _scores(
         slope = coef[j]
         for i in range(len(z)):
             residuals[i] -= slope * columns[j, i]
+    for i in range(len(scale)):
+        residuals[i] /= scale[i]
     mend_order(residuals, event, order)
     imputed = tail_means(residuals, event, weights, order)
     squares = total = 0.0
     for i in range(len(z)):
         residuals[i] = weights[i] * imputed[i]
         squares, total = squares + residuals[i] * imputed[i], total + weights[i]
+    for i in range(len(scale)):
+        residuals[i] /= scale[i]
     return _multiply(columns, residuals), squares, total
 
 
@@ -114,6 +127,7 @@ def _steps(
     z: Floats,
     event: Bools,
     weights: Floats,
+    scale: Floats,
     inverse: Floats,
     lead: Floats,
     order: Ints,
@@ -126,7 +140,7 @@ def _steps(
     """Extend `path` from `step` to `stop` at most. Return its last step, period and unit."""
     leading, last, unit = step == 0 and len(lead) > 0, np.inf, 0.0
     while step < stop:
-        scores, squares, total = _scores(columns, z, event, weights, order, path[step])
+        scores, squares, total = _scores(columns, z, event, weights, scale, order, path[step])
         move = _multiply(inverse, scores)
         explained = _dot(move, scores)
         unit = np.sqrt(abs(squares - explained) / total)

@@ -1,7 +1,7 @@
 """Nonparametric estimates of the whole distribution of the response given x."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,38 +44,54 @@ class LocationScaleModel:
 
 
 class BeranModel:
-    """Beran (1981): a product-limit estimate in each window. x must ascend."""
+    """Beran (1981): a product-limit estimate in each window. x must ascend.
+
+    The boundary correction moves each estimate as it moves that window's location.
+    """
 
     def __init__(self, points: Points, smoothing: Smoothing) -> None:
-        self._beran, self._smoothing = Beran(points), smoothing
+        self.beran, self.smoothing = Beran(points), replace(smoothing, varying=False)
+        self.shift = points.x[:1], np.zeros(1)
+        if smoothing.boundary:
+            plain = location_scale(self.beran, replace(self.smoothing, boundary=False))
+            moved = location_scale(self.beran, self.smoothing)
+            self.shift = plain.nodes, moved.location - plain.location
 
     def at(self, x: Floats) -> "WindowLaws":
-        return WindowLaws(self._beran, self._smoothing, x)
+        return WindowLaws(self, x)
 
 
 class WindowLaws:
-    def __init__(self, beran: Beran, smoothing: Smoothing, x: Floats) -> None:
-        self._beran, self._smoothing, self._x = beran, smoothing, x
+    def __init__(self, model: BeranModel, x: Floats) -> None:
+        self._beran, self._smoothing, self._x = model.beran, model.smoothing, x
         # An empty table still takes its width from one window.
-        self._nodes = np.unique(x if len(x) else beran.points.x[:1])
+        self._nodes = np.unique(x if len(x) else model.beran.points.x[:1])
         if len(self._nodes) > _DIRECT_POINTS:
-            once = np.ones(len(self._nodes))
+            once, smoothing = np.ones(len(self._nodes)), model.smoothing
             self._nodes = nodes(self._nodes, once, smoothing.bandwidth, smoothing.density)
+        self._shift = np.interp(self._nodes, *model.shift)[:, None]
 
-    def locations(self, functional: Summariser) -> Floats:
-        beran, smoothing = self._beran, self._smoothing
-        windows = beran.windows(self._nodes, smoothing.bandwidth)
-        chunks = beran.curves(windows, smoothing.power, smoothing.boundary)
-        table = np.concatenate([functional(curves) for _, _, curves in chunks])
+    def _table(self, of: Callable[[Distribution, Floats], Floats]) -> Floats:
+        windows = self._beran.windows(self._nodes, self._smoothing.bandwidth)
+        chunks = self._beran.curves(windows, self._smoothing.power)
+        table = np.concatenate([of(curves, self._shift[chunk]) for chunk, curves, _ in chunks])
         return np.column_stack([np.interp(self._x, self._nodes, column) for column in table.T])
 
-    spreads = locations
+    def locations(self, functional: Summariser) -> Floats:
+        return self._table(lambda curves, shift: functional(curves) + shift)
+
+    def spreads(self, functional: Summariser) -> Floats:
+        return self._table(lambda curves, shift: functional(curves))
 
     def quantiles(self, q: Floats, close: bool) -> Floats:
         return self.locations(lambda curves: curves.quantile(q, close=close))
 
     def heights(self, y: Floats, strict: bool) -> Floats:
-        return self.locations(lambda curves: curves.height(y, strict=strict))
+        def own(curves: Distribution, shift: Floats) -> Floats:
+            step = np.searchsorted(curves.values, y - shift, side="left" if strict else "right")
+            return np.where(step > 0, np.take_along_axis(curves.cdf, step - 1, axis=1), 0.0)
+
+        return self._table(own)
 
     def beyond(self, y: Floats, strict: bool) -> Bools:
         return past(y, self.locations(lambda curves: curves.top[:, None]), strict)

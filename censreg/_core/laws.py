@@ -82,7 +82,7 @@ class ResidualLaw:
         self._index, self._scale = np.zeros(1), np.ones(1)
         index, residuals, scale = sample.index(fitted), sample.z - fitted, np.ones(len(sample))
         if power:
-            scale = spread.fit_spread(sample, residuals, index) ** power
+            scale = spread.fit_spread(sample, fitted) ** power
             self._index, first = np.unique(index, return_index=True)
             self._scale = scale[first]
         entry = None if sample.entry is None else (sample.entry - fitted) / scale

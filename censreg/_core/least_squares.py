@@ -1,5 +1,7 @@
 """Least squares in an orthonormal basis, which keeps calendar years cubed accurate."""
 
+from functools import cache
+
 import numpy as np
 from scipy.linalg.lapack import dposv
 
@@ -61,11 +63,14 @@ def gram(basis: Floats, weights: Floats) -> Floats:
 def inverse_gram(basis: Floats, weights: Floats) -> Floats:
     """The inverse of the `gram` matrix. Raises `Singular` if the weights leave none."""
     products = gram(basis, weights)
-    identity, least = np.eye(len(products)), 1e-11 * products.trace() / len(products)
-    inverse, failed = dposv(products, identity)[1:]
-    if failed or not inverse.trace() * least < 1:
+    inverse, failed = dposv(products, _identity(len(products)))[1:]
+    # The largest entry of a positive definite matrix is on its diagonal, as a pivot's inverse.
+    if failed or not np.maximum.reduce(inverse, None) * products[0, 0] < 1e11:
         raise Singular
     return inverse.T
+
+
+_identity = cache(np.eye)
 
 
 def least_squares(basis: Floats, response: Floats, weights: Floats) -> Floats:

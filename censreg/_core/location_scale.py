@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censreg._core.beran import Beran
+from censreg._core.beran import Beran, Windows
 from censreg._core.nodes import density
 from censreg._types import Floats
 
@@ -16,13 +16,17 @@ _KEPT = 3_000_000
 
 @dataclass(frozen=True)
 class Smoothing:
-    """How to smooth. `power` is the kernel's, and `density` counts nodes per bandwidth."""
+    """How to smooth. `power` is the kernel's, and `density` counts nodes per bandwidth.
+
+    A `boundary` correction of the location follows the local trend, or is the `published` one.
+    """
 
     bandwidth: float
     power: int
     boundary: bool
     varying: bool
     density: float
+    published: bool = False
 
     def coarse(self, rows: float, exact: bool) -> "Smoothing":
         """The same smoothing, at the density that suits resamples."""
@@ -43,13 +47,29 @@ class LocationScale(NamedTuple):
         return np.interp(x, self.nodes, self.scale)
 
 
+def _along_trend(location: Floats, windows: Windows, centroid: Floats) -> Floats:
+    """Carry each window's location from its centroid, where it belongs, to its centre.
+
+    The published boundary kernels take the rows to be evenly spread. Where rows thin out towards
+    an end their weights cancel, and the curve spikes. This needs no negative weight.
+    """
+    nodes, width, gap = windows.centre, windows.width, windows.centre - centroid
+    rise, run = (
+        np.interp(nodes + width, nodes, each) - np.interp(nodes - width, nodes, each)
+        for each in (location, centroid)
+    )
+    # The second term keeps a short run from being extended to more than twice its rise.
+    return location + gap * rise * run / (run**2 + (gap / 4) ** 2 + 1e-300)
+
+
 def location_scale(beran: Beran, smoothing: Smoothing) -> LocationScale:
     """The mean and standard deviation of the part of F(.|x) that every window reaches.
 
     The scale always comes from the plain kernel, because it collapses under the boundary kernel.
     """
     nodes = beran.nodes(smoothing.bandwidth, smoothing.density)
-    where = beran.windows(nodes, smoothing.bandwidth), smoothing.power, smoothing.boundary
+    windows = beran.windows(nodes, smoothing.bandwidth)
+    where = windows, smoothing.power, smoothing.boundary and smoothing.published
     kept, size, fraction, plain_fraction = [], 0, 1.0, 1.0
     for chunk, plain, corrected in beran.curves(*where):
         fraction = min(fraction, corrected.mass.min())
@@ -63,6 +83,8 @@ def location_scale(beran: Beran, smoothing: Smoothing) -> LocationScale:
         location[chunk] = corrected.lower_moments(fraction)[0]
         if smoothing.varying:
             scale[chunk] = plain.lower_moments(plain_fraction)[1]
+    if smoothing.boundary and not smoothing.published:
+        location = _along_trend(location, windows, beran.centroids(windows, smoothing.power))
     if smoothing.varying:
         x, weights = beran.points.x, beran.points.weights
         typical = np.interp(x, nodes, scale).dot(weights) / weights.sum()

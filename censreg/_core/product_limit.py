@@ -88,10 +88,17 @@ def product_limit(deaths: Floats, risk: Floats) -> Floats:
     return np.cumprod(1 - deaths / np.maximum(risk, _TINY))
 
 
+@compiled
 def step_starts(values: Floats, event: Bools, tie: float) -> Bools:
-    """For rows in `risk_order`: which are events, and not tied with an event before them."""
-    first = event.copy()
-    first[1:] &= ~event[:-1] | (values[1:] - values[:-1] > tie)
+    """For rows in `risk_order`: which are events, and not tied with an event before them.
+
+    Without any event it is the first row, so that a curve always has a step.
+    """
+    first, seen = np.empty(len(event), np.bool_), event[0]
+    for i in range(1, len(event)):
+        first[i] = event[i] & ((not event[i - 1]) | (values[i] - values[i - 1] > tie))
+        seen |= event[i]
+    first[0] = event[0] or not seen
     return first
 
 
@@ -103,10 +110,7 @@ def kaplan_meier(
     order, tie = risk_order(values, event), tie_width(values)
     values, event = values[order], event[order]
     first = np.flatnonzero(step_starts(values, event, tie))
-    risk = at_risk(weights[order])
-    if not len(first):
-        return Distribution(values[:1], np.zeros((1, 1)), risk[None, :1], values[-1:])
-    deaths, risk = np.add.reduceat(weights[order] * event, first), risk[first]
+    deaths, risk = np.add.reduceat(weights[order] * event, first), at_risk(weights[order])[first]
     if entry is not None:
         by_entry = np.argsort(entry)
         waiting = np.append(at_risk(weights[by_entry]), 0.0)

@@ -7,51 +7,43 @@ from censreg._core.sample import Sample
 from censreg._core.spread import Ranked
 from censreg._types import Bools, Floats, Ints
 
-# With fewer rows at risk than this, an event lifts the curve only as if there were this many.
-STEADY = 5.0
+# This many more rows count as at risk throughout, and the height is scaled back so that uncensored
+# rows still reach 1. Otherwise one last event would lift a curve from anywhere to 1.
+_STEADY = 5.0
 
 
-def parts(sample: Sample, index: Floats) -> Ints:
-    """Codes for the thirds of `index`; for its values, if they are few or a factor's."""
-    if sample.levels:
-        return index.astype(np.intp)
-    rank, position, distinct = Ranked.of(index, sample.weights)
-    value, low = (position, 0.0) if distinct <= 3 else (rank, 1 / 3)
-    edge = 1e-6 if distinct <= 3 else -1e-9
-    return np.add(value > low + edge, value > 1 - low - edge, dtype=np.intp)
+def reach(sample: Sample, ranked: Ranked, order: Ints) -> tuple[float, float]:
+    """The lowest height of the residuals' product-limit curve in any part, and its height in all.
 
-
-def reach(sample: Sample, part: Ints, order: Ints) -> tuple[float, float]:
-    """The lowest height of the residuals' product-limit curve in any `part`, and its height in all.
-
-    `order` is the residuals' risk order.
+    The parts are the thirds of an index; or its values, if they are few or a factor's. `order` is
+    the residuals' risk order.
     """
-    count = max(sample.levels, 3)
-    return _heights(sample.event, sample.weights, sample.counts, part, order, count, STEADY)
+    if sample.levels:
+        place, parts, low, high = ranked.position, sample.levels, 0.0, 0.0
+    elif ranked.distinct <= 3:
+        place, parts, low, high = ranked.position, 3, 1e-6, 1 - 1e-6
+    else:
+        place, parts, low, high = ranked.rank, 3, 1 / 3 - 1e-9, 2 / 3 + 1e-9
+    return _heights(sample.event, sample.weights, order, place, parts, low, high)
 
 
 @compiled
 def _heights(
-    event: Bools,
-    weights: Floats,
-    counts: Floats,
-    part: Ints,
-    order: Ints,
-    count: int,
-    steady: float,
+    event: Bools, weights: Floats, order: Ints, place: Floats, parts: int, low: float, high: float
 ) -> tuple[float, float]:
-    table = np.empty((2, count + 1), np.float64)
+    """Three parts are cut at `low` and `high`; without those, `place` is the part itself."""
+    table = np.empty((2, parts + 1), np.float64)
     risk, survival = table[0], table[1]
-    for k in range(count + 1):
-        risk[k], survival[k] = steady, 1.0
+    for k in range(parts + 1):
+        risk[k], survival[k] = _STEADY, 1.0
     for i in range(len(order) - 1, -1, -1):
         row = order[i]
-        for k in (part[row], count):
+        for k in ((place[row] > low) + (place[row] > high) if high else int(place[row]), parts):
             risk[k] += weights[row]
             survival[k] *= 1 - event[row] * weights[row] / risk[k]
-    lowest = 1.0
-    for k in range(count):
-        if risk[k] > steady:
-            height = (1 - survival[k]) * risk[k] / (risk[k] - steady)
-            lowest = height if height < lowest else lowest
-    return lowest, (1 - survival[count]) * risk[count] / (risk[count] - steady)
+    lowest = height = 1.0
+    for k in range(parts + 1):
+        if risk[k] > _STEADY:
+            height = (1 - survival[k]) * risk[k] / (risk[k] - _STEADY)
+            lowest = height if height < lowest and k < parts else lowest
+    return lowest, height

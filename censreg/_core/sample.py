@@ -1,6 +1,6 @@
 """What an estimator sees of the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -39,6 +39,8 @@ class Sample:
         The design of a model for the log of the scale, orthonormal like `basis`.
     mirrored
         Whether the user's response is minus this one, as it is under left censoring.
+    size
+        The number of rows that the sample stands for.
     """
 
     basis: Floats
@@ -54,14 +56,13 @@ class Sample:
     entry: Floats | None = None
     spread: Floats | None = None
     mirrored: bool = False
+    size: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.size = float(np.add.reduce(self.counts))
 
     def __len__(self) -> int:
         return len(self.z)
-
-    @property
-    def size(self) -> float:
-        """The number of rows that the sample stands for."""
-        return float(self.counts.sum())
 
     @property
     def informative(self) -> Bools:

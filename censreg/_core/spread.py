@@ -9,8 +9,9 @@ from censreg._core.compiled import compiled, summing
 from censreg._core.kernels import POWERS, plain_kernel
 from censreg._core.product_limit import mend_order, tail_means, tie_width
 from censreg._core.sample import Sample
-from censreg._types import Floats, Ints
+from censreg._types import Bools, Floats, Ints
 
+NO_SCALE = np.empty(0)
 _GRID = 49
 _BIWEIGHT = POWERS["biweight"]
 MAX_ROUNDS = 40
@@ -38,13 +39,30 @@ class SpreadTest(NamedTuple):
         return self.statistic if self.df <= 2 else -2 * float(np.log(max(self.pvalue, 1e-300)))
 
 
-def sizes(sample: Sample, residuals: Floats, order: Ints) -> Floats:
+def sizes(sample: Sample, fitted: Floats, order: Ints, scale: Floats | None = None) -> Floats:
     """|residual| for an event, and E[|error| given error > residual] for a censored row.
 
-    `order` is mended to the residuals' risk order on the way.
+    The errors' law is that of the residuals over their `scale`. `order` is mended to their risk
+    order on the way.
     """
-    mend_order(residuals, sample.event, order)
-    return tail_means(np.abs(residuals), sample.event, sample.weights, order)
+    scale = NO_SCALE if scale is None else scale
+    return _sizes(sample.z, fitted, scale, sample.event, sample.weights, order)
+
+
+@compiled
+def _sizes(
+    z: Floats, fitted: Floats, scale: Floats, event: Bools, weights: Floats, order: Ints
+) -> Floats:
+    errors = np.empty(len(z), np.float64)
+    for i in range(len(z)):
+        errors[i] = (z[i] - fitted[i]) / scale[i] if len(scale) else z[i] - fitted[i]
+    mend_order(errors, event, order)
+    for i in range(len(z)):
+        errors[i] = abs(errors[i])
+    size = tail_means(errors, event, weights, order)
+    for i in range(len(scale)):
+        size[i] *= scale[i]
+    return size
 
 
 def spread_test(sample: Sample, size: Floats, index: Floats) -> SpreadTest:
@@ -109,8 +127,12 @@ class Ranked(NamedTuple):
     distinct: int
 
     @classmethod
-    def of(cls, index: Floats, weights: Floats) -> "Ranked":
-        return cls(*_ranked(index, weights, index.argsort(), tie_width(index)))
+    def of(cls, sample: Sample, fitted: Floats) -> "Ranked":
+        """A factor's codes stand as they are."""
+        index = sample.index(fitted)
+        if sample.levels:
+            return cls(index, index, sample.levels)
+        return cls._make(_ranked(index, sample.weights, index.argsort(), tie_width(index)))
 
 
 @compiled
@@ -133,13 +155,14 @@ def _ranked(index: Floats, weights: Floats, order: Ints, tie: float) -> tuple[Fl
     return rank, position, distinct
 
 
-def smooth_spread(sample: Sample, size: Floats, position: Floats, rows: float) -> Floats:
+def smooth_spread(sample: Sample, size: Floats, position: Floats, rows: float = 0.0) -> Floats:
     """Each row's scale, relative to the mean, from the residuals' `size`.
 
     It is a local linear regression on `position`, or for a factor each level's mean. It is kept
-    above a floor, which like the bandwidth shrinks slowly as the number of `rows` grows.
+    above a floor, which like the bandwidth shrinks slowly as the sample grows, or the
+    `rows` that it stands in for.
     """
-    shrink = min(1.0, (rows / 100) ** -0.2)
+    shrink = min(1.0, ((rows or sample.size) / 100) ** -0.2)
     if not sample.levels:
         return _local_linear(position, size, sample.weights, 0.7 * shrink, 0.15 * shrink)
     codes, weights = position.astype(np.intp), sample.weights
@@ -187,17 +210,23 @@ def _local_linear(
     return scale
 
 
-def positions(sample: Sample, index: Floats) -> Floats:
-    """What `smooth_spread` smooths on."""
-    return index if sample.levels else Ranked.of(index, sample.weights).position
+@compiled
+def change(scale: Floats, last: Floats) -> float:
+    """The largest fraction by which a row's scale has changed."""
+    largest = 0.0
+    for i in range(len(scale)):
+        fraction = abs(scale[i] / last[i] - 1)
+        largest = fraction if fraction > largest else largest
+    return largest
 
 
-def fit_spread(sample: Sample, residuals: Floats, index: Floats) -> Floats:
-    """The scale of each of these residuals, refined with its own standardisation."""
-    scale, order, position = np.ones(len(index)), np.arange(len(index)), positions(sample, index)
+def fit_spread(sample: Sample, fitted: Floats) -> Floats:
+    """The scale of each of the residuals from `fitted`, refined with its own standardisation."""
+    scale, order = np.ones(len(sample)), np.arange(len(sample))
+    position = Ranked.of(sample, fitted).position
     for _ in range(MAX_ROUNDS):
-        size = scale * sizes(sample, residuals / scale, order)
-        scale, last = smooth_spread(sample, size, position, sample.size), scale
-        if np.abs(scale / last - 1).max() < SETTLED:
+        size = sizes(sample, fitted, order, scale)
+        scale, last = smooth_spread(sample, size, position), scale
+        if change(scale, last) < SETTLED:
             break
     return scale

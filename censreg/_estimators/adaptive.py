@@ -10,7 +10,7 @@ from censreg._core import spread
 from censreg._core.buckley_james import iterate
 from censreg._core.least_squares import inverse_gram
 from censreg._core.product_limit import shortfall
-from censreg._core.reach import parts, reach
+from censreg._core.reach import reach
 from censreg._core.sample import Sample, thinned
 from censreg._errors import check_choice
 from censreg._estimators import bj
@@ -20,6 +20,8 @@ from censreg._types import Floats, Ints
 
 SCALES = ("auto", "constant", "varying")
 _STEPS_PER_ROUND = 3
+# Fitted values are ranked anew in this round only: ranks that kept changing would never settle.
+_RANKED_AGAIN = 3
 # The first rounds use at most twice this many rows.
 _WARM_UP_ROWS = 50_000
 # A resample's scale need not settle as closely as the fit's.
@@ -37,12 +39,12 @@ def scale_model(
 
     `carried` is added to the root of the test's statistic.
     """
-    index, size = sample.index(fitted), spread.sizes(sample, sample.z - fitted, order)
-    least, mass = reach(sample, parts(sample, index), order)
+    size = spread.sizes(sample, fitted, order)
+    least, mass = reach(sample, spread.Ranked.of(sample, fitted), order)
     trust = _ramp(least, 0.15, 0.40)
     if scale != "auto":
         return ScaleModel(float(scale == "varying"), None, trust)
-    test = spread.spread_test(sample, size, index)
+    test = spread.spread_test(sample, size, sample.index(fitted))
     strength = (test.strength**0.5 + carried) ** 2
     need = min(1.0, 1.3 * (1 - 5 / strength)) if strength > 5 else 0.0
     # A varying scale moves the mean only through the tail, which a plateau does not show.
@@ -60,23 +62,20 @@ class Reweighted(NamedTuple):
 def _weighted_steps(
     sample: Sample, fit: Reweighted, order: Ints, tol: float, steps: int, floor: float = 0.0
 ) -> Floats:
-    """Buckley-James on the rows divided by their scale, which weights them by 1 / scale^2."""
-    basis = sample.basis / fit.scale[:, None]
-    rows = Sample(basis, sample.z / fit.scale, sample.event, sample.counts, sample.weights, False)
-    inverse = inverse_gram(basis, sample.weights)
-    return iterate(rows, inverse, fit.coef, tol, steps, floor=floor, order=order).coef
+    coef, scale = fit
+    inverse = inverse_gram(sample.basis, sample.weights / (scale * scale))
+    return iterate(sample, inverse, coef, tol, steps, floor=floor, order=order, scale=scale).coef
 
 
 def _settled(sample: Sample, fit: Reweighted, order: Ints, rows: float, tol: float) -> Reweighted:
     """Alternate between smoothing the residuals' sizes and weighted Buckley-James steps."""
-    position = None
-    for _ in range(spread.MAX_ROUNDS):
+    for number in range(spread.MAX_ROUNDS):
         fitted = sample.basis.dot(fit.coef)
-        if position is None or sample.covariate is None:
-            position = spread.positions(sample, sample.index(fitted))
-        size = fit.scale * spread.sizes(sample, (sample.z - fitted) / fit.scale, order)
+        if number == 0 or (number == _RANKED_AGAIN and sample.covariate is None):
+            position = spread.Ranked.of(sample, fitted).position
+        size = spread.sizes(sample, fitted, order, fit.scale)
         scale = spread.smooth_spread(sample, size, position, rows)
-        change = np.abs(scale / fit.scale - 1).max()
+        change = spread.change(scale, fit.scale)
         coef = _weighted_steps(sample, Reweighted(fit.coef, scale), order, 0.0, _STEPS_PER_ROUND)
         fit = Reweighted(coef, scale)
         if change < tol:

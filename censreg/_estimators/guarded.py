@@ -56,7 +56,7 @@ def fit(sample: Sample, tuning: paper.Tuning, scale: str, pilot: bj.Pilot) -> Es
     problem = _problem(sample, inverse, *(start or (pilot.coef, 1.0)), model.trust)
 
     grid = paper.default_grid(problem.index, rows) if tuning.grid is None else tuning.grid
-    smoothing, tried = tuning.smoothing(grid[0], rows), None
+    smoothing, tried = replace(tuning.smoothing(grid[0], rows), published=True), None
     if len(grid) > 1:
         step = 1 if tuning.exact else max(1, int(rows // _JUDGED_ROWS))
         tried = grid, step * problem.thinned(step).criterion(smoothing, grid * step**-paper.RATE)

@@ -161,7 +161,7 @@ def fit(
         mean = sample.basis @ pilot.coef
         fitted = fitted if sample.direct else mean
         if scale == "auto":
-            size = spread.sizes(sample, sample.z - mean, pilot.order.copy())
+            size = spread.sizes(sample, mean, pilot.order.copy())
             test = spread.spread_test(sample, size, sample.index(mean))
             model = ScaleModel(float(test.varying), test)
     pilot = None if sample.direct else pilot
@@ -172,6 +172,8 @@ def fit(
         # A wide window flattens the scale function, and the criterion cannot see that bias.
         grid = default_grid(problem.index, rows)[: 10 if model.power else None]
     smoothing, tried = tuning.smoothing(grid[0], rows, model.power > 0), None
+    # vka's responses are the curve itself, so it cannot bear the boundary kernels' spikes.
+    smoothing = replace(smoothing, published=not replace_all)
     if len(grid) > 1:
         beran, step = problem.beran, 1
         if not tuning.exact and (cells := merged(beran.points, grid[0])):

@@ -79,7 +79,7 @@ class Fitted:
             return model.test
         if sample.bounds is not None or sample.entry is not None:
             return spread.SpreadTest(0.0, 0)
-        size = spread.sizes(sample, sample.z - self.mean, np.arange(len(sample)))
+        size = spread.sizes(sample, self.mean, np.arange(len(sample)))
         return spread.spread_test(sample, size, sample.index(self.mean))
 
     @property

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from censreg._errors import CensregError
+from censreg._labels import NUMBER
 from censreg._rlang.sizes import MAX_CHARACTERS, MAX_COLUMNS, MAX_DEPTH
 
-NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 
 _TOKEN = re.compile(
