@@ -57,10 +57,13 @@ class Histogram(NamedTuple):
 
     def moments(self, ends: Floats) -> tuple[float, float]:
         """The mean and the scale of the closed law. A normal's scale is its standard deviation."""
-        finite, masses = ends[np.isfinite(ends)], np.exp(self.logs)
-        points = np.clip((self.knots[1:] + self.knots[:-1]) / 2, finite.min(), finite.max())
-        centre = float(np.average(points, weights=masses))
-        return centre, np.sqrt(np.pi / 2) * np.average(np.abs(points - centre), weights=masses)
+        bottom, top = ends.ravel()[_extremes(ends.ravel())]
+        points, masses = (
+            ((self.knots[1:] + self.knots[:-1]) / 2).clip(bottom, top),
+            np.exp(self.logs),
+        )
+        centre = float(masses @ points / masses.sum())
+        return centre, np.sqrt(np.pi / 2) * (masses @ np.abs(points - centre)) / masses.sum()
 
 
 def bell(ends: Floats, size: float, centre: float, scale: float) -> Histogram:
@@ -148,24 +151,30 @@ def impute(found: Maximum, rows: Rows) -> Imputed:
     return Imputed(errors, by_coef, by_logs, seen)
 
 
+@compiled
 def _extremes(values: Floats) -> Ints:
     """Where the lowest and the highest finite values are."""
-    finite = np.flatnonzero(np.isfinite(values))
-    values = values[finite]
-    return finite[[values.argmin(), values.argmax()]]
+    where, bottom, top = np.zeros(2, np.intp), np.inf, -np.inf
+    for i in range(len(values)):
+        if (values[i] < bottom) & (values[i] > -np.inf):
+            where[0], bottom = i, values[i]
+        if (values[i] > top) & (values[i] < np.inf):
+            where[1], top = i, values[i]
+    return where
 
 
 @compiled
 def _locate(values: Floats, knots: Floats) -> tuple[Ints, Floats]:
     """The cell of each value, and its place counted in cells. One outside goes to the edge."""
-    cell, place = np.empty(len(values), np.intp), np.empty(len(values))
+    cell, place, count = np.zeros(len(values), np.intp), np.zeros(len(values)), len(knots) - 1
+    while count > 1:  # halving for every value in turn is quicker than finishing one search
+        half = count // 2
+        for i in range(len(values)):
+            cell[i] += half * (knots[np.uint64(cell[i] + half)] <= values[i])
+        count -= half
     for i in range(len(values)):
-        value, k, count = min(max(values[i], knots[0]), knots[-1]), 0, len(knots) - 1
-        while count > 1:
-            half = count // 2
-            k += half * (knots[np.uint64(k + half)] <= value)
-            count -= half
-        cell[i], place[i] = k, k + (value - knots[k]) / (knots[k + 1] - knots[k])
+        k = cell[i]
+        place[i] = k + min(max((values[i] - knots[k]) / (knots[k + 1] - knots[k]), 0.0), 1.0)
     return cell, place
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgeev, dgesv, dsyev
 
 from censreg._core.buckley_james import averaged_at_cap
 from censreg._core.histogram import Histogram, Rows, bell, impute, maximise
@@ -76,13 +77,14 @@ def _solve(sample: Sample, start: Floats, errors: Histogram, tol: float, max_ite
 
 def _step(slope: Floats, scores: Floats, seen: Floats, radius: float) -> Floats:
     """Newton's step, damped to about `radius` at most, and never against the scores' own flow."""
-    values, directions = np.linalg.eigh(seen)
+    values, directions = dsyev(seen)[:2]
     kept = directions.T[values > _UNSEEN]
     slope, scores = kept @ slope @ kept.T, kept @ scores
     if not scores.any():
         return np.zeros(len(directions))
-    damping = np.linalg.norm(scores) / radius - 2 * min(0.0, np.linalg.eigvals(slope).real.min())
-    return np.linalg.solve(slope + damping * np.eye(len(slope)), scores) @ kept
+    lowest = dgeev(slope, compute_vl=0, compute_vr=0)[0].min()
+    damping = np.sqrt(scores @ scores) / radius - 2 * min(0.0, lowest)
+    return dgesv(slope + damping * np.eye(len(slope)), scores)[2] @ kept
 
 
 def _search(sample: Sample, start: Floats, tol: float, max_iter: int) -> tuple[_End, bool]:
