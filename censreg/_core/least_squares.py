@@ -3,9 +3,12 @@
 from functools import cache
 
 import numpy as np
+from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dposv
 
 from censreg._types import Floats
+
+_BLOCK = 32_768
 
 
 class Singular(ArithmeticError):
@@ -44,7 +47,7 @@ def orthonormalise(X: Floats, weights: Floats, intercept: bool) -> tuple[Floats,
     inverse = np.linalg.inv(R * np.sign(np.diag(R))[:, None])
     T = inverse / size[:, None]
     T[0] -= centre @ T
-    return (inverse.T @ centred.T).T, T
+    return dtrmm(1.0, inverse, centred, side=1, overwrite_b=True), T
 
 
 def _triangle(X: Floats, factors: Floats) -> Floats:
@@ -57,7 +60,10 @@ def _triangle(X: Floats, factors: Floats) -> Floats:
 
 def gram(basis: Floats, weights: Floats) -> Floats:
     """The weighted cross-products of a well-conditioned basis."""
-    return (basis.T * weights).dot(basis)
+    if len(basis) <= _BLOCK:
+        return (basis.T * weights).dot(basis)
+    blocks = (slice(start, start + _BLOCK) for start in range(0, len(basis), _BLOCK))
+    return np.sum([(basis[rows].T * weights[rows]) @ basis[rows] for rows in blocks], axis=0)
 
 
 def inverse_gram(basis: Floats, weights: Floats) -> Floats:

@@ -11,7 +11,7 @@ from censreg._types import Floats
 
 _SCALE_FLOOR = 0.2
 # Curves are kept between the two passes up to this many numbers, and computed twice beyond it.
-_KEPT = 3_000_000
+_KEPT = 500_000
 
 
 @dataclass(frozen=True)

@@ -179,5 +179,5 @@ def _frame(scope: Scope, names: Sequence[str], in_factors: set[str]) -> pd.DataF
                 pd.arrays.BooleanArray(truth, value.na.copy()) if value.na.any() else truth
             )
         else:
-            columns[name] = value.data.copy()
+            columns[name] = value.data
     return pd.DataFrame(columns, index=scope.table.index, copy=False)

@@ -75,11 +75,11 @@ def _settled(sample: Sample, fit: Reweighted, order: Ints, rows: float, tol: flo
             position = spread.Ranked.of(sample, fitted).position
         size = spread.sizes(sample, fitted, order, fit.scale)
         scale = spread.smooth_spread(sample, size, position, rows)
-        change = spread.change(scale, fit.scale)
-        coef = _weighted_steps(sample, Reweighted(fit.coef, scale), order, 0.0, _STEPS_PER_ROUND)
-        fit = Reweighted(coef, scale)
-        if change < tol:
+        fit, last = Reweighted(fit.coef, scale), fit.scale
+        # The first round's scale comes from the start's coefficients, and says nothing of ours.
+        if number and spread.change(scale, last) < tol:
             break
+        fit = Reweighted(_weighted_steps(sample, fit, order, 0.0, _STEPS_PER_ROUND), scale)
     return fit
 
 
@@ -91,17 +91,26 @@ def reweight(
     Shrinking the scale inside the loop would shrink it many times over. A resample brings its
     `restart`.
     """
-    start, rows = Reweighted(coef, np.ones(len(sample))), sample.size
-    if (step := int(rows // _WARM_UP_ROWS)) > 1:
-        part = sample.take(*thinned(order, sample.counts, step))
-        first = Reweighted(coef, np.ones(len(part)))
-        first = _settled(part, first, np.arange(len(part)), rows, spread.SETTLED)
-        known, index = (each.index(each.basis @ first.coef) for each in (part, sample))
-        by_index = known.argsort()
-        start = Reweighted(first.coef, np.interp(index, known[by_index], first.scale[by_index]))
-    coef, scale = _settled(
-        sample, start, order, rows, _ROUGH / power if restart else spread.SETTLED
-    )
+    if sample.size < 2 * _WARM_UP_ROWS:
+        return _finished(sample, Reweighted(coef, np.ones(len(sample))), order, power, restart)
+    part = sample.take(*thinned(order, sample.counts, int(sample.size // _WARM_UP_ROWS)))
+    first = Reweighted(coef, np.ones(len(part)))
+    first = _settled(part, first, np.arange(len(part)), sample.size, spread.SETTLED / power)
+    # In the order of their residuals, the rows of a large sample are read almost in sequence.
+    ordered, scale = sample.take(order), np.empty(len(sample))
+    known, index = (each.index(each.basis @ first.coef) for each in (part, ordered))
+    knots = known.argsort()[np.linspace(0, len(known) - 1, 65).astype(np.intp)]
+    knots = known.argsort() if sample.levels else knots
+    start = Reweighted(coef, np.interp(index, known[knots], first.scale[knots]))
+    coef, scale[order] = _finished(ordered, start, np.arange(len(sample)), power, restart)
+    return Reweighted(coef, scale)
+
+
+def _finished(
+    sample: Sample, start: Reweighted, order: Ints, power: float, restart: bj.Restart | None
+) -> Reweighted:
+    tol = (_ROUGH if restart else spread.SETTLED) / power
+    coef, scale = _settled(sample, start, order, sample.size, tol)
     end = Reweighted(coef, scale**power)
     if restart:
         limits = restart.tol, restart.max_iter, restart.floor

@@ -57,13 +57,16 @@ def fit(sample: Sample, tuning: paper.Tuning, scale: str, pilot: bj.Pilot) -> Es
 
     grid = paper.default_grid(problem.index, rows) if tuning.grid is None else tuning.grid
     smoothing, tried = replace(tuning.smoothing(grid[0], rows), published=True), None
+    coarse = smoothing if tuning.exact else replace(smoothing, density=COARSE)
+    # The residuals' location is nearly flat, so a large sample needs no more nodes than a resample.
+    smoothing = coarse if rows > 2 * _JUDGED_ROWS else smoothing
     if len(grid) > 1:
         step = 1 if tuning.exact else max(1, int(rows // _JUDGED_ROWS))
         tried = grid, step * problem.thinned(step).criterion(smoothing, grid * step**-paper.RATE)
         smoothing = replace(smoothing, bandwidth=paper.best(*tried))
     final = problem.solve(smoothing)
 
-    coarse = smoothing if tuning.exact else replace(smoothing, density=COARSE)
+    coarse = replace(coarse, bandwidth=smoothing.bandwidth)
     refitter: partial[Refit] = partial(_Restart.of, pilot, scale, model, coarse)
     findings = Smoothed(smoothing, final.curves, tried, of_residuals=True), model
     if not model.trust and not model.power:

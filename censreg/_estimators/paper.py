@@ -89,11 +89,13 @@ class Problem:
         sample = self.sample
         self.residuals = (sample.z - self.fitted) / self.scale
         columns = self.index, self.residuals, sample.event, sample.counts, sample.weights
-        self.beran = Beran(Points(*columns).ascending())
+        self._order = order = self.index.argsort()
+        self.beran = Beran(Points._make([column[order] for column in columns]))
 
     def solve(self, smoothing: Smoothing, beran: Beran | None = None) -> Solution:
         sample, curves = self.sample, location_scale(beran or self.beran, smoothing)
-        errors, scale = self.residuals - self.trust * curves.location_at(self.index), self.scale
+        errors, scale = self.residuals.copy(), self.scale
+        errors[self._order] -= self.trust * curves.location_at(self.beran.points.x)
         if smoothing.varying:
             local = curves.scale_at(self.index)
             errors, scale = errors / local, scale * local
