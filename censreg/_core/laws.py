@@ -86,7 +86,9 @@ class ResidualLaw:
             self._index, first = np.unique(index, return_index=True)
             self._scale = scale[first]
         entry = None if sample.entry is None else (sample.entry - fitted) / scale
-        self.errors = kaplan_meier(residuals / scale, sample.event, sample.weights, entry)
+        self.errors = kaplan_meier(
+            residuals / scale, sample.event, sample.weights, entry, steady=True
+        )
 
     @property
     def levels(self) -> Floats:

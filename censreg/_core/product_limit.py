@@ -96,9 +96,18 @@ def step_starts(values: Floats, event: Bools, tie: float) -> Bools:
 
 
 def kaplan_meier(
-    values: Floats, event: Bools, weights: Floats | None = None, entry: Floats | None = None
+    values: Floats,
+    event: Bools,
+    weights: Floats | None = None,
+    entry: Floats | None = None,
+    *,
+    steady: bool = False,
 ) -> Distribution:
-    """The product-limit estimate of one sample. A row is at risk only beyond its `entry`."""
+    """The product-limit estimate of one sample. A row is at risk only beyond its `entry`.
+
+    One early event among a few entrants can take most of the curve. If `steady`, rows that have
+    yet to enter fill a risk set up to the root of the total weight, or half the largest risk set.
+    """
     weights = np.ones(len(values)) if weights is None else weights
     order, tie = risk_order(values, event), tie_width(values)
     values, event = values[order], event[order]
@@ -110,6 +119,8 @@ def kaplan_meier(
     if entry is not None:
         by_entry = np.argsort(entry)
         waiting = np.append(at_risk(weights[by_entry]), 0.0)
-        risk = risk - waiting[np.searchsorted(entry[by_entry], values[first] - tie)]
+        present = risk - waiting[np.searchsorted(entry[by_entry], values[first] - tie)]
+        least = min(np.sqrt(weights.sum()), present.max() / 2) if steady else 0.0
+        risk = np.maximum(present, np.minimum(risk, least))
     cdf = 1 - product_limit(deaths, np.maximum(risk, deaths))
     return Distribution(values[first], cdf[None], risk[None], values[-1:])
