@@ -70,3 +70,10 @@ def inverse_gram(basis: Floats, weights: Floats) -> Floats:
 
 def least_squares(basis: Floats, response: Floats, weights: Floats) -> Floats:
     return inverse_gram(basis, weights).dot((weights * response).dot(basis))
+
+
+def check_spanned(columns: Floats, weights: Floats) -> None:
+    """Raise `Unbounded` if some combination of the `columns` is 0 in every row with weight."""
+    values, directions = np.linalg.eigh(gram(columns, weights))
+    if len(values) and values[0] <= 1e-11 * values[-1]:
+        raise Unbounded(directions[:, 0])
