@@ -5,7 +5,17 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 from censreg._errors import CensregError, check_choice, listing, suggestion
-from censreg._estimators import adaptive, akritas, bj, hvk, inverse_weights, paper
+from censreg._estimators import (
+    adaptive,
+    akritas,
+    bj,
+    hvk,
+    inverse_weights,
+    paper,
+    parametric,
+    quantile,
+    rank,
+)
 from censreg._estimators.estimate import Estimate
 
 # The kinds of response, each with its name in messages and its default method.
@@ -107,6 +117,14 @@ METHODS = {
             {"one-sided": inverse_weights.fit_stute},
             tolerated_limit=_NO_BORROWED_TAIL,
         ),
+        Method(
+            "parametric",
+            "Maximum likelihood",
+            dict.fromkeys(RESPONSES, parametric.fit),
+            columns=("spread",),
+        ),
+        Method("rank", "Gehan rank", dict.fromkeys(["one-sided", "entry"], rank.fit)),
+        Method("quantile", "Peng-Huang quantile", {"one-sided": quantile.fit}),
     ]
 }
 _ALIASES = {"buckley-james": "bj"}

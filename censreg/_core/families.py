@@ -1,0 +1,175 @@
+"""The standard laws of a parametric model's errors, accurate far into both tails."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from censreg._types import Floats
+
+
+class Family(ABC):
+    """The law of an error U. Its lower tail is the upper tail of its `mirror`."""
+
+    @property
+    def mirror(self) -> "Family":
+        """The law of -U."""
+        return self
+
+    @abstractmethod
+    def log_density(self, u: Floats) -> tuple[Floats, Floats, Floats]:
+        """The log of the density, and its first two derivatives."""
+
+    @abstractmethod
+    def log_survival(self, u: Floats) -> Floats: ...
+
+    @abstractmethod
+    def quantile(self, q: Floats) -> Floats: ...
+
+    @abstractmethod
+    def mean_above(self, u: Floats) -> Floats:
+        """E[U | U > u], for a finite u."""
+
+    def log_tail(self, u: Floats) -> tuple[Floats, Floats, Floats]:
+        """The log of P(U > u), and its first two derivatives."""
+        value, (density, slope, _) = self.log_survival(u), self.log_density(u)
+        hazard = np.exp(density - value)
+        return value, -hazard, -hazard * (slope + hazard)
+
+    def log_between(self, low: Floats, high: Floats) -> Floats:
+        """The log of P(low < U <= high), taken from the nearer tail."""
+        value, upper = np.empty(len(low)), low + high > 0
+        for law, rows, near, far in ((self, upper, low, high), (self.mirror, ~upper, -high, -low)):
+            first = law.log_survival(near[rows])
+            value[rows] = first + np.log(-np.expm1(law.log_survival(far[rows]) - first))
+        return value
+
+    def mean_between(self, low: Floats, high: Floats) -> Floats:
+        """E[U | low < U <= high], where one end may be infinite."""
+        mean, upper = np.empty(len(low)), low > -high
+        for law, rows, sign in ((self, upper, 1), (self.mirror, ~upper, -1)):
+            near, far = (low[rows], high[rows]) if sign > 0 else (-high[rows], -low[rows])
+            mean[rows] = sign * np.clip(law._upper_mean(near, far), near, far)
+        return mean
+
+    def _upper_mean(self, near: Floats, far: Floats) -> Floats:
+        mean, drop = self.mean_above(near), self.log_survival(near) - self.log_survival(far)
+        cut = (far < np.inf) & (drop < 100)
+        mean[cut] -= (self.mean_above(far[cut]) - mean[cut]) / np.expm1(drop[cut])
+        return mean
+
+
+class Normal(Family):
+    def log_density(self, u: Floats) -> tuple[Floats, Floats, Floats]:
+        return -0.5 * (u * u + np.log(2 * np.pi)), -u, np.full(len(u), -1.0)
+
+    def log_survival(self, u: Floats) -> Floats:
+        return special.log_ndtr(-u)
+
+    def quantile(self, q: Floats) -> Floats:
+        return special.ndtri(q)
+
+    def mean_above(self, u: Floats) -> Floats:
+        return -self.log_tail(u)[1]
+
+
+class Logistic(Family):
+    def log_density(self, u: Floats) -> tuple[Floats, Floats, Floats]:
+        value = u + 2 * self.log_survival(u)
+        return value, -np.tanh(u / 2), -2 * np.exp(value)
+
+    def log_survival(self, u: Floats) -> Floats:
+        return -np.maximum(u, 0) - np.log1p(np.exp(-np.abs(u)))
+
+    def quantile(self, q: Floats) -> Floats:
+        return special.logit(q)
+
+    def mean_above(self, u: Floats) -> Floats:
+        near = np.minimum(u, 40)  # from here on the excess is 1
+        return u - self.log_survival(-near) * (1 + np.exp(near))
+
+
+def _exp(u: Floats) -> Floats:
+    return np.exp(np.minimum(u, 300))
+
+
+class Minimum(Family):
+    """The smallest extreme value: the log of a standard exponential."""
+
+    @property
+    def mirror(self) -> Family:
+        return Maximum()
+
+    def log_density(self, u: Floats) -> tuple[Floats, Floats, Floats]:
+        x = _exp(u)
+        return u - x, 1 - x, -x
+
+    def log_survival(self, u: Floats) -> Floats:
+        return -_exp(u)
+
+    def log_tail(self, u: Floats) -> tuple[Floats, Floats, Floats]:
+        value = self.log_survival(u)
+        return value, value, value
+
+    def quantile(self, q: Floats) -> Floats:
+        return np.log(-np.log1p(-q))
+
+    def mean_above(self, u: Floats) -> Floats:
+        u = np.maximum(u, -40)
+        x, near = _exp(u), np.exp(np.minimum(u, 6))
+        return u + np.where(u < 6, np.exp(near) * special.exp1(near), 1 / (x + 1))
+
+
+class Maximum(Family):
+    """The largest extreme value."""
+
+    @property
+    def mirror(self) -> Family:
+        return Minimum()
+
+    def log_density(self, u: Floats) -> tuple[Floats, Floats, Floats]:
+        value, slope, curvature = Minimum().log_density(-u)
+        return value, -slope, curvature
+
+    def log_survival(self, u: Floats) -> Floats:
+        near = np.minimum(u, 40)  # from here on the tail is exponential
+        return np.log(-np.expm1(-_exp(-near))) + (near - u)
+
+    def quantile(self, q: Floats) -> Floats:
+        return -np.log(-np.log(q))
+
+    def mean_above(self, u: Floats) -> Floats:
+        u = np.maximum(u, -40)
+        near = np.minimum(u, 17)
+        x = np.exp(-near)
+        return u - (special.exp1(x) - near + np.euler_gamma) / np.expm1(-x)
+
+
+@dataclass(frozen=True)
+class Student(Family):
+    """Student's t. If it has no mean, conditional medians stand in for the conditional means."""
+
+    df: float
+
+    def log_density(self, u: Floats) -> tuple[Floats, Floats, Floats]:
+        df, square = self.df, u * u
+        constant = special.betaln(df / 2, 0.5) + np.log(df) / 2
+        ratio = (df + 1) / (df + square)
+        value = -(df + 1) / 2 * np.log1p(square / df) - constant
+        return value, -ratio * u, ratio * (square - df) / (square + df)
+
+    def log_survival(self, u: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(special.stdtr(self.df, -u))
+
+    def quantile(self, q: Floats) -> Floats:
+        return special.stdtrit(self.df, q)
+
+    def mean_above(self, u: Floats) -> Floats:
+        return (self.df + u * u) / (1 - self.df) * self.log_tail(u)[1]
+
+    def _upper_mean(self, near: Floats, far: Floats) -> Floats:
+        if self.df > 1:
+            return super()._upper_mean(near, far)
+        return -self.quantile((special.stdtr(self.df, -near) + special.stdtr(self.df, -far)) / 2)

@@ -1,0 +1,137 @@
+"""Maximum likelihood for a location-scale model whose errors have a known law."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from censreg._core.families import Family, Logistic, Minimum, Normal, Student
+from censreg._core.laws import Place
+from censreg._core.least_squares import Unbounded, inverse_gram, least_squares
+from censreg._core.likelihood import Likelihood, ends, spread_design
+from censreg._core.sample import Sample
+from censreg._errors import CensregError, check_choice
+from censreg._estimators.estimate import Always, Estimate
+from censreg._estimators.findings import MaximumLikelihood
+from censreg._options import check_positive
+from censreg._types import Bools, Floats
+
+# The names of three of the laws, for a response that is a logarithm.
+OF_LOGS = {"lognormal": "normal", "loglogistic": "logistic", "weibull": "extreme"}
+_FAMILIES = {"normal": Normal(), "logistic": Logistic(), "extreme": Minimum()}
+_DF = 4
+# The last of Newton's steps, in standard errors. What remains is about its square.
+_STRICT, _EARLY = 1e-8, 1e-2
+
+
+class ParametricLaws(NamedTuple):
+    """location + scale * error, for each of some rows."""
+
+    family: Family
+    location: Floats
+    scale: Floats
+
+    def quantiles(self, q: Floats, close: bool) -> Floats:
+        return self.location[:, None] + self.scale[:, None] * self.family.quantile(q)
+
+    def heights(self, y: Floats, strict: bool) -> Floats:
+        below = (self.location[:, None] - y) / self.scale[:, None]
+        return np.exp(self.family.mirror.log_survival(below))
+
+    def beyond(self, y: Floats, strict: bool) -> Bools:
+        return np.zeros((len(self.location), np.shape(y)[-1]), dtype=bool)
+
+
+class ParametricLaw(NamedTuple):
+    """The law at these `parameters`: the coefficients, then those of the log of the scale."""
+
+    family: Family
+    parameters: Floats
+
+    @property
+    def levels(self) -> Floats:
+        """They crowd towards both ends, where the quantiles are steep."""
+        even = np.linspace(0, 1, 2001)
+        return even**3 / (even**3 + (1 - even) ** 3)
+
+    def at(self, place: Place) -> ParametricLaws:
+        rows, p = place.basis.shape
+        scale = np.exp(spread_design(place.spread, rows) @ self.parameters[p:])
+        return ParametricLaws(self.family, place.basis @ self.parameters[:p], scale)
+
+
+def _start(sample: Sample, coef: Floats) -> Floats:
+    """`coef`, and a constant scale that leaves no row far out in a tail."""
+    residuals, weights = sample.z - sample.basis @ coef, sample.weights
+    scale = max(np.sqrt(weights @ residuals**2 / weights.sum()), np.abs(residuals).max() / 8)
+    if sample.bounds is not None:
+        width = np.diff(sample.bounds, axis=0)[0]
+        scale = max(scale, weights @ np.where(width < np.inf, width, 0) / weights.sum() / 4)
+    unit = least_squares(spread_design(sample.spread, len(sample)), np.ones(len(sample)), weights)
+    if scale <= 1e-14 * np.abs(sample.z).max():
+        raise Unbounded(np.concatenate([np.zeros(len(coef)), -unit]))
+    return np.concatenate([coef, np.log(scale) * unit])
+
+
+@dataclass(frozen=True, eq=False)
+class _Model:
+    family: Family
+    parameters: Floats
+
+    def refit(self, sample: Sample) -> Floats:
+        inverse_gram(sample.basis, sample.weights)
+        return Likelihood(sample, self.family, self.parameters).maximum(_EARLY).parameters
+
+    def law(self, sample: Sample, parameters: Floats) -> ParametricLaw:
+        return ParametricLaw(self.family, parameters)
+
+    def scores(self, sample: Sample) -> Floats:
+        return Likelihood(sample, self.family, self.parameters).scores(self.parameters)
+
+    def constrained(self, sample: Sample, covariance: Floats, A: Floats, b: Floats) -> float:
+        """Climb from the nearest point of the hypothesis, and from its least-squares fit."""
+        (held, p), size = A.shape, len(self.parameters)
+        free = np.eye(size)[:, held:]
+        free[:p, : p - held] = np.linalg.svd(A)[2][held:].T
+        coef, moves = self.parameters[:p], covariance[:, :p] @ A.T
+        nearest = self.parameters + moves @ np.linalg.solve(A @ moves[:p], b - A @ coef)
+        nearest[p:] = self.parameters[p:]
+        starts = nearest, _start(sample, coef + (b - A @ coef) @ A)
+        return max(Likelihood(sample, self.family, start).highest(free) for start in starts)
+
+    def synthetic(self, sample: Sample) -> Floats:
+        place = Place(sample.basis, None, sample.spread)
+        _, location, scale = self.law(sample, self.parameters).at(place)
+        (low, high), values = ends(sample), sample.z.copy()
+        rows = np.flatnonzero(high - low > 1e-5 * scale)
+        location, scale = location[rows], scale[rows]
+        low, high = (low[rows] - location) / scale, (high[rows] - location) / scale
+        values[rows] = location + scale * self.family.mean_between(low, high)
+        return values
+
+
+def fit(sample: Sample, *, dist: str = "normal", df: float = _DF) -> Estimate:
+    """The maximum of the likelihood under the law `dist`; `df` is that of Student's t."""
+    check_choice("dist", dist, [*_FAMILIES, "t", *OF_LOGS])
+    check_positive("df", df)
+    if dist != "t" and df != _DF:
+        raise CensregError(f"df belongs to dist='t', not to dist={dist!r}.")
+    dist, p = OF_LOGS.get(dist, dist), sample.basis.shape[1]
+    family = Student(float(df)) if dist == "t" else _FAMILIES[dist]
+    family = family.mirror if sample.mirrored else family
+    start = _start(sample, least_squares(sample.basis, sample.z, sample.weights))
+    top = Likelihood(sample, family, start).maximum(_STRICT)
+    size = np.sqrt(np.outer(top.information.diagonal(), top.information.diagonal()))
+    model, covariance = _Model(family, top.parameters), np.linalg.inv(top.information / size) / size
+    found = MaximumLikelihood(
+        dist,
+        float(df) if dist == "t" else None,
+        top.parameters[p:],
+        top.llf,
+        covariance,
+        partial(model.scores, sample),
+        partial(model.constrained, sample, covariance),
+    )
+    synthetic = model.synthetic(sample)
+    return Estimate(top.parameters[:p], synthetic, Always(model.refit), None, (found,), model.law)

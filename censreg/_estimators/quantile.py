@@ -1,0 +1,178 @@
+"""Censored quantile regression: Peng and Huang (2008), solved without a grid."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from censreg._core.distribution import past
+from censreg._core.laws import Place
+from censreg._core.least_squares import Singular, check_spanned, least_squares
+from censreg._core.product_limit import tie_width
+from censreg._core.quantile_process import SLACK, Process, quantile_process
+from censreg._core.sample import Sample
+from censreg._errors import CensregError
+from censreg._estimators.estimate import Always, Estimate
+from censreg._estimators.findings import Quantile
+from censreg._options import probabilities
+from censreg._types import Bools, Floats, Ints
+
+# The process is kept at the multiples of one over this.
+_MARKS = 1000
+_IMPUTING_LEVELS = (np.arange(50) + 0.5) / 50
+_BLOCK = 1024
+
+
+class QuantileLaws(NamedTuple):
+    """The fitted quantiles of some rows, kept from crossing outwards from the step `anchor`."""
+
+    process: Process
+    anchor: int
+    basis: Floats
+
+    def _curves(self) -> Iterator[tuple[slice, Floats]]:
+        for start in range(0, len(self.basis), _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            curves = self.basis[rows] @ self.process.coef.T
+            up, down = curves[:, self.anchor :], curves[:, self.anchor :: -1]
+            up[:], down[:] = np.maximum.accumulate(up, axis=1), np.minimum.accumulate(down, axis=1)
+            yield rows, curves
+
+    def quantiles(self, q: Floats, close: bool) -> Floats:
+        steps, table = self.process.steps(q), np.empty((len(self.basis), len(q)))
+        last = len(self.process.levels) - 1
+        for rows, curves in self._curves():
+            table[rows] = curves[:, np.minimum(steps, last)]
+        return table if close else np.where(steps > last, np.nan, table)
+
+    def _passed(self, y: Floats, strict: bool) -> Ints:
+        """How many steps lie at or below y, or below it. Rounding does not decide a tie."""
+        y = np.broadcast_to(y, (len(self.basis), np.shape(y)[-1]))
+        count = np.empty(y.shape, dtype=np.intp)
+        for rows, curves in self._curves():
+            tie = 1e-9 * (curves[:, -1:] - curves[:, :1]) + 1e-14 * np.abs(curves[:, :1])
+            curves += tie if strict else -tie
+            for k, column in enumerate(y[rows].T):
+                count[rows, k] = past(column[:, None], curves, strict).sum(axis=1)
+        return count
+
+    def heights(self, y: Floats, strict: bool) -> Floats:
+        return np.append(0.0, self.process.levels)[self._passed(y, strict)]
+
+    def beyond(self, y: Floats, strict: bool) -> Bools:
+        return self._passed(y, strict) == len(self.process.levels)
+
+
+class QuantileLaw(NamedTuple):
+    """The whole `process`, with the `level` that was fitted."""
+
+    process: Process
+    level: float
+
+    @property
+    def levels(self) -> Floats:
+        return np.concatenate([[0.0], self.process.levels, [1.0]])
+
+    def coefficients(self, q: Floats) -> Floats:
+        """The ``(len(q), p)`` coefficients at the sample's levels q; NaN where not reached."""
+        return self.process.at(q)
+
+    def at(self, place: Place) -> QuantileLaws:
+        return QuantileLaws(self.process, int(self.process.steps(self.level)), place.basis)
+
+
+@dataclass(frozen=True, eq=False)
+class _Model:
+    level: float
+    upward: Floats
+    whole: Process
+
+    def _process(self, sample: Sample, marks: Floats) -> Process:
+        """A resample's process. Where that ends before the `marks`, it runs parallel to the whole.
+
+        To drop such a resample, or to stop at its end, would lose the highest estimates.
+        """
+        check_spanned(sample.basis, sample.weights * sample.event)
+        whole = self.whole
+        own = quantile_process(sample, self.upward, whole.coef[whole.steps(self.level)], marks)
+        if own.reach <= SLACK:
+            raise Singular
+        if own.reach >= min(marks[-1], whole.reach) - SLACK:
+            return own
+        first = int(whole.steps(own.reach))
+        coef = own.coef[-1] + whole.coef[first:] - whole.coef[first]
+        levels = np.append(own.levels, np.maximum(whole.levels[first:], own.reach))
+        return Process(levels, np.vstack([own.coef, coef]))
+
+    def refit(self, sample: Sample) -> Floats:
+        process = self._process(sample, np.array([self.level]))
+        return process.coef[process.steps(self.level)]
+
+    def law(self, sample: Sample, parameters: Floats) -> QuantileLaw:
+        return QuantileLaw(self._process(sample, _marks(self.level)), self.level)
+
+
+def _marks(level: float) -> Floats:
+    return np.union1d(np.arange(1, _MARKS + 1) / _MARKS, level)
+
+
+def _upward(sample: Sample) -> Floats:
+    """Coefficients that raise every fitted value, so that the process can start below the data."""
+    upward = least_squares(sample.basis, np.ones(len(sample)), sample.weights)
+    norms = np.linalg.norm(sample.basis, axis=1)
+    rows = sample.basis[norms > 0] / norms[norms > 0, None]
+    if (rows @ upward).min() <= 1e-6 * np.linalg.norm(upward):
+        from scipy.optimize import nnls
+
+        # The point of the rows' convex hull that is nearest to 0.
+        shares = nnls(np.vstack([rows.T, np.ones(len(rows))]), np.eye(len(upward) + 1)[-1])[0]
+        upward = shares @ rows
+        if np.linalg.norm(upward) < 1e-6:
+            raise CensregError(
+                "method='quantile' needs an intercept here: with covariates of both signs, lines "
+                "through the origin cannot be the quantiles at every level."
+            )
+    return upward
+
+
+def _refusal(q: float, reach: float, mirrored: bool) -> CensregError:
+    digits = 3 if reach >= 0.001 else 6
+    reach = np.floor((reach + SLACK / 2) * 10**digits) / 10**digits
+    if not reach:
+        return CensregError(
+            f"The data do not reach q={q:g}, or any other level: too few values are observed for "
+            "this many terms. Drop a term, or use method='parametric'."
+        )
+    end, limit = ("lowest", 1 - reach) if mirrored else ("highest", reach)
+    return CensregError(
+        f"The data do not reach q={q:g}: too much is censored. The {end} level that they reach is "
+        f"q={limit:g}, and estimates close to it are unsteady."
+    )
+
+
+def _imputed(sample: Sample, law: QuantileLaw) -> Floats:
+    """For a censored row, the mean of its fitted quantiles above it, with the tail closed."""
+    process, values = law.process, sample.z.copy()
+    coef = process.coef[np.minimum(process.steps(_IMPUTING_LEVELS), len(process.coef) - 1)]
+    censored, tie = np.flatnonzero(~sample.event), tie_width(sample.z)
+    for rows in np.array_split(censored, 1 + len(censored) // _BLOCK):
+        excess = sample.basis[rows] @ coef.T - sample.z[rows, None]
+        values[rows] += (excess * (excess > tie)).sum(1) / np.maximum((excess > tie).sum(1), 1)
+    return values
+
+
+def fit(sample: Sample, *, q: float = 0.5) -> Estimate:
+    """The coefficients of the response's quantile at the level `q`."""
+    if np.ndim(q) or isinstance(q, str):
+        raise CensregError(f"q must be one number, such as 0.5 for the median, not {q!r}.")
+    q = float(probabilities("q", q)[0])
+    level, upward = 1 - q if sample.mirrored else q, _upward(sample)
+    check_spanned(sample.basis, sample.weights * sample.event)
+    origin = least_squares(sample.basis, sample.z, sample.weights)
+    whole = quantile_process(sample, upward, origin, _marks(level))
+    if whole.reach < max(level - SLACK, SLACK):
+        raise _refusal(q, whole.reach, sample.mirrored)
+    model, synthetic = _Model(level, upward, whole), _imputed(sample, QuantileLaw(whole, level))
+    coef = whole.coef[whole.steps(level)]
+    return Estimate(coef, synthetic, Always(model.refit), None, (Quantile(q),), model.law)
