@@ -7,6 +7,7 @@ from censreg._design import Design, build_design, caller_namespace
 from censreg._design.prepare import prepare, require_one_covariate, sorted_by_covariate
 from censreg._errors import CensregError, check_choice
 from censreg._estimators.paper import Tuning
+from censreg._estimators.parametric import OF_LOGS
 from censreg._estimators.table import RESPONSES, Method, find_method, methods_with
 from censreg._fitted.joint import fit_joint
 from censreg._fitted.linear import Fitted, estimated
@@ -19,8 +20,6 @@ from censreg._progress import waiting
 from censreg._results.joint import JointResult
 from censreg._results.linear import FitResult
 from censreg._results.smooth import SmoothResult
-
-_LOG_LAWS = {"lognormal": "normal", "loglogistic": "logistic", "weibull": "extreme"}
 
 
 def fit(
@@ -170,11 +169,11 @@ def _check_model(design: Design, method: Method, options: dict[str, Any], scheme
             "it out of the formula and name the factor as smooth=."
         )
     dist = options.get("dist")
-    if isinstance(dist, str) and dist in _LOG_LAWS and design.transform.log_base is None:
+    if isinstance(dist, str) and dist in OF_LOGS and design.transform.log_base is None:
         raise CensregError(
             f"dist={dist!r} is the law of a time whose logarithm is modelled, but the response "
             f"{design.response_name} is not written with log(). Put log() around it, or to model "
-            f"it as it stands use dist={_LOG_LAWS[dist]!r}."
+            f"it as it stands use dist={OF_LOGS[dist]!r}."
         )
     if design.cluster is not None and not design.cluster.any():
         raise CensregError("All rows are in one cluster, so none can be resampled. Check cluster=.")
