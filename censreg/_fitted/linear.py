@@ -30,6 +30,7 @@ def estimated(estimator: Callable[[Sample], Estimate], design: Design, data: Pre
         return estimator(data.sample)
     except Unbounded as error:
         direction, p = error.args[0], len(data.T)
+        direction = np.pad(direction, (0, p + len(data.S) - len(direction)))
         moves = np.append(data.T @ direction[:p], data.S @ direction[p:])
         sizes = np.linalg.norm(np.linalg.inv(data.T), axis=0)
         moves = np.abs(moves) * np.append(sizes, np.linalg.norm(np.linalg.inv(data.S), axis=0))
