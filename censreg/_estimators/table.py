@@ -9,6 +9,7 @@ from censreg._estimators import (
     adaptive,
     akritas,
     bj,
+    bj_intervals,
     hvk,
     inverse_weights,
     paper,
@@ -87,7 +88,7 @@ METHODS = {
             columns=("smooth",),
             tolerated_limit=0.4,
         ),
-        Method("bj", "Buckley-James", {"one-sided": bj.fit}),
+        Method("bj", "Buckley-James", {"one-sided": bj.fit, "interval": bj_intervals.fit}),
         Method(
             "akritas",
             "Akritas",
