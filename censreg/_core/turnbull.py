@@ -31,13 +31,24 @@ class Turnbull(Distribution):
         return np.where(q > self.below + _NEGLIGIBLE, found, np.nan)
 
 
+def reach(lower: Floats, upper: Floats) -> tuple[float, float, float]:
+    """Some value is at most the first number, and some at least the second; and a tie's width.
+
+    An end outside them says nothing, and may be a huge number that stands for no end at all.
+    """
+    ends, least, most = np.concatenate([lower, upper]), float(upper.min()), float(lower.max())
+    ends = ends[np.isfinite(ends)]
+    return least, most, tie_width(ends.clip(min(least, most), max(least, most)))
+
+
 def turnbull(lower: Floats, upper: Floats, weights: Floats) -> Turnbull:
     """The estimate from rows that are exact if their ends are equal, and open at an infinite end.
 
     All the mass lies in the innermost intervals. The curve steps at the middle of each, or at the
     finite end of an open one. A row is at risk up to its last finite end.
     """
-    left, right, first, stop = _innermost(lower, upper)
+    tie = reach(lower, upper)[2]
+    left, right, first, stop = _innermost(lower, upper, tie)
     cdf, shares = np.linspace(0, 1, len(left) + 1), weights / weights.sum()
     settled = _SETTLED * np.clip(len(shares) / 1000, 1, 1000) ** 2
     for _ in range(_MAX_STEPS):
@@ -47,17 +58,16 @@ def turnbull(lower: Floats, upper: Floats, weights: Floats) -> Turnbull:
     points = (np.where(np.isinf(left), right, left) + np.where(np.isinf(right), left, right)) / 2
     kept = np.flatnonzero((np.diff(cdf) > _NEGLIGIBLE) & np.isfinite(right))
     values, heights = (points[kept], cdf[kept + 1]) if len(kept) else (points, np.zeros(1))
-    reached = np.searchsorted(values, known + tie_width(known), side="right")
+    reached = np.searchsorted(values, known + tie, side="right")
     risk = at_risk(np.bincount(reached, weights, len(values) + 1).astype(float))[1:]
     below = float(cdf[1]) if np.isinf(left[0]) else 0.0
     return Turnbull(values, heights[None], risk[None], points[-1:], below)
 
 
-def _innermost(lower: Floats, upper: Floats) -> tuple[Floats, Floats, Ints, Ints]:
+def _innermost(lower: Floats, upper: Floats, tie: float) -> tuple[Floats, Floats, Ints, Ints]:
     """The ends of the innermost intervals, and the range of them that each row covers."""
-    ends = np.concatenate([lower, upper])
-    distinct, rank = np.unique(ends, return_inverse=True)
-    new = np.append(True, np.diff(distinct) > tie_width(ends[np.isfinite(ends)]))
+    distinct, rank = np.unique(np.concatenate([lower, upper]), return_inverse=True)
+    new = np.append(True, np.diff(distinct) > tie)
     # The distinct ends have the even places on a line, and the gaps between them the odd ones.
     distinct, (start, end) = distinct[new], (2 * np.cumsum(new) - 2)[rank].reshape(2, -1)
     start += start < end

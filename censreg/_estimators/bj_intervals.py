@@ -15,12 +15,12 @@ from censreg._core.histogram import Histogram, Rows, bell, impute, maximise
 from censreg._core.least_squares import inverse_gram, least_squares
 from censreg._core.product_limit import tie_width
 from censreg._core.sample import Sample
-from censreg._core.turnbull import TurnbullLaw
+from censreg._core.turnbull import TurnbullLaw, reach
 from censreg._estimators.bj import MAX_ITER
 from censreg._estimators.estimate import Always, Estimate, Refit, Scores
 from censreg._estimators.findings import Convergence, Iteration, ScaleModel, Unidentified
 from censreg._options import check_count, check_positive
-from censreg._types import Floats
+from censreg._types import Bools, Floats
 
 # Tolerances for the last step, in standard errors. What remains after it is far less.
 _STRICT, _EARLY, _FINEST = 1e-8, 0.05, 1e-11
@@ -28,6 +28,8 @@ _STRICT, _EARLY, _FINEST = 1e-8, 0.05, 1e-11
 # if it has another, as it does without an outlier.
 _SAME_SCALE, _OTHER_SCALE, _RUNAWAY = 1.1, 2.0, 1e3
 _MAX_ROUNDS, _ROUND_STEPS = 30, 10
+# An end this many ranges away from the responses stands for an open one, as 9999 may.
+_FAR = 10
 # The coefficients wait while the law alone can add more than this to the log-likelihood.
 _NEAR = 0.5
 # The coefficients stay still in a direction that is seen less than this share of one row.
@@ -93,8 +95,8 @@ def _search(sample: Sample, start: Floats, tol: float, max_iter: int) -> tuple[_
     Also say whether a scale was found: it may run away, or jump to and fro.
     """
     path, ends, rough = [start], _residuals(sample, start), min(tol**0.5, _EARLY)
-    finite = np.isfinite(ends)
-    first = np.average(np.abs(np.where(finite, ends, 0)), weights=finite * sample.weights)
+    telling = _telling(sample)
+    first = np.average(np.abs(np.where(telling, ends, 0)), weights=telling * sample.weights)
     centre, scale = 0.0, float(first)
     for number in range(_MAX_ROUNDS):
         steps = min(_ROUND_STEPS, max_iter + 1 - len(path))
@@ -111,6 +113,14 @@ def _search(sample: Sample, start: Floats, tol: float, max_iter: int) -> tuple[_
         found = end.errors.suits(scale, _OTHER_SCALE)
     end = _solve(sample, path[-1], end.errors, tol, max_iter + 1 - len(path))
     return end._replace(path=path + end.path[1:]), bool(found)
+
+
+def _telling(sample: Sample) -> Bools:
+    """The ends to start from: the finite ones, less any that is far beyond what must be reached."""
+    assert sample.bounds is not None
+    least, most, tie = reach(*sample.bounds)
+    inside = np.abs(sample.bounds - (least + most) / 2) <= _FAR * (most - least)
+    return np.where(inside.any(axis=0) & (most - least > tie), inside, np.isfinite(sample.bounds))
 
 
 def _threaded(ends: Floats) -> bool:
@@ -140,7 +150,7 @@ def _only_binary(sample: Sample, ends: Floats) -> bool:
     below them, and that effect must reach two standard errors.
     """
     assert sample.bounds is not None
-    least, most, tie = ends[1].min(), ends[0].max(), tie_width(ends[np.isfinite(ends)])
+    least, most, tie = reach(*ends)
     if ((ends[0] >= least - tie) & (ends[1] <= most + tie)).any():
         return False
     below = ends[0] + ends[1] < least + most
@@ -204,7 +214,8 @@ def fit(sample: Sample, *, max_iter: int = MAX_ITER, tol: float | None = None) -
     if tol is not None:
         check_positive("tol", tol)
     assert sample.bounds is not None
-    start = least_squares(sample.basis, sample.z, sample.weights)
+    middles = sample.bounds.mean(axis=0, where=_telling(sample))
+    start = least_squares(sample.basis, middles, sample.weights)
     single = (sample.event | (_sides(sample) != 0)).all()
     if single and np.abs(_unexplained(sample, sample.z)).max() <= tie_width(sample.z):
         return _without_scale(sample, start)

@@ -118,3 +118,8 @@ def test_weights_are_repeated_rows():
 def test_ends_that_differ_by_rounding_are_tied():
     """Apart, the intervals would overlap in a sliver that took all the mass."""
     assert_allclose(estimate([(0, 0.1 + 0.2), (0.3, 1)]).cdf, [[0.5, 1]])
+
+
+def test_a_huge_number_for_an_open_end_ties_nothing():
+    found = 1 - estimate(cosmesis().clip(-1e30, 1e30)).height(np.array(R_MONTHS))[0]
+    assert_allclose(found, R_SURVIVAL, atol=1.5e-3)

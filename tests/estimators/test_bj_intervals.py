@@ -187,9 +187,10 @@ def test_a_wild_row_spoils_neither_the_fit_nor_resamples_without_it(wild):
     assert_allclose(T @ without, coefficients(X[1:], bounds[:, 1:]), atol=0.01)
 
 
-def test_a_huge_number_may_stand_for_an_open_end():
+@pytest.mark.parametrize("huge", [9999, 1e30])
+def test_a_huge_number_may_stand_for_an_open_end(huge):
     X, bounds = simulated("visits")
-    assert_allclose(coefficients(X, bounds.clip(-9999, 9999)), coefficients(X, bounds), atol=0.02)
+    assert_allclose(coefficients(X, bounds.clip(-huge, huge)), coefficients(X, bounds), atol=0.02)
 
 
 @each_kind
