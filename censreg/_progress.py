@@ -59,7 +59,8 @@ class _Notice(event.Listener):
     say: Callable[[], None] | None = staticmethod(_tell_a_watcher)
 
     def on_start(self, started: Any) -> None:
-        if self.say and started.data["dispatcher"].py_func.__module__.startswith("censreg."):
+        module = getattr(started.data["dispatcher"], "__module__", None)  # anyone's, not only ours
+        if self.say and str(module).startswith("censreg."):
             say, self.say = self.say, None
             say()
 

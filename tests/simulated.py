@@ -8,6 +8,8 @@ LINE = "Surv(z, d) ~ x"
 LEFT_LINE = 'Surv(-z, d, type="left") ~ x'
 LARYNX = "Surv(log(time), delta) ~ log(age)"
 METHODS = ["hvk", "bj", "akritas", "vka", "adaptive", "ksv", "stute"]
+COMPANIONS = ["parametric", "rank", "quantile"]
+EVERY_METHOD = METHODS + COMPANIONS
 
 quiet = pytest.mark.filterwarnings("ignore::censreg.CensregWarning")
 

@@ -42,4 +42,4 @@ def merged(points: Points, bandwidth: float) -> Points | None:
     used = np.flatnonzero(total)
     cell_x, cell_z = (np.bincount(cell, weights * each)[used] / total[used] for each in (x, z))
     cell_x, members = np.clip(cell_x, x[0], x[-1]), np.bincount(cell, counts)[used]
-    return Points(cell_x, cell_z, used % 2 == 1, members, total[used]).ascending()
+    return Points(cell_x, cell_z, used % 2 == 1, 1.0 * members, 1.0 * total[used]).ascending()

@@ -15,7 +15,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def compiled(function: F, **options: Any) -> F:
     """Compile `function` when it is first called, and cache it if some folder is writable."""
-    jit = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+    jit: Any = partial(
+        numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
+    )
     try:
         return jit(cache=True)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written

@@ -79,8 +79,10 @@ class ResidualLaw:
 
     def __init__(self, sample: Sample, coef: Floats, power: float = 0.0) -> None:
         self._coef, fitted = coef, sample.basis @ coef
-        self._index, self._scale = np.zeros(1), np.ones(1)
-        index, residuals, scale = sample.index(fitted), sample.z - fitted, np.ones(len(sample))
+        self._index: Floats = np.zeros(1)
+        self._scale: Floats = np.ones(1)
+        index, residuals = sample.index(fitted), sample.z - fitted
+        scale: Floats = np.ones(len(sample))
         if power:
             scale = spread.fit_spread(sample, fitted) ** power
             self._index, first = np.unique(index, return_index=True)

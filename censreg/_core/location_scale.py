@@ -84,9 +84,9 @@ def location_scale(beran: Beran, smoothing: Smoothing) -> LocationScale:
         if smoothing.varying:
             scale[chunk] = plain.lower_moments(plain_fraction)[1]
     if smoothing.boundary and not smoothing.published:
-        location = _along_trend(location, windows, beran.centroids(windows, smoothing.power))
+        location[:] = _along_trend(location, windows, beran.centroids(windows, smoothing.power))
     if smoothing.varying:
         x, weights = beran.points.x, beran.points.weights
         typical = np.interp(x, nodes, scale).dot(weights) / weights.sum()
-        scale = np.maximum(scale, _SCALE_FLOOR * typical if typical > 0 else 1.0)
+        scale[:] = np.maximum(scale, _SCALE_FLOOR * typical if typical > 0 else 1.0)
     return LocationScale(nodes, location, scale)

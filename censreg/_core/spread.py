@@ -222,8 +222,8 @@ def change(scale: Floats, last: Floats) -> float:
 
 def fit_spread(sample: Sample, fitted: Floats) -> Floats:
     """The scale of each of the residuals from `fitted`, refined with its own standardisation."""
-    scale, order = np.ones(len(sample)), np.arange(len(sample))
-    position = Ranked.of(sample, fitted).position
+    scale: Floats = np.ones(len(sample))
+    order, position = np.arange(len(sample)), Ranked.of(sample, fitted).position
     for _ in range(MAX_ROUNDS):
         size = sizes(sample, fitted, order, scale)
         scale, last = smooth_spread(sample, size, position), scale

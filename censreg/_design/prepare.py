@@ -93,7 +93,8 @@ def prepare(design: Design) -> Prepared:
     if rows.smooth is not None and np.ptp(rows.smooth) == 0:
         raise CensregError(f"smooth={design.smooth_name!r} is constant. Name a column that varies.")
     z, event = sign * (design.y - rows.offset), np.array(design.event)
-    sample, S = Sample(basis, z, event, counts, weights, intercept, mirrored=sign < 0), np.eye(1)
+    sample = Sample(basis, z, event, counts, weights, intercept, mirrored=sign < 0)
+    S: Floats = np.eye(1)
     if (index := own_index(design, rows)) is not None:
         sample.covariate, sample.levels = np.array(index, dtype=float), len(design.smooth_levels)
         same = rows.smooth is None or np.array_equal(rows.smooth, rows.covariate)  # type: ignore[arg-type]

@@ -44,10 +44,14 @@ class Cautions:
         )
 
     @cached_property
+    def _groups(self) -> list[Caution]:
+        found = sparse.empty_groups(self._design, self._sample)
+        return [Caution(text, at_once=factor) for text, factor in found]
+
+    @cached_property
     def early(self) -> list[Caution]:
         """Those that cost little to find."""
-        groups = sparse.empty_groups(self._design, self._sample)
-        return [*self._estimation(), *(Caution(text, True, factor) for text, factor in groups)]
+        return [*self._estimation(), *self._groups]
 
     @cached_property
     def all(self) -> list[Caution]:
@@ -116,10 +120,9 @@ class Cautions:
                 f"{share:.0%} of the rows are censored at or beyond the most extreme observed "
                 f"response, as at a fixed limit. This estimate is then biased. Use {better}."
             )
-        if not any("events" in each.text for each in self.early) and not sample.levels:
-            index = fitted.for_user(fitted.mean) if sample.covariate is None else sample.covariate
+        if sample.covariate is not None and not sample.levels and not self._groups:
             advice = f" Use {better}, which borrows the errors of other rows." * local
-            for text in sparse.poor_region(sample, index, index_name(design), advice):
+            for text in sparse.poor_region(sample, sample.covariate, index_name(design), advice):
                 yield Caution(text, slopes=local)
         law = None if fitted.estimate.law else self.predictor.law
         advice = "Report quantiles that the data reach, from predict_quantile() or "
@@ -139,10 +142,13 @@ class Cautions:
         cause = "this fit assumes a constant scale"
         advice = {"adaptive": "", "quantile": " at a level that the data reach"}
         if tried:
-            cause = "the data show too little of the tail to correct the mean for that"
+            cause = "the data show too little of the tail to correct the mean fully"
             del advice["adaptive"]
+        design = self._design
+        alone = len(design.variables) == 1 and fitted.sample.covariate is None
+        index = design.variables[0] if alone else index_name(design)
         yield Caution(
-            f"The spread varies with {index_name(self._design)} (p = {fitted.spread.pvalue:.2g}), "
+            f"The spread varies with {index} (p = {fitted.spread.pvalue:.2g}), "
             f"but {cause}, so the slopes may be biased. "
             + "Model it with spread=, or compare " * (name == "parametric")
             + "Compare " * (name != "parametric")

@@ -13,7 +13,7 @@ from censreg._types import Bools, Floats, Ints
 
 _HEAVY_CENSORING = 0.7
 _SHORT_MASS = 0.6
-_POOR_SHARE, _POOR_ROWS = 0.05, 15
+_POOR_SHARE, _POOR_EVENTS, _POOR_ROWS = 0.05, 10, 15
 # A numeric covariate with at most this many values makes groups, if they have this many rows.
 _FEW_VALUES, _GROUP_ROWS = 12, 5
 
@@ -53,7 +53,7 @@ def empty_groups(design: Design, sample: Sample) -> Iterator[tuple[str, bool]]:
     )
     named, poor = np.zeros(len(sample), dtype=bool), []
     for name, codes, levels, factor in _groups(design):
-        rows = np.bincount(codes, sample.counts * ~named, len(levels))
+        rows = 1.0 * np.bincount(codes, sample.counts * ~named, len(levels))
         events = np.min([np.bincount(codes, sample.counts * side) for side in sides], axis=0)
         least = 1 if factor or len(levels) == 2 else _GROUP_ROWS
         if len(empty := np.flatnonzero((events == 0) & (rows >= least))):
@@ -75,7 +75,8 @@ def empty_groups(design: Design, sample: Sample) -> Iterator[tuple[str, bool]]:
 
 
 def _poor(events: Floats, rows: Floats, sample: Sample) -> Bools:
-    return events <= rows * min(_POOR_SHARE, sample.events / sample.size / 4)
+    share = min(_POOR_SHARE, sample.events / sample.size / 4)
+    return events <= np.minimum(rows * share, np.maximum(_POOR_EVENTS, rows / 1000))
 
 
 def poor_region(sample: Sample, index: Floats, name: str, advice: str = "") -> Iterator[str]:

@@ -14,7 +14,7 @@ from censreg._core.reach import reach
 from censreg._core.sample import Sample, thinned
 from censreg._errors import check_choice
 from censreg._estimators import bj
-from censreg._estimators.estimate import Estimate, Refit, Scores
+from censreg._estimators.estimate import Estimate, Scores
 from censreg._estimators.findings import ScaleModel
 from censreg._types import Floats, Ints
 
@@ -157,7 +157,7 @@ def fit(sample: Sample, *, scale: str = "auto") -> Estimate:
     pilot = bj.pilot(sample)
     order = pilot.order.copy()
     model = scale_model(sample, sample.basis @ pilot.coef, order, scale)
-    refitter: partial[Refit] = partial(Restart.of, pilot, scale, model)
+    refitter = partial(Restart.of, pilot, scale, model)
     if not model.power:
         return pilot.estimate(refitter, model)
     coef, s = reweight(sample, pilot.coef, order, model.power)

@@ -66,7 +66,8 @@ class Estimate:
         return next((each for each in self.findings if isinstance(each, kind)), None)
 
 
-class Always(NamedTuple):
+@dataclass(frozen=True)
+class Always:
     """The `refitter` of a method that has nothing to prepare."""
 
     refit: Refit

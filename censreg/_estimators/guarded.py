@@ -53,7 +53,8 @@ def fit(sample: Sample, tuning: paper.Tuning, scale: str, pilot: bj.Pilot) -> Es
     model = adaptive.scale_model(sample, sample.basis @ pilot.coef, order, scale)
     start = adaptive.reweight(sample, pilot.coef, order, model.power) if model.power else None
     inverse = inverse_gram(sample.basis, sample.weights)
-    problem = _problem(sample, inverse, *(start or (pilot.coef, 1.0)), model.trust)
+    coef, s = start or (pilot.coef, 1.0)
+    problem = _problem(sample, inverse, coef, s, model.trust)
 
     grid = paper.default_grid(problem.index, rows) if tuning.grid is None else tuning.grid
     smoothing, tried = replace(tuning.smoothing(grid[0], rows), published=True), None
@@ -67,7 +68,7 @@ def fit(sample: Sample, tuning: paper.Tuning, scale: str, pilot: bj.Pilot) -> Es
     final = problem.solve(smoothing)
 
     coarse = replace(coarse, bandwidth=smoothing.bandwidth)
-    refitter: partial[Refit] = partial(_Restart.of, pilot, scale, model, coarse)
+    refitter = partial(_Restart.of, pilot, scale, model, coarse)
     findings = Smoothed(smoothing, final.curves, tried, of_residuals=True), model
     if not model.trust and not model.power:
         return pilot.estimate(refitter, *findings)

@@ -35,9 +35,9 @@ def estimated(estimator: Callable[[Sample], Estimate], design: Design, data: Pre
         sizes = np.linalg.norm(np.linalg.inv(data.T), axis=0)
         moves = np.abs(moves) * np.append(sizes, np.linalg.norm(np.linalg.inv(data.S), axis=0))
         names = [*design.columns, *(f"the scale's {name}" for name in design.spread_columns)]
-        names = np.array(names if design.spread_columns else [*names, "the scale"])
+        blamed = np.array([*names, "the scale"][: len(moves)])[moves > 0.05 * moves.max()]
         raise CensregError(
-            f"There is no finite estimate for {listing(names[moves > 0.05 * moves.max()])}: the "
+            f"There is no finite estimate for {listing(blamed)}: the "
             "fit improves for ever, as when a group has no events, or the observed responses lie "
             "exactly on the fit. Merge such a group with another, or use fewer terms."
         ) from None

@@ -80,7 +80,7 @@ class Predictor:
         fitted = self.fitted
         place = fitted.data.place(fitted.design, rows)
         place = place if self.power else place._replace(covariate=None)
-        usable = ~np.isnan(np.column_stack([v for v in place if v is not None])).any(axis=1)
+        usable = ~np.isnan(np.column_stack([v for v in place if v is not None]).sum(axis=1))
         warn_missing(~usable, rows.index)
         if self.power:
             known, index = fitted.sample.index(fitted.mean), place.covariate

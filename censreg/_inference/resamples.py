@@ -66,6 +66,7 @@ class Pairs:
             draws = rng.multinomial(drawn, sample.counts / units, len(block))
         else:
             draws = rng.integers(units, size=(len(block), drawn))
+        times: Floats | Ints
         for draw in draws:
             if drawn < units and self.cluster is None and not repeated:
                 rows, times = np.unique(draw, return_counts=True)

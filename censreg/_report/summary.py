@@ -21,6 +21,24 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "]": "{]}",
     "*": "{*}",
 }
+# The mathematical characters of column names, which pdflatex does not take as they stand.
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma"
+)
+_GREEK += " sigma tau upsilon phi chi psi omega"
+_SYMBOLS = "geq leq geq leq neq approx sim infty surd partial in propto to odot prime ell mu Omega"
+_MATH = {
+    **{chr(ord("α") + k): f"\\{name}" for k, name in enumerate(_GREEK.split()) if name != "o"},
+    **{letter: f"\\{_GREEK.split()[ord(letter) - ord('Α')].title()}" for letter in "ΓΔΘΛΞΠΣΥΦΨΩ"},
+    **{
+        sign: f"\\{name}"
+        for sign, name in zip("≥≤⩾⩽≠≈∼∞√∂∈∝→⊙′ℓµ\u2126", _SYMBOLS.split(), strict=True)
+    },
+    **{sign: f"^{{{plain}}}" for sign, plain in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-", strict=True)},
+    **{sign: f"_{{{plain}}}" for sign, plain in zip("₀₁₂₃₄₅₆₇₈₉", "0123456789", strict=True)},
+    "−": "-",
+}
+_LATEX |= {character: f"${command}$" for character, command in _MATH.items()}
 
 
 @dataclass(frozen=True)

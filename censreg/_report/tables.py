@@ -38,7 +38,8 @@ def _coefficients(
     fitted: Fitted, alpha: float, kind: str, base: float | None, el: bool | None
 ) -> Table:
     design = fitted.design
-    header, *rows = _cells(design.columns, coefficients.tidy(fitted, alpha, kind), alpha, base)
+    table = coefficients.tidy(fitted, alpha, kind)
+    header, *rows = _cells(design.columns, table, alpha, base)
     name, tests, beneath = coefficients.slope_tests(fitted, el)
     if tests.keys() - {None}:
         header += ["EL chi2", "EL p"]
@@ -46,6 +47,11 @@ def _coefficients(
             test, absent = tests.get(design.columns[j]), ["NA" * (j in slopes(design))] * 2
             row += (
                 [numbers.statistic(test.statistic), numbers.pvalue(test.pvalue)] if test else absent
+            )
+        z = dict(zip(design.columns, table["statistic"].abs(), strict=True))
+        if any(z[column] > 3.5 and test.pvalue > 0.02 for column, test in tests.items() if column):
+            beneath.append(
+                "With few events an EL statistic is bounded, so it can miss a strong effect."
             )
     overall, title = tests.get(None), _TESTS.get(name)
     if name != "EL" and not overall and fitted.uncertainty.known and slopes(design):
@@ -58,7 +64,11 @@ def _coefficients(
         test_text = f"chi2 = {overall.statistic:.2f} on {overall.df} df, p {pvalue}"
         beneath.insert(0, f"{title} test that all slopes are 0: {test_text}")
     caption = f"Ratios of {design.transform.original_name}"
-    caption += "; the intercept's row is the baseline value:" if fitted.sample.intercept else ":"
+    caption += (
+        "; the intercept's row is a typical value at baseline, not a mean:"
+        if fitted.sample.intercept
+        else ":"
+    )
     return Table(header, rows, caption * bool(base), beneath)
 
 

@@ -1,14 +1,17 @@
 """The command line."""
 
+import errno
 import io
 import json
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 from simulated import LARYNX
 
+import censreg
 from censreg._cli import main
 
 BUCKLEY_JAMES = [5.63591936, -1.02776416]  # R rms, as in reference.json
@@ -104,3 +107,60 @@ def test_a_mistake_is_one_line_and_status_2(run, arguments, message):
     status, output, errors = run(*arguments)
     assert (status, output, errors.count("\n")) == (2, "", 1)
     assert message in errors
+
+
+def test_ratios_and_terms(run):
+    arguments = LARYNX, "larynx", "--method", "bj", "--n-boot", 50
+    ratios = estimates(run(*arguments, "--exponentiate", "--format", "json")[1])
+    assert ratios == pytest.approx(np.exp(BUCKLEY_JAMES))
+    assert "Wald chi2" in run(*arguments, "--anova")[1]
+    assert run(*arguments, "--anova", "--format", "csv")[1].startswith(
+        "term,statistic,df,p_value,el_"
+    )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ["parametric", "--dist", "weibull", "--spread", "~ stage", "--weights", "diagyr"],
+        ["rank", "--freq-weights", "stage"],
+        ["quantile", "--q", 0.25],
+    ],
+)
+def test_the_other_methods(run, larynx, options):
+    report = json.loads(
+        run(LARYNX, "larynx", "--n-boot", 0, "--format", "json", "--method", *options)[1]
+    )
+    named = {
+        flag[2:].replace("-", "_"): value
+        for flag, value in zip(options[1::2], options[2::2], strict=True)
+    }
+    fit = censreg.fit(LARYNX, larynx, options[0], **named)
+    assert [row["estimate"] for row in report["coefficients"]] == pytest.approx(fit.params.tolist())
+
+
+def test_streams_and_back_ends_that_fail(run, monkeypatch, tmp_path):
+    class Full(io.StringIO):
+        def write(self, text):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    def check(message, *arguments):
+        status, _, errors = run(LARYNX, *arguments, "--n-boot", 0)
+        assert (status, errors.count("\n")) == (2, 1)
+        assert message in errors
+
+    check("invalid choice", "larynx", "--interval", "foo")
+    monkeypatch.setenv("PATH", str(tmp_path))  # where there is no TeX
+    check("cannot be saved", "larynx", "--plot", tmp_path / "a.pgf")
+    monkeypatch.setattr(sys, "stdin", None)
+    check("Standard input is closed", "-")
+    monkeypatch.setattr(sys, "stdout", Full())
+    check("No space left", "larynx")
+
+
+@pytest.mark.parametrize(("form", "expected"), [("csv", "age≥60"), ("latex", r"age$\geq$60")])
+def test_a_character_that_the_console_lacks(larynx, monkeypatch, tmp_path, form, expected):
+    larynx.rename(columns={"age": "age≥60"}).to_csv(path := tmp_path / "a.csv", index=False)
+    monkeypatch.setattr(sys, "stdout", console := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert main(["Surv(time, delta) ~ `age≥60`", str(path), "--n-boot=0", "--format", form]) == 0
+    assert expected in console.buffer.getvalue().decode()

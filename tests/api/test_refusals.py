@@ -73,3 +73,44 @@ def test_an_auxiliary_function_that_returns_text():
 def test_a_fraction_in_place_of_alpha():
     with pytest.warns(censreg.CensregWarning, match="gives a 5% interval.*alpha=0.05"):
         censreg.fit(LINE, DATA, "bj").conf_int(0.95)
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "message"),
+    [
+        (
+            'Surv(z - 1, z, type="interval2") ~ x',
+            {"method": "hvk"},
+            'intervals.*"bj" or "parametric"',
+        ),
+        ("Surv(z - 1, z, d) ~ x", {"method": "bj"}, 'delayed entry.*"parametric" or "rank"'),
+        ("Surv(z - 1, z, d) ~ x", {"bootstrap": "li-datta"}, 'bootstrap="pairs"'),
+        (LINE + " + strata(g)", {}, 'strata.g. gives each group.*"parametric"'),
+        (LINE, {"method": "parametric", "dist": "weibull"}, "not written with log"),
+        (LINE, {"dist": "normal"}, 'dist is for method="parametric"'),
+        (LINE, {"pilot": "yes"}, "True, False or"),
+        (LINE, {"pilot": False, "smooth": "g"}, "cannot name a factor"),
+        (
+            'Surv(z, d & g != "b") ~ x + g',
+            {"method": "parametric"},
+            r"no finite estimate for g\[T.b\]",
+        ),
+    ],
+)
+def test_what_a_method_cannot_take(formula, options, message):
+    with pytest.raises(CensregError, match=message):
+        censreg.fit(formula, DATA, **options)
+
+
+def test_the_default_method_follows_the_response():
+    responses = [
+        "z, d",
+        'z, ifelse(d, z, NA), type="interval2"',
+        'z - 1, z, type="interval2"',
+        "z - 1, z, d",
+    ]
+    fits = [censreg.fit(f"Surv({response}) ~ x", DATA) for response in responses]
+    assert [fit.method for fit in fits] == ["hvk", "hvk", "bj", "rank"]
+    assert fits[0].params.equals(fits[1].params)
+    with pytest.raises(CensregError, match="censored on one side"):
+        censreg.smooth(f"Surv({responses[2]}) ~ x", DATA)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from simulated import LEFT_LINE, LINE, METHODS, quiet, sample
+from simulated import COMPANIONS, LEFT_LINE, LINE, METHODS, quiet, sample
 
 import censreg
 
@@ -16,6 +16,7 @@ samples = st.builds(
 shifts, factors = st.floats(-50, 50), st.floats(0.01, 400)
 MODELS = [(method, LINE) for method in METHODS]
 MODELS += [(method, "Surv(z, d) ~ x + w") for method in ("hvk", "bj", "adaptive", "stute")]
+MODELS += [(method, "Surv(z, d) ~ x + w") for method in COMPANIONS]
 SMOOTHERS = ["location-scale", "beran"]
 
 
@@ -51,7 +52,7 @@ def test_julian_dates_and_unix_seconds(method, origin, unit):
     same(moved.params["x"] / unit, censreg.fit(LINE, data, method).params["x"], 100)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", METHODS + COMPANIONS)
 @given(samples)
 def test_left_mirrors_right(method, data):
     right, left = (censreg.fit(f, data, method, n_boot=40) for f in (LINE, LEFT_LINE))

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from simulated import LINE, METHODS, cut_off, quiet, sample
+from simulated import EVERY_METHOD, LINE, METHODS, cut_off, quiet, sample
 
 import censreg
 from censreg import CensregError, CensregWarning
@@ -162,7 +162,7 @@ def test_no_bootstrap():
 
 
 @quiet
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", EVERY_METHOD)
 def test_results_pickle_and_cannot_be_changed(method):
     fit = censreg.fit(LINE, sample(10, varying=True), method, n_boot=50)
     assert str(pickle.loads(pickle.dumps(fit)).summary()) == str(fit.summary())

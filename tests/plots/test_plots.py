@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
-from simulated import LEFT_LINE, LINE, sample
+from scipy import stats
+from simulated import LEFT_LINE, LINE, quiet, sample
 
 import censreg
 from censreg import CensregError
@@ -97,3 +98,68 @@ def test_a_missing_extra_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(CensregError, match="pip install matplotlib"):
         censreg.fit(LINE, DATA, "bj").plot()
+
+
+@quiet
+@pytest.mark.parametrize(
+    "kind", ["fit", "residuals", "distribution", "survival", "coefficients", "bootstrap"]
+)
+@pytest.mark.parametrize(
+    ("response", "method"),
+    [
+        ("z, d", "parametric"),
+        ('-z, d, type="left"', "quantile"),
+        ("z - w, z, d", "rank"),
+        ('y - w, ifelse(d, y + w, NA), type="interval2"', "bj"),
+    ],
+)
+def test_every_kind_of_fit(ax, response, method, kind):
+    check_drawn(censreg.fit(f"Surv({response}) ~ x", DATA, method, n_boot=40).plot(kind, ax), ax)
+
+
+def test_an_interaction_has_a_labelled_curve_for_each_level(ax):
+    fit = censreg.fit("Surv(z, d) ~ x * g + w", DATA, "bj", n_boot=0)
+    held = np.sort(DATA.w)[30]
+    assert f"w = {held:.6g}" in fit.plot(ax=ax).get_title()
+    for line, level in zip(ax.lines, "abc", strict=True):
+        assert line.get_label() == f"g = {level}"
+        assert_allclose(
+            line.get_ydata(), fit.predict({"x": line.get_xdata(), "g": level, "w": held})
+        )
+
+
+def test_an_interval_is_a_bar(ax):
+    censreg.fit('Surv(y - w, y + w, type="interval2") ~ x', DATA, n_boot=0).plot(ax=ax)
+    ends = np.array(ax.collections[0].get_segments())[:, :, 1]
+    assert_allclose(ends, np.column_stack([DATA.y - DATA.w, DATA.y + DATA.w]))
+
+
+@quiet
+def test_survival_curves_are_the_groups_own(ax):
+    fit = censreg.fit("Surv(log(exp(y))) ~ x + g", DATA, "bj", n_boot=0)
+    steps, curve = fit.plot("survival", ax, by="g").lines[:2]
+    group = DATA[DATA.g == "a"]
+    times, survival = steps.get_data()
+    assert_allclose(
+        survival[1:], [(np.exp(group.y) > t * 1.000001).mean() for t in times[1:]], atol=1e-9
+    )
+    times, survival = curve.get_data()
+    assert_allclose(
+        survival[:99], fit.predict_survival(group, times[:99], original_scale=True).mean()
+    )
+    assert len(fit.plot("distribution", by="g").lines) == 3
+
+
+def test_the_assumed_law_and_the_quantile_process(ax):
+    fit = censreg.fit(LEFT_LINE, DATA, "parametric", n_boot=0)
+    errors, heights = fit.plot("distribution", ax).lines[-1].get_data()
+    assert_allclose(heights, stats.norm.cdf(errors), atol=1e-9)
+    fit = censreg.fit(LINE, sample(1, 200), "quantile", n_boot=40)
+    q, slopes = fit.plot("quantiles").lines[0].get_data()
+    assert_allclose(slopes[np.isclose(q, 0.5)], fit.params["x"], atol=0.02)
+
+
+def test_a_name_that_starts_with_an_underscore_is_in_the_legend(ax):
+    fits = [censreg.fit(LINE, DATA, name, n_boot=0) for name in ("bj", "stute")]
+    legend = censreg.compare(*fits, names=["_old", "new"]).plot(ax=ax).get_legend()
+    assert {"_old", "new"} <= {text.get_text() for text in legend.get_texts()}

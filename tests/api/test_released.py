@@ -1,0 +1,80 @@
+"""What was released stays: names, signatures, flags, and the published form's numbers.
+
+The table of methods also agrees with the command line and the manual.
+"""
+
+import inspect
+import json
+import re
+from functools import reduce
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose
+from simulated import quiet, sample
+
+import censreg
+from censreg._cli import _parser
+from censreg._estimators.table import METHODS
+
+RELEASED = json.loads(Path(__file__).with_name("released.json").read_text())
+FLAGS = {flag for action in _parser()[0]._actions for flag in action.option_strings}
+# Defaults that CHANGELOG.md says have changed.
+CHANGED = {
+    "method:POSITIONAL_OR_KEYWORD='percentile'": "'expanded'",
+    "method:KEYWORD_ONLY='percentile'": "'expanded'",
+}
+CHANGED["method:POSITIONAL_OR_KEYWORD='hvk'"] = "None"
+
+
+@pytest.mark.parametrize("name", RELEASED["names"])
+def test_names_and_signatures(name):
+    owner, _, attribute = name.rpartition(".")
+    if attribute in getattr(getattr(censreg, owner, None), "__dataclass_fields__", ()):
+        return
+    found, released = reduce(getattr, name.split("."), censreg), RELEASED["names"][name]
+    if released is not None:
+        now = [
+            f"{p.name}:{p.kind.name}" + f"={p.default!r}" * (p.default is not p.empty)
+            for p in inspect.signature(found).parameters.values()
+        ]
+        released = [f"{p.partition('=')[0]}={CHANGED[p]}" if p in CHANGED else p for p in released]
+        assert [p for p in now if p in released] == released
+        assert all("KEYWORD_ONLY=" in p for p in now if p not in released)
+
+
+def test_flags_and_options():
+    assert set(RELEASED["flags"]) <= FLAGS
+    for method, options in RELEASED["options"].items():
+        assert set(options) <= set(METHODS[method].options)
+
+
+@quiet
+@pytest.mark.parametrize("case", RELEASED["fits"], ids=lambda case: str(case["sample"]["n"]))
+def test_the_published_form_number_for_number(case):
+    fit = censreg.fit(f"Surv(z, d) ~ {case['terms']}", sample(**case["sample"]), pilot=False)
+    assert_allclose([*fit.params, fit.bandwidth], [*case["params"], case["bandwidth"]], rtol=1e-8)
+
+
+def test_every_option_has_a_flag():
+    names = {option for method in METHODS.values() for option in method.options}
+    for function in (censreg.fit, censreg.read_table):
+        names |= {
+            p.name
+            for p in inspect.signature(function).parameters.values()
+            if p.kind is p.KEYWORD_ONLY
+        }
+    assert {"--" + name.replace("_", "-") for name in names - {"progress"}} <= FLAGS
+
+
+def test_the_manual_has_the_table_of_methods():
+    manual = (Path(__file__).parents[2] / "docs" / "api.md").read_text(encoding="utf-8")
+    rows = re.findall(r'^\| `"(\w+)"`[^|]*\| (Any|One) \| (\w+) \| (\w+) \|(.*)\|$', manual, re.M)
+    assert {name: (*cells, re.findall(r"`(\w+)`", options)) for name, *cells, options in rows} == {
+        name: (
+            "One" if method.one_covariate else "Any",
+            *("yes" if kind in method.fits else "no" for kind in ("interval", "entry")),
+            method.options,
+        )
+        for name, method in METHODS.items()
+    }
