@@ -13,7 +13,8 @@ from numpy.polynomial.polynomial import polyval
 
 import censreg
 
-METHODS = ["bj", "hvk", "akritas", "vka", "adaptive"]
+METHODS = ["bj", "hvk", "published", "akritas", "vka", "adaptive"]
+IN_THE_PAPER = {"bj": "bj", "published": "hvk"}  # "published" is hvk with pilot=False
 DESIGNS = pd.read_csv(Path(__file__).with_name("hvk2007_tables.csv")).to_dict("records")
 
 
@@ -38,7 +39,13 @@ def model(design):
 
 def errors(design, rng, methods=METHODS):
     (formula, truth), data = model(design), draw(design, rng)
-    return {name: censreg.fit(formula, data, name).params.iloc[-1] - truth for name in methods}
+    calls = {
+        name: {"pilot": False} if name == "published" else {"method": name} for name in methods
+    }
+    return {
+        name: censreg.fit(formula, data, **call).params.iloc[-1] - truth
+        for name, call in calls.items()
+    }
 
 
 def main():
@@ -54,16 +61,29 @@ def main():
     for title, ours in {"Bias": bias, "Variance": variance, "MSE": mse}.items():
         table = ours.map("{:.3f}".format)
         if title != "Variance":
-            title, key = f"{title}, with the published figure in brackets", title.lower()
-            for name in METHODS[:2]:
-                table[name] += designs[f"{name}_{key}"].map(" ({:.3f})".format)
-        show(title, table.reset_index(names="Design").to_dict("records"), None)
+            title, key = f"{title}, with the paper's figure in brackets", title.lower()
+            for name, theirs in IN_THE_PAPER.items():
+                table[name] += designs[f"{theirs}_{key}"].map(" ({:.3f})".format)
+        show(
+            title,
+            table.reset_index(names="Design").to_dict("records"),
+            None,
+            title.split(",")[0].lower(),
+        )
 
-    ratios = {f"{name} / published": mse[name] / designs[f"{name}_mse"] for name in METHODS[:2]}
+    ratios = {
+        f"{name} / the paper's": mse[name] / designs[f"{theirs}_mse"]
+        for name, theirs in IN_THE_PAPER.items()
+    }
     ratios = pd.DataFrame(ratios | {f"{name} / bj": mse[name] / mse["bj"] for name in METHODS[1:]})
     table = ratios.groupby(designs["table"]).agg(geometric_mean).T.add_prefix("Table ")
     table["Worst design"] = ratios.max()
-    show(f"Ratios of MSE, geometric means; {failed} fits gave NaN", table, ".2f")
+    show(
+        f"Ratios of MSE on simulated data, geometric means; {failed} fits gave NaN",
+        table,
+        ".2f",
+        "ratios",
+    )
 
 
 if __name__ == "__main__":

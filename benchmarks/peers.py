@@ -31,10 +31,10 @@ cat(min(times))
 """
 
 
-def seconds(work):
+def seconds(work, budget=BUDGET):
     """The best of a few runs; long work runs once."""
     times = []
-    while len(times) < REPEATS and sum(times) < BUDGET:
+    while len(times) < REPEATS and sum(times) < budget:
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)

@@ -1,12 +1,16 @@
 """Time censreg beside its peers, and measure its scaling, its shortcuts and its use of two cores.
 
-All data but larynx are simulated, with 35% censoring. Run this on a quiet machine.
+The large and the wide data are simulated, with 35% censoring. Run this on a quiet machine.
 """
 
 import argparse
 import multiprocessing
+import os
 import resource
+import subprocess
 import sys
+import tempfile
+import time
 import tracemalloc
 import warnings
 from functools import partial
@@ -14,13 +18,17 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import peers
+import real
 from harness import censored, show
+from peers import seconds
 from threadpoolctl import threadpool_limits
 
 import censreg
 
 METHODS = ["hvk", "adaptive", "bj", "akritas", "vka", "ksv", "stute"]
 LINE, CURVE = "Surv(z, delta) ~ .", "Surv(z, delta) ~ poly(x0, 2)"
+MODELS = ["lung", "gbsg", "colon_full", "nwtco", "flchain"]
+fit = partial(censreg.fit, progress=False)
 
 
 def draw(n, p=1, *, skewed=False, varying=False):
@@ -32,64 +40,111 @@ def draw(n, p=1, *, skewed=False, varying=False):
     return censored(y, c, **{f"x{j}": column for j, column in enumerate(x)})
 
 
-def with_square(data):
-    """The columns of poly(x0, 2), as the peers take them."""
-    x = (data["x0"] - data["x0"].mean()) / data["x0"].std()
-    return data.assign(x0=x, x1=x**2)
+def plain_columns(model):
+    """A model's matrix and response, as the peers take them."""
+    design = real.fit(model, "bj", n_boot=0)._design
+    columns = pd.DataFrame(design.rows.X[:, 1:]).add_prefix("x")
+    return columns.assign(z=design.y, delta=design.event)
 
 
-def bj(data, resamples):
-    fit = censreg.fit(LINE, data, "bj", n_boot=resamples, progress=False)
-    return fit.bse if resamples else fit
+def likelihood_intervals(model, method):
+    """Their time once the bootstrap has run, as it has after a summary."""
+    fitted = real.fit(model, method)
+    fitted.cov_params()
+    return seconds(fitted.el_conf_int)
 
 
-def summary(data):
-    return str(censreg.fit(CURVE, data, progress=False).summary())
+def on_real_data():
+    rows = []
+    for model in MODELS:
+        bj = seconds(lambda model=model: real.fit(model, "bj").bse)
+        summary = seconds(lambda model=model: str(real.fit(model).summary()))
+        theirs = {
+            peer: timer(plain_columns(model), 1000) for peer, timer in peers.installed().items()
+        }
+        best = min(theirs.values(), default=np.nan)
+        slowest = max(
+            likelihood_intervals(model, name) for name in ("hvk", "adaptive", "bj", "ksv", "stute")
+        )
+        row = {"Model": model} | theirs | {"bj": bj, "Peer / bj": best / bj, "Summary": summary}
+        rows.append(
+            row | {"Peer / summary": best / summary, "el_conf_int / summary": slowest / summary}
+        )
+    show(
+        "Seconds on one core: 1,000 resamples of Buckley-James, and the default summary",
+        rows,
+        ".3g",
+        "real",
+    )
 
 
-def races():
-    """The work's name, our version of it, and the data and resamples of the peers' bj."""
-    for name, n, p, resamples in [
-        ("bj, 1,000 resamples, n = 100, one covariate", 100, 1, 1000),
-        ("bj, 1,000 resamples, n = 1,000, three covariates", 1000, 3, 1000),
-        ("bj, one fit, n = 100,000, five covariates", 100_000, 5, 0),
-    ]:
-        data = draw(n, p)
-        yield name, partial(bj, data, resamples), data, resamples
-    men = censreg.datasets.load_larynx()
-    larynx = pd.DataFrame({"x0": men["age"], "z": np.log(men["time"]), "delta": men["delta"]})
-    for name, data in {"larynx": larynx, "n = 1,000": draw(1000)}.items():
-        yield f"Default summary, quadratic, {name}", partial(summary, data), with_square(data), 1000
-    data = draw(10**6)
-    yield "Default fit, n = 1,000,000", partial(censreg.fit, LINE, data), data, 0
-
-
-def peak_of_a_million_rows():
-    censreg.fit(LINE, draw(10**6))
+def peak_of_a_million_rows(p):
+    fit(LINE, draw(10**6, p))
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
-def against_peers():
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        peak = pool.apply(peak_of_a_million_rows)
+def at_a_million_rows(peaks):
+    rows, timer = [], next((t for name, t in peers.installed().items() if "surpyval" in name), None)
+    for p, varying in [(1, False), (5, False), (5, True)]:
+        data = draw(10**6, p, varying=varying)
+        theirs, ours = timer(data, 0) if timer else np.nan, seconds(partial(fit, LINE, data))
+        summary = seconds(lambda data=data: str(fit(LINE, data).summary()))
+        row = {
+            "Covariates": p,
+            "Spread": ["constant", "varying"][varying],
+            "surpyval's fit": theirs,
+        }
+        row |= {"Fit": ours, "Fit / surpyval's": ours / theirs, "Summary": summary}
+        rows.append(
+            row
+            | {
+                "Summary / surpyval's fit": summary / theirs,
+                "Peak MB": None if varying else peaks[p],
+            }
+        )
+    show("Seconds on one core for the default on a million simulated rows", rows, ".3g", "million")
+
+
+def on_wide_models():
+    models = {"200 columns, n = 5,000": draw(5000, 200)}
+    models["300 levels, n = 6,000"] = draw(6000).assign(g=pd.Categorical(np.arange(6000) % 300))
     rows = []
-    for name, work, data, resamples in races():
-        ours = peers.seconds(work)
-        theirs = {peer: timer(data, resamples) for peer, timer in peers.installed().items()}
-        ratio = {"Faster peer / censreg": f"{min(theirs.values()) / ours:.1f}"} if theirs else {}
-        times = {who: f"{value:.3g} s" for who, value in ({"censreg": ours} | theirs).items()}
-        rows.append({"Work": name} | times | ratio)
-    show("Time on one core", rows, ".1f")
-    print(f"\nThe process that fits 1,000,000 rows peaks at {peak:.0f} MB.")
+    for name, data in models.items():
+        start, fitted = time.perf_counter(), fit(LINE, data)
+        fitted.cov_params()
+        bootstrap, rest = time.perf_counter() - start, seconds(lambda f=fitted: str(f.summary()))
+        row = {"Model": name, "Bootstrap": bootstrap, "Summary / bootstrap": 1 + rest / bootstrap}
+        for method in ("hvk", "bj"):
+            work = partial(fit, LINE, data, method, n_boot=0)
+            row[f"{method}, n_boot=0: summary / fit"] = seconds(
+                lambda w=work: str(w().summary())
+            ) / seconds(work)
+        rows.append(row)
+    show("Seconds on one core for wide simulated models", rows, ".3g", "wide")
 
 
-def smoothed(method, data):
-    return censreg.smooth(LINE, data, method, progress=False).predict({"x0": [0.25, 0.5, 0.75]})
-
-
-def joined(method, data):
-    return censreg.joint(LINE, data, method).cdf([0.25, 0.5, 0.75], 2.0)
+def on_first_use():
+    command = [sys.executable, "-m", "censreg", "Surv(log(time), delta) ~ poly(age, 2)", "larynx"]
+    with tempfile.TemporaryDirectory() as folder:
+        run = partial(
+            subprocess.run,
+            command,
+            env=os.environ | {"NUMBA_CACHE_DIR": folder},
+            check=True,
+            capture_output=True,
+        )
+        start = time.perf_counter()
+        run()
+        row = {"README, first run": time.perf_counter() - start, "Later runs": seconds(run)}
+        draw(10**6, 3).round(3).to_csv(path := f"{folder}/a.csv", index=False)
+        row |= {f.__name__: seconds(partial(f, path)) for f in (censreg.read_table, pd.read_csv)}
+    show(
+        "Seconds for the command, and to read a CSV of a million rows and five columns",
+        [row],
+        ".2f",
+        "start",
+    )
 
 
 def allocated(work):
@@ -100,19 +155,26 @@ def allocated(work):
     return peak / 1e6
 
 
+def smoothed(method, data):
+    return censreg.smooth(LINE, data, method, progress=False).predict({"x0": [0.25, 0.5, 0.75]})
+
+
+def joined(method, data):
+    return censreg.joint(LINE, data, method, progress=False).cdf([0.25, 0.5, 0.75], 2.0)
+
+
 def scaling():
-    works = {name: partial(censreg.fit, LINE, method=name) for name in METHODS}
+    works = {name: partial(fit, LINE, method=name) for name in METHODS}
     works |= {f"smooth, {name}": partial(smoothed, name) for name in ("location-scale", "beran")}
     works |= {f"joint, {name}": partial(joined, name) for name in ("akritas", "vka")}
-    samples, rows = [draw(10**power, varying=True) for power in (4, 5, 6)], []
+    samples, rows = [draw(10**power, varying=True) for power in (5, 6)], []
     for name, work in works.items():
         row = {"Work": name}
-        for label, measure in {"Seconds": peers.seconds, "MB": allocated}.items():
-            found = np.array([measure(partial(work, data)) for data in samples])
-            row[f"{label} at 10⁶"] = f"{found[-1]:.3g}"
-            row[f"{label}, steps"] = ", ".join(f"×{step:.1f}" for step in found[1:] / found[:-1])
+        for label, measure in {"Seconds": partial(seconds, budget=1), "MB": allocated}.items():
+            small, large = (measure(partial(work, data)) for data in samples)
+            row |= {f"{label} at 10⁶": large, f"{label}, over 10⁵": large / small}
         rows.append(row)
-    show("From 10⁴ to 10⁵ to 10⁶ rows, with a spread that varies", rows, ".3g")
+    show("One estimate on simulated rows with a spread that varies", rows, ".3g", "scaling")
 
 
 def shortcuts():
@@ -122,31 +184,64 @@ def shortcuts():
         row = {"Covariate": ["uniform", "lognormal"][skewed]}
         row["Spread"] = ["constant", "varying"][varying]
         for name in ("hvk", "vka", "akritas"):
-            fast = censreg.fit(CURVE, data, name, n_boot=200, progress=False)
-            exact = censreg.fit(CURVE, data, name, exact=True)
+            fast, exact = fit(CURVE, data, name, n_boot=200), fit(CURVE, data, name, exact=True)
             row[name] = (abs(fast.params - exact.params) / fast.bse).max()
         rows.append(row)
-    show("The largest move from exact=True, in standard errors, n = 5,000", rows)
+    show(
+        "The largest move from exact=True, in standard errors, n = 5,000, simulated",
+        rows,
+        name="exact",
+    )
+
+
+def subsamples():
+    cases = {"uniform": draw(50_000, 2), "varying spread": draw(50_000, 2, varying=True)}
+    cases["lognormal"] = draw(50_000, 2, skewed=True)
+    cases["a level of 200 rows"] = draw(50_000, 2).assign(rare=np.arange(50_000) < 200)
+    rows = []
+    for name, data in cases.items():
+        part, whole = (fit(LINE, data, full_bootstrap=flag) for flag in (False, True))
+        ratios = part.bse / whole.bse
+        rows.append({"Covariates": name, "Rows drawn": part._fitted.bootstrap.pairs.drawn})
+        rows[-1] |= {"Least ratio": ratios.min(), "Greatest": ratios.max()}
+    show("Standard errors over the full bootstrap's, n = 50,000, simulated", rows, name="subsample")
 
 
 def cores():
     data = draw(1000, 3)
 
     def bootstrap(n_jobs):
-        return censreg.fit(LINE, data, n_boot=10_000, n_jobs=n_jobs, progress=False).bse
+        return fit(LINE, data, n_boot=20_000, n_jobs=n_jobs).bse
 
-    one, two = (peers.seconds(partial(bootstrap, n_jobs)) for n_jobs in (1, 2))
+    one, two = (seconds(partial(bootstrap, n_jobs)) for n_jobs in (1, 2))
     row = {"One core": f"{one:.1f} s", "Two": f"{two:.1f} s", "Ratio": one / two}
-    show("hvk, 10,000 resamples, n = 1,000, three covariates", [row], ".2f")
+    show("hvk, 20,000 resamples, n = 1,000, three covariates, simulated", [row], ".2f", "cores")
 
 
 def main():
-    parts = {"peers": against_peers, "scaling": scaling, "shortcuts": shortcuts, "cores": cores}
+    peaks = {}
+    parts = {
+        "real": on_real_data,
+        "million": partial(at_a_million_rows, peaks),
+        "wide": on_wide_models,
+    }
+    parts |= {
+        "start": on_first_use,
+        "scaling": scaling,
+        "exact": shortcuts,
+        "subsample": subsamples,
+        "cores": cores,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    asked = parser.parse_args().only
     warnings.simplefilter("ignore", censreg.CensregWarning)
+    str(fit(LINE, draw(300, 2, varying=True), n_boot=50).summary())  # compiles, if it must
+    # A child starts with its parent's peak of memory, so this comes before anything large.
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        peaks |= {p: pool.apply(peak_of_a_million_rows, [p]) for p in (1, 5) if "million" in asked}
     with threadpool_limits(1):
-        for name in parser.parse_args().only:
+        for name in asked:
             parts[name]()
 
 

@@ -33,10 +33,15 @@ class SpreadTest(NamedTuple):
     def varying(self) -> bool:
         return self.pvalue < 0.05
 
-    @property
-    def strength(self) -> float:
-        """The statistic; for a factor of many levels, the one on 2 df with the same p-value."""
-        return self.statistic if self.df <= 2 else -2 * float(np.log(max(self.pvalue, 1e-300)))
+    def strength(self, rows: float) -> float:
+        """The evidence for a varying scale, as a statistic on at most 2 df.
+
+        The test's own statistic cannot exceed the number of `rows`, and so understates a strong
+        trend in a small sample. Centring the scores' covariance lifts that ceiling.
+        """
+        if self.df > 2:
+            return -2 * float(np.log(max(self.pvalue, 1e-300)))
+        return self.statistic / max(1 - self.statistic / rows, 1e-6)
 
 
 def sizes(sample: Sample, fitted: Floats, order: Ints, scale: Floats | None = None) -> Floats:

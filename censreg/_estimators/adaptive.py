@@ -45,7 +45,7 @@ def scale_model(
     if scale != "auto":
         return ScaleModel(float(scale == "varying"), None, trust)
     test = spread.spread_test(sample, size, sample.index(fitted))
-    strength = (test.strength**0.5 + carried) ** 2
+    strength = (test.strength(sample.size) ** 0.5 + carried) ** 2
     need = min(1.0, 1.3 * (1 - 5 / strength)) if strength > 5 else 0.0
     # A varying scale moves the mean only through the tail, which a plateau does not show.
     allowed = trust * _ramp(mass, 0.60, 0.85)
@@ -134,7 +134,7 @@ class Restart:
 
     @classmethod
     def of(cls, pilot: bj.Pilot, scale: str, model: ScaleModel) -> "Restart":
-        evidence = model.test.strength**0.5 if model.test else 0.0
+        evidence = model.test.strength(pilot.sample.size) ** 0.5 if model.test else 0.0
         return cls(pilot.refitter(), scale, pilot.sample.size, evidence)
 
     def fit(self, sample: Sample, inverse: Floats) -> tuple[Floats, Floats | float, float]:

@@ -88,8 +88,8 @@ def test_weights_undo_a_stratified_draw():
 
 
 def test_sandwiches_and_the_likelihood_ratio_as_in_survreg(larynx):
-    # R survival 3.5-3: survreg(dist = "weibull") with weights, by crossprod(residuals(fit, "dfbeta",
-    # weighted = TRUE)), since robust = TRUE leaves the weights out of the scores; and with cluster.
+    # R survival 3.5-3: survreg(dist = "weibull") with cluster; and with weights, by
+    # crossprod(residuals(fit, "dfbeta", weighted = TRUE)), since robust = TRUE leaves them out.
     formula, rows = "Surv(log(time), delta) ~ age + factor(stage)", np.arange(1, 91)
 
     def fit(**options):
