@@ -107,8 +107,13 @@ def main():
                 | {"ksv": f"{found['ksv']:.3f}"}
                 | {"ksv, no intercept": f"{found['elsd']:.3f} ({cell['elsd_coverage']:.2f})"}
             )
-        show("Coverage and mean width at 95%, with the published figure in brackets", rows)
-        show("Tests refused, which count as misses", [dict(refused)])
+        show(
+            f"Coverage and mean width at 95% in {args.samples} simulated samples "
+            "(with the published figure)",
+            rows,
+            name="coverage",
+        )
+        show("Tests refused, which count as misses", [dict(refused)], name="refused")
     if "varying" in args.only:
         cells = [c for c in CELLS if c["model"] == "E" and c["censored"] == 0.3 and c["n"] >= 100]
         found = [
@@ -119,12 +124,25 @@ def main():
             {"n": c["n"]} | dict(each.mean(skipna=False))
             for c, each in zip(cells, found, strict=True)
         ]
-        show("Coverage of the default method in model E, 30% censored", rows)
+        show(
+            "Coverage of the default method in the simulated model E, 30% censored",
+            rows,
+            name="varying",
+        )
     if "size" in args.only:
         size = simulate("fang-size", three_covariates, args).mean(skipna=False)
-        show("Rejections of one true coefficient of three at 5%, n = 200", [dict(size)])
+        show(
+            "Rejections of one true coefficient of three at 5%, n = 200, simulated",
+            [dict(size)],
+            name="size",
+        )
         pvalues = simulate("fang-power", strong_slope, args, 200)
-        show("The largest of 200 p-values for a strong slope", [dict(pvalues.max())], ".1e")
+        show(
+            "The largest of 200 p-values for a strong simulated slope",
+            [dict(pvalues.max())],
+            ".1e",
+            "power",
+        )
 
 
 if __name__ == "__main__":

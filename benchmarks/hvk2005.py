@@ -61,8 +61,8 @@ def main():
             )
             rows[-1][location] = f"{beran:.3f} / {shared:.3f}"
             wins[location] += int(shared < beran)
-    show("IMSE of beran / of location-scale", rows, ".1f")
-    show("Designs in which location-scale has the smaller IMSE", [wins])
+    show("IMSE of beran / of location-scale, on simulated data", rows, ".1f", "imse")
+    show("Simulated designs in which location-scale has the smaller IMSE", [wins], name="wins")
 
 
 if __name__ == "__main__":

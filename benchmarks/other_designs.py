@@ -79,18 +79,26 @@ def main():
             mse = (found**2).mean()
             names = dict(zip(["Covariate", "Errors", "Spread"], cell, strict=True))
             rows.append(names | dict(mse[1:] / mse["bj"]))
-        show("MSE of the slope over that of bj, n = 200", rows, ".2f")
+        show("MSE of the slope over that of bj, n = 200, simulated", rows, ".2f", "shapes")
     if "limit" in args.only:
         rows = []
         for limit in (2.85, 2.45, 2.0):
             found = simulate(f"other-limit-{limit}", partial(at_one_limit, limit, 200), args)
             cells = {k: f"{found[k].mean():.2f} ({found[k].std():.2f})" for k in METHODS}
             rows.append({"Censored": f"{found['censored'].mean():.0%}"} | cells)
-        show("Bias (SD) of the slope, which is 2, under one fixed limit, n = 200", rows)
+        show(
+            "Bias (SD) of the slope, which is 2, under one fixed limit, n = 200, simulated",
+            rows,
+            name="limit",
+        )
     if "covariates" in args.only:
         bias = simulate("other-three", three_covariates, args).mean()
         rows = [{"Method": k} | {term: bias[f"{k} {term}"] for term in "abg"} for k in METHODS[:3]]
-        show(f"Bias with three covariates, n = 3,000, {bias['censored']:.0%} censored", rows)
+        show(
+            f"Bias with three covariates, n = 3,000, {bias['censored']:.0%} censored, simulated",
+            rows,
+            name="covariates",
+        )
 
 
 if __name__ == "__main__":

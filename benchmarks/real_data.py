@@ -76,7 +76,7 @@ def curves():
 
 
 def main():
-    args = options(__doc__, 300, ["real", "simulated", "varying", "smooth"])
+    args = options(__doc__, 200, ["real", "simulated", "varying", "smooth"])
     warnings.simplefilter("ignore", censreg.CensregWarning)
     if "real" in args.only:
         rows = [on_real_data(model) for model in real.MODELS.index]
