@@ -62,10 +62,10 @@ def unless_refused(fit, *arguments, **chosen):
 
 def beside_r(model):
     theirs, gaps = FROM_R.loc[model], []
+    data, formula = real.data_of(real.MODELS.loc[model, "data"]), real.MODELS.loc[model, "formula"]
     for dist in ("lognormal", "weibull"):
-        fit = real.fit(model, "parametric", dist=dist, n_boot=0)
+        fit = censreg.fit(formula, data, "parametric", dist=dist, n_boot=0)
         gaps += [fit.params - theirs[dist].to_numpy(), fit.bse - theirs[f"{dist}_se"].to_numpy()]
-    data = real.data_of(real.MODELS.loc[model, "data"])
     if len(data) > PAIRED_ROWS:
         data = data.sample(PAIRED_ROWS, random_state=0)
     rank = real.fit(model, "rank", data)
@@ -231,11 +231,11 @@ def summary_speed():
 def scaling():
     for n in (10**4, 10**5, 10**6):
         rng = np.random.default_rng(0)
-        x = dict(zip("abcd", rng.normal(size=(4, n)), strict=True))
+        x = dict(zip("stuv", rng.normal(size=(4, n)), strict=True))
         data = censored(sum(x.values()) + rng.normal(size=n), rng.normal(1.5, 2, n), **x)
         row = {"Rows": f"{n:,}"}
         for method in ("parametric", "rank", "quantile"):
-            work = partial(censreg.fit, "Surv(z, delta) ~ a + b + c + d", data, method, n_boot=0)
+            work = partial(censreg.fit, "Surv(z, delta) ~ s + t + u + v", data, method, n_boot=0)
             seconds = processor_seconds(work, 1 if n > 10**5 else 2)
             tracemalloc.start()
             work()
