@@ -1,9 +1,14 @@
 """Least squares in an orthonormal basis, which keeps calendar years cubed accurate."""
 
+from functools import cache
+
 import numpy as np
+from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dposv
 
 from censreg._types import Floats
+
+_BLOCK = 32_768
 
 
 class Singular(ArithmeticError):
@@ -42,7 +47,7 @@ def orthonormalise(X: Floats, weights: Floats, intercept: bool) -> tuple[Floats,
     inverse = np.linalg.inv(R * np.sign(np.diag(R))[:, None])
     T = inverse / size[:, None]
     T[0] -= centre @ T
-    return (inverse.T @ centred.T).T, T
+    return dtrmm(1.0, inverse, centred, side=1, overwrite_b=True), T
 
 
 def _triangle(X: Floats, factors: Floats) -> Floats:
@@ -55,17 +60,23 @@ def _triangle(X: Floats, factors: Floats) -> Floats:
 
 def gram(basis: Floats, weights: Floats) -> Floats:
     """The weighted cross-products of a well-conditioned basis."""
-    return (basis.T * weights).dot(basis)
+    if len(basis) <= _BLOCK:
+        return (basis.T * weights).dot(basis)
+    blocks = (slice(start, start + _BLOCK) for start in range(0, len(basis), _BLOCK))
+    return np.sum([(basis[rows].T * weights[rows]) @ basis[rows] for rows in blocks], axis=0)
 
 
 def inverse_gram(basis: Floats, weights: Floats) -> Floats:
     """The inverse of the `gram` matrix. Raises `Singular` if the weights leave none."""
     products = gram(basis, weights)
-    identity, least = np.eye(len(products)), 1e-11 * products.trace() / len(products)
-    inverse, failed = dposv(products, identity)[1:]
-    if failed or not inverse.trace() * least < 1:
+    inverse, failed = dposv(products, _identity(len(products)))[1:]
+    # The largest entry of a positive definite matrix is on its diagonal, as a pivot's inverse.
+    if failed or not np.maximum.reduce(inverse, None) * products[0, 0] < 1e11:
         raise Singular
     return inverse.T
+
+
+_identity = cache(np.eye)
 
 
 def least_squares(basis: Floats, response: Floats, weights: Floats) -> Floats:

@@ -89,11 +89,13 @@ class Problem:
         sample = self.sample
         self.residuals = (sample.z - self.fitted) / self.scale
         columns = self.index, self.residuals, sample.event, sample.counts, sample.weights
-        self.beran = Beran(Points(*columns).ascending())
+        self._order = order = self.index.argsort()
+        self.beran = Beran(Points._make([column[order] for column in columns]))
 
     def solve(self, smoothing: Smoothing, beran: Beran | None = None) -> Solution:
         sample, curves = self.sample, location_scale(beran or self.beran, smoothing)
-        errors, scale = self.residuals - self.trust * curves.location_at(self.index), self.scale
+        errors, scale = self.residuals.copy(), self.scale
+        errors[self._order] -= self.trust * curves.location_at(self.beran.points.x)
         if smoothing.varying:
             local = curves.scale_at(self.index)
             errors, scale = errors / local, scale * local
@@ -161,7 +163,7 @@ def fit(
         mean = sample.basis @ pilot.coef
         fitted = fitted if sample.direct else mean
         if scale == "auto":
-            size = spread.sizes(sample, sample.z - mean, pilot.order.copy())
+            size = spread.sizes(sample, mean, pilot.order.copy())
             test = spread.spread_test(sample, size, sample.index(mean))
             model = ScaleModel(float(test.varying), test)
     pilot = None if sample.direct else pilot
@@ -172,6 +174,8 @@ def fit(
         # A wide window flattens the scale function, and the criterion cannot see that bias.
         grid = default_grid(problem.index, rows)[: 10 if model.power else None]
     smoothing, tried = tuning.smoothing(grid[0], rows, model.power > 0), None
+    # vka's responses are the curve itself, so it cannot bear the boundary kernels' spikes.
+    smoothing = replace(smoothing, published=not replace_all)
     if len(grid) > 1:
         beran, step = problem.beran, 1
         if not tuning.exact and (cells := merged(beran.points, grid[0])):

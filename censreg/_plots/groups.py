@@ -10,6 +10,7 @@ from censreg._core.distribution import Distribution
 from censreg._core.laws import Place
 from censreg._core.product_limit import kaplan_meier
 from censreg._core.sample import Sample
+from censreg._core.turnbull import turnbull
 from censreg._design.prepare import sign_of
 from censreg._errors import CensregError
 from censreg._estimators.findings import MaximumLikelihood
@@ -55,6 +56,9 @@ def _groups(fitted: Fitted, by: str | None) -> Iterator[tuple[str, Ints]]:
 
 def _observed(sample: Sample, location: Floats, scale: Floats | float) -> Distribution:
     """The nonparametric estimate from (response - location) / scale."""
+    if sample.bounds is not None:
+        lower, upper = (sample.bounds - location) / scale
+        return turnbull(lower, upper, sample.weights)
     entry = None if sample.entry is None else (sample.entry - location) / scale
     return kaplan_meier((sample.z - location) / scale, sample.event, sample.weights, entry)
 
