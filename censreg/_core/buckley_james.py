@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censreg._core.compiled import compiled, summing
+from censreg._core.compiled import compiled, dot, summing
 from censreg._core.product_limit import mend_order, shortfall, tail_means
 from censreg._core.sample import Sample
 from censreg._core.spread import NO_SCALE
@@ -83,14 +83,6 @@ def _multiply(matrix: Floats, vector: Floats) -> Floats:
 
 
 @summing
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
-
-
-@summing
 def _scores(
     columns: Floats,
     z: Floats,
@@ -142,10 +134,10 @@ def _steps(
     while step < stop:
         scores, squares, total = _scores(columns, z, event, weights, scale, order, path[step])
         move = _multiply(inverse, scores)
-        explained = _dot(move, scores)
+        explained = dot(move, scores)
         unit = np.sqrt(abs(squares - explained) / total)
         near = tol * unit if tol * unit > floor else floor
-        leading = leading and near * near < _dot(move, move) and explained < last / 3
+        leading = leading and near * near < dot(move, move) and explained < last / 3
         if leading:
             move, last = _multiply(lead, move), explained
         step += 1
