@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 
 import numba
 
+from censreg._types import Floats
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -25,3 +27,11 @@ def compiled(function: F, **options: Any) -> F:
 def summing(function: F) -> F:
     """Compile a function whose sums may be taken in any order, and so several terms at once."""
     return compiled(function, fastmath={"reassoc", "contract"})
+
+
+@summing
+def dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censreg._core.compiled import compiled, summing
+from censreg._core.compiled import compiled, dot, summing
 from censreg._core.least_squares import Singular
 from censreg._core.product_limit import tie_width
 from censreg._core.sample import Sample
@@ -52,14 +52,6 @@ def _times(vector: Floats, matrix: Floats, product: Floats) -> None:
         factor = vector[j]
         for i in range(len(product)):
             product[i] += factor * matrix[j, i]
-
-
-@summing
-def _inner(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
 
 
 @summing
@@ -150,10 +142,10 @@ def _walk(
         # Which resting row is left first, and by what factor has 1 - q shrunk by then?
         leaving, shrink, slope, all_events = -1, 0.0, 0.0, True
         for j in range(p):
-            row, pull[j] = resting[j], _inner(edges[j], above)
+            row, pull[j] = resting[j], dot(edges[j], above)
             all_events, exact[j] = all_events and event[row], table[row, p + 1]
             excess = pull[j] if pull[j] > 0 else min(pull[j] + table[row, p + 2], 0.0)
-            if excess * excess > 1e-24 * _inner(edges[j], edges[j]):
+            if excess * excess > 1e-24 * dot(edges[j], edges[j]):
                 factor = min(excess / (pull[j] + unspent[j]), 1.0) if event[row] else 2.0
                 if factor > shrink:
                     leaving, shrink, slope = j, factor, excess
@@ -175,11 +167,11 @@ def _walk(
                 return _DONE
         row, sign = resting[leaving], 1.0 if slope > 0 else -1.0
         unspent[leaving] = table[row, p + 2] * (sign < 0)
-        length = sign * np.sqrt(_inner(edges[leaving], edges[leaving]))
+        length = sign * np.sqrt(dot(edges[leaving], edges[leaving]))
         for j in range(p):
             direction[j] = edges[leaving, j] / length
         _times(direction, local, rates)
-        room = radius - np.sqrt(_inner(moved, moved))
+        room = radius - np.sqrt(dot(moved, moved))
         met, passed = _meeting(local, events, slope / length, room)
         step, i = times[met], events
         if step >= room:
@@ -202,7 +194,7 @@ def _walk(
             above[j] -= table[new, j] * unspent[leaving]
             direction[j] /= rates[met]
         for k in range(p):
-            lift = _inner(edges[k], table[new]) - (k == leaving)
+            lift = dot(edges[k], table[new]) - (k == leaving)
             for j in range(p):
                 edges[k, j] -= lift * direction[j]
         if place[leaving] >= 0:
