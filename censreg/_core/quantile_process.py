@@ -20,7 +20,7 @@ from censreg._types import Bools, Floats, Ints
 # A level within this distance of a step has reached it. It covers the shaking of the weights.
 SLACK = 1e-6
 # The walk looks at this many rows at once, and otherwise at the nearest of every `_FAN`.
-_FEW, _FAN = 3000, 6
+_FEW, _FAN = 2000, 4
 _BURST = 2000
 _DONE, _PAUSED, _OUTSIDE = 0, 1, 2
 
