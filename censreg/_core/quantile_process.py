@@ -7,9 +7,11 @@ that row and turns until it meets another. It stays on a censored row only while
 a part of that row at risk.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from censreg._core.compiled import compiled, dot, summing
 from censreg._core.least_squares import Singular
@@ -20,8 +22,8 @@ from censreg._types import Bools, Floats, Ints
 # A level within this distance of a step has reached it. It covers the shaking of the weights.
 SLACK = 1e-6
 # The walk looks at this many rows at once, and otherwise at the nearest of every `_FAN`.
-_FEW, _FAN = 2000, 4
-_BURST = 2000
+_FEW, _FAN = 1200, 8
+_STRIDE, _BURST = 16, 2000
 _DONE, _PAUSED, _OUTSIDE = 0, 1, 2
 
 
@@ -64,6 +66,16 @@ def _residuals(table: Floats, rows: Ints, plane: Floats) -> Floats:
             total -= table[row, j] * plane[j]
         residuals[i] = total
     return residuals
+
+
+@compiled
+def _nearer(table: Floats, side: Floats, rows: Ints, plane: Floats, limit: float) -> Ints:
+    """The `rows` on which the plane rests, and those within `limit` of it."""
+    residuals, kept, count = _residuals(table, rows, plane), np.empty(len(rows), np.intp), 0
+    for i in range(len(rows)):
+        kept[np.uint64(count)] = rows[i]
+        count += (abs(residuals[i]) < limit) | (side[np.uint64(rows[i])] == 0)
+    return kept[:count]
 
 
 @compiled
@@ -247,8 +259,8 @@ class _Walk:
         # Censored rows come after the events that they tie with. Other ties may fall any way.
         untied = z + tie * (10 * ~sample.event + np.random.default_rng(0).random(rows) / 100)
         self.table = table = np.zeros((rows + p, p + 3))
-        table[:rows, :p], table[:rows, p], table[:rows, p + 1] = sample.basis, untied, z
-        table[:rows] /= np.where(norms > 0, norms, 1)[:, None]
+        for k, column in enumerate([*sample.basis.T, untied, z]):
+            np.divide(column, norms, out=table[:rows, k], where=norms > 0)
         table[:rows, p + 2] = weights / weights.sum()
         lowest = (untied[self.rows] / (sample.basis @ upward)[self.rows]).min()
         plane = upward * (lowest - 1e-3 * abs(lowest))
@@ -258,13 +270,13 @@ class _Walk:
         self.vectors = np.array([plane, table[:, p + 2] @ table[:, :p], np.zeros(p)])
         self.marks = np.append(marks - SLACK, np.inf)
         self.path, self.state = np.zeros((len(self.marks), p + 1)), np.zeros(2)
-        self._bursts = 1000 + rows * p
+        self._bursts, self._identity = 1000 + rows * p, np.eye(p)
 
     def _burst(self, rows: Ints, radius: float) -> int:
         self._bursts -= 1
         if self._bursts < 0:
             raise Singular
-        edges = np.linalg.inv(self.table[self.resting, : len(self.resting)].T)
+        edges = dgesv(self.table[self.resting, : len(self.resting)], self._identity)[2].T
         problem = self.table, self.event, self.side, rows, radius, self.resting, edges
         return _walk(*problem, self.vectors, self.marks, self.path, self.state)
 
@@ -273,18 +285,19 @@ class _Walk:
         plane, fan = self.vectors[0], _FAN
         centre, status = plane.copy(), _PAUSED
         while status != _DONE:
-            room, before = radius - np.linalg.norm(plane - centre), plane.copy()
+            room, before = radius - math.dist(plane, centre), plane.tolist()
             if room < radius / 4:
                 return _OUTSIDE
             if len(rows) <= _FEW or fan == 1:
                 if (status := self._burst(rows, room)) == _OUTSIDE:
                     return _OUTSIDE
             else:
-                distance, kept = np.abs(_residuals(self.table, rows, plane)), len(rows) // fan
-                near = np.partition(distance, kept)[kept]
-                inner = rows[(distance < near) | (self.side[rows] == 0)]
+                some = np.abs(_residuals(self.table, rows[::_STRIDE].copy(), plane))
+                some.partition(len(some) // fan)
+                near = some[len(some) // fan]
+                inner = _nearer(self.table, self.side, rows, plane, near)
                 status = self.among(inner, min(near, room))
-            fan = max(fan // 2, 1) if (plane == before).all() else _FAN
+            fan = max(fan // 2, 1) if plane.tolist() == before else _FAN
         return _DONE
 
 
