@@ -82,6 +82,17 @@ class Cautions:
                 f"{form.gap:.1f} standard errors from the default, guarded fit, as happens when "
                 "events are sparse in places. Add pilot=True."
             )
+        level, sample = self._finding(findings.Quantile), self._sample
+        # The bound is about the standard error of the level that the data reach.
+        if (
+            level
+            and level.room < np.sqrt(level.q * (1 - level.q) / sample.events)
+            and not sample.event.all()
+        ):
+            yield Caution(
+                f"q={level.q:g} lies within {level.room:.2g} of the last level that the data reach, "
+                "where estimates are unsteady and may be biased. Choose a level further inside."
+            )
         if self._finding(findings.Unidentified):
             yield Caution(
                 "The data cannot identify the scale of the response, as when every row has the "

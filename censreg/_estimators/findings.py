@@ -120,6 +120,7 @@ class MaximumLikelihood(NamedTuple):
 
 
 class Quantile(NamedTuple):
-    """The level that was fitted, on the user's scale."""
+    """The level that was fitted, on the user's scale, and how far the data reach beyond it."""
 
     q: float
+    room: float

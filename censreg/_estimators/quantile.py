@@ -175,4 +175,6 @@ def fit(sample: Sample, *, q: float = 0.5) -> Estimate:
         raise _refusal(q, whole.reach, sample.mirrored)
     model, synthetic = _Model(level, upward, whole), _imputed(sample, QuantileLaw(whole, level))
     coef = whole.coef[whole.steps(level)]
-    return Estimate(coef, synthetic, Always(model.refit), None, (Quantile(q),), model.law)
+    return Estimate(
+        coef, synthetic, Always(model.refit), None, (Quantile(q, whole.reach - level),), model.law
+    )

@@ -30,6 +30,10 @@ _INDEPENDENCE = (
     "This method needs censoring that does not depend on the covariates, and that leaves every "
     "value of the response some chance of being observed."
 )
+_ENTRY = (
+    "With delayed entry, the intercept and the predictions are conditional on outliving the "
+    "earliest entries. The slopes are not."
+)
 _ASSUMPTIONS = {
     "stute": _INDEPENDENCE,
     "ksv": f"{_INDEPENDENCE} Its slopes also depend on the origin of the response: adding a "
@@ -139,4 +143,6 @@ def notes(fitted: Fitted) -> list[str]:
         found.append(_EXTENSION.format(index_name(fitted.design)))
     if smoothed and smoothed.smoothing.varying and not fitted.sample.event.all():
         found.append(_BIAS)
+    if fitted.sample.entry is not None and not fitted.estimate.law:
+        found.append(_ENTRY)
     return found + [text for name, text in _ASSUMPTIONS.items() if name == fitted.method.name]
