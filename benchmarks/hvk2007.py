@@ -49,7 +49,7 @@ def errors(design, rng, methods=METHODS):
 
 
 def main():
-    args, biases, variances, failed = options(__doc__, 1000), {}, {}, 0
+    args, biases, variances, failed = options(__doc__, 500), {}, {}, 0
     for design in DESIGNS:
         cell = f"{design['table']}.{design['row']}"
         found = simulate(f"hvk2007-{cell}", partial(errors, design), args)

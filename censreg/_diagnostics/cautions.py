@@ -90,7 +90,7 @@ class Cautions:
             and not sample.event.all()
         ):
             yield Caution(
-                f"q={level.q:g} lies within {level.room:.2g} of the last level that the data reach, "
+                f"q={level.q:g} is within {level.room:.2g} of the last level that the data reach, "
                 "where estimates are unsteady and may be biased. Choose a level further inside."
             )
         if self._finding(findings.Unidentified):

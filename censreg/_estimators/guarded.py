@@ -63,8 +63,12 @@ def fit(sample: Sample, tuning: paper.Tuning, scale: str, pilot: bj.Pilot) -> Es
     smoothing = coarse if rows > 2 * _JUDGED_ROWS else smoothing
     if len(grid) > 1:
         step = 1 if tuning.exact else max(1, int(rows // _JUDGED_ROWS))
-        tried = grid, step * problem.thinned(step).criterion(smoothing, grid * step**-paper.RATE)
-        smoothing = replace(smoothing, bandwidth=paper.best(*tried))
+        # Without trust every bandwidth fits alike, and the middle one serves resamples with some.
+        judged = grid * step**-paper.RATE if model.trust else grid[-1:]
+        criterion = step * problem.thinned(step).criterion(smoothing, judged)
+        tried = grid, np.resize(criterion, len(grid))
+        chosen = paper.best(*tried) if model.trust else float(grid[len(grid) // 2])
+        smoothing = replace(smoothing, bandwidth=chosen)
     final = problem.solve(smoothing)
 
     coarse = replace(coarse, bandwidth=smoothing.bandwidth)
