@@ -10,12 +10,16 @@ from typing import Any, TypeVar
 
 import numba
 
+from censreg._types import Floats
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 def compiled(function: F, **options: Any) -> F:
     """Compile `function` when it is first called, and cache it if some folder is writable."""
-    jit = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+    jit: Any = partial(
+        numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
+    )
     try:
         return jit(cache=True)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
@@ -25,3 +29,11 @@ def compiled(function: F, **options: Any) -> F:
 def summing(function: F) -> F:
     """Compile a function whose sums may be taken in any order, and so several terms at once."""
     return compiled(function, fastmath={"reassoc", "contract"})
+
+
+@summing
+def dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total

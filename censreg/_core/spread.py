@@ -33,10 +33,15 @@ class SpreadTest(NamedTuple):
     def varying(self) -> bool:
         return self.pvalue < 0.05
 
-    @property
-    def strength(self) -> float:
-        """The statistic; for a factor of many levels, the one on 2 df with the same p-value."""
-        return self.statistic if self.df <= 2 else -2 * float(np.log(max(self.pvalue, 1e-300)))
+    def strength(self, rows: float) -> float:
+        """The evidence for a varying scale, as a statistic on at most 2 df.
+
+        The test's own statistic cannot exceed the number of `rows`, and so understates a strong
+        trend in a small sample. Centring the scores' covariance lifts that ceiling.
+        """
+        if self.df > 2:
+            return -2 * float(np.log(max(self.pvalue, 1e-300)))
+        return self.statistic / max(1 - self.statistic / rows, 1e-6)
 
 
 def sizes(sample: Sample, fitted: Floats, order: Ints, scale: Floats | None = None) -> Floats:
@@ -222,8 +227,8 @@ def change(scale: Floats, last: Floats) -> float:
 
 def fit_spread(sample: Sample, fitted: Floats) -> Floats:
     """The scale of each of the residuals from `fitted`, refined with its own standardisation."""
-    scale, order = np.ones(len(sample)), np.arange(len(sample))
-    position = Ranked.of(sample, fitted).position
+    scale: Floats = np.ones(len(sample))
+    order, position = np.arange(len(sample)), Ranked.of(sample, fitted).position
     for _ in range(MAX_ROUNDS):
         size = sizes(sample, fitted, order, scale)
         scale, last = smooth_spread(sample, size, position), scale

@@ -14,7 +14,7 @@ from censreg._core.reach import reach
 from censreg._core.sample import Sample, thinned
 from censreg._errors import check_choice
 from censreg._estimators import bj
-from censreg._estimators.estimate import Estimate, Refit, Scores
+from censreg._estimators.estimate import Estimate, Scores
 from censreg._estimators.findings import ScaleModel
 from censreg._types import Floats, Ints
 
@@ -45,7 +45,7 @@ def scale_model(
     if scale != "auto":
         return ScaleModel(float(scale == "varying"), None, trust)
     test = spread.spread_test(sample, size, sample.index(fitted))
-    strength = (test.strength**0.5 + carried) ** 2
+    strength = (test.strength(sample.size) ** 0.5 + carried) ** 2
     need = min(1.0, 1.3 * (1 - 5 / strength)) if strength > 5 else 0.0
     # A varying scale moves the mean only through the tail, which a plateau does not show.
     allowed = trust * _ramp(mass, 0.60, 0.85)
@@ -134,7 +134,7 @@ class Restart:
 
     @classmethod
     def of(cls, pilot: bj.Pilot, scale: str, model: ScaleModel) -> "Restart":
-        evidence = model.test.strength**0.5 if model.test else 0.0
+        evidence = model.test.strength(pilot.sample.size) ** 0.5 if model.test else 0.0
         return cls(pilot.refitter(), scale, pilot.sample.size, evidence)
 
     def fit(self, sample: Sample, inverse: Floats) -> tuple[Floats, Floats | float, float]:
@@ -157,7 +157,7 @@ def fit(sample: Sample, *, scale: str = "auto") -> Estimate:
     pilot = bj.pilot(sample)
     order = pilot.order.copy()
     model = scale_model(sample, sample.basis @ pilot.coef, order, scale)
-    refitter: partial[Refit] = partial(Restart.of, pilot, scale, model)
+    refitter = partial(Restart.of, pilot, scale, model)
     if not model.power:
         return pilot.estimate(refitter, model)
     coef, s = reweight(sample, pilot.coef, order, model.power)

@@ -53,7 +53,8 @@ def fit(sample: Sample, tuning: paper.Tuning, scale: str, pilot: bj.Pilot) -> Es
     model = adaptive.scale_model(sample, sample.basis @ pilot.coef, order, scale)
     start = adaptive.reweight(sample, pilot.coef, order, model.power) if model.power else None
     inverse = inverse_gram(sample.basis, sample.weights)
-    problem = _problem(sample, inverse, *(start or (pilot.coef, 1.0)), model.trust)
+    coef, s = start or (pilot.coef, 1.0)
+    problem = _problem(sample, inverse, coef, s, model.trust)
 
     grid = paper.default_grid(problem.index, rows) if tuning.grid is None else tuning.grid
     smoothing, tried = replace(tuning.smoothing(grid[0], rows), published=True), None
@@ -62,12 +63,16 @@ def fit(sample: Sample, tuning: paper.Tuning, scale: str, pilot: bj.Pilot) -> Es
     smoothing = coarse if rows > 2 * _JUDGED_ROWS else smoothing
     if len(grid) > 1:
         step = 1 if tuning.exact else max(1, int(rows // _JUDGED_ROWS))
-        tried = grid, step * problem.thinned(step).criterion(smoothing, grid * step**-paper.RATE)
-        smoothing = replace(smoothing, bandwidth=paper.best(*tried))
+        # Without trust every bandwidth fits alike, and the middle one serves resamples with some.
+        judged = grid * step**-paper.RATE if model.trust else grid[-1:]
+        criterion = step * problem.thinned(step).criterion(smoothing, judged)
+        tried = grid, np.resize(criterion, len(grid))
+        chosen = paper.best(*tried) if model.trust else float(grid[len(grid) // 2])
+        smoothing = replace(smoothing, bandwidth=chosen)
     final = problem.solve(smoothing)
 
     coarse = replace(coarse, bandwidth=smoothing.bandwidth)
-    refitter: partial[Refit] = partial(_Restart.of, pilot, scale, model, coarse)
+    refitter = partial(_Restart.of, pilot, scale, model, coarse)
     findings = Smoothed(smoothing, final.curves, tried, of_residuals=True), model
     if not model.trust and not model.power:
         return pilot.estimate(refitter, *findings)
