@@ -3,7 +3,6 @@
 import io
 import subprocess
 import tempfile
-import time
 import tracemalloc
 import warnings
 from functools import partial
@@ -12,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import real
-from harness import censored, options, seed_from, show, simulate
+from harness import censored, options, processor_seconds, seed_from, show, simulate
 from scipy import optimize, stats
 
 import censreg
@@ -189,15 +188,6 @@ def near_the_reach(end, args):
     row = {"Follow-up ends": end, "Not refused": len(error) / len(found)}
     row["b's bias / SD"] = error.mean() / error.std()
     return row | dict(zip(["Covers intercept", "b", "x"], np.mean(covered, axis=1), strict=True))
-
-
-def processor_seconds(work, repeats=3):
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def parametric_speed():

@@ -3,6 +3,7 @@
 import argparse
 import re
 import sys
+import time
 import warnings
 import zlib
 from pathlib import Path
@@ -51,6 +52,15 @@ def simulate(name, measure, args, samples=None):
         RESULTS.mkdir(exist_ok=True)
         pd.DataFrame([row for block in done for row in block]).to_csv(path, index=False)
     return pd.read_csv(path)
+
+
+def processor_seconds(work, repeats=3):
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
 
 
 def seed_from(rng):

@@ -3,7 +3,6 @@
 Run from the repository's root: python benchmarks/intervals.py [--only accuracy coverage ...]
 """
 
-import time
 import tracemalloc
 import warnings
 from functools import partial
@@ -11,7 +10,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from harness import options, seed_from, show, simulate
+from harness import options, processor_seconds, seed_from, show, simulate
 
 import censreg
 
@@ -121,15 +120,6 @@ def coverage(title, cells, args):
     show(f"{title}: 95% intervals, {args.samples} simulated samples of {RESAMPLES} resamples", rows)
 
 
-def seconds(task, repeats):
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        task()
-        times.append(time.process_time() - start)
-    return min(times)
-
-
 def timed_data(kind, n):
     """Three covariates. z and delta are the same response under about 30% of right censoring."""
     rng = np.random.default_rng(0)
@@ -148,8 +138,8 @@ def speed():
     rows = []
     for kind in KINDS:
         data = timed_data(kind, 1000)
-        ours = seconds(partial(summarise, data), 4)
-        right = seconds(partial(summarise, data, "Surv(z, delta)"), 4)
+        ours = processor_seconds(partial(summarise, data), 4)
+        right = processor_seconds(partial(summarise, data, "Surv(z, delta)"), 4)
         rows.append(
             {"Response": kind, "Summary": ours, "Right-censored": right, "Ratio": ours / right}
         )
@@ -161,12 +151,18 @@ def growth():
     for kind, n in product(KINDS, [10**4, 10**5, 10**6]):
         data = timed_data(kind, n)
         fit = partial(censreg.fit, f"{RESPONSE} ~ x + v + w", data, n_boot=0)
-        row = {"Response": kind, "Rows": f"{n:,}", "Fit": seconds(fit, 1 if n > 10**4 else 3)}
+        row = {
+            "Response": kind,
+            "Rows": f"{n:,}",
+            "Fit": processor_seconds(fit, 1 if n > 10**4 else 3),
+        }
         tracemalloc.start()
         result = fit()
         row["Peak MB"] = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
-        rows.append(row | {"Median": seconds(partial(result.predict_quantile, data[:1], 0.5), 1)})
+        rows.append(
+            row | {"Median": processor_seconds(partial(result.predict_quantile, data[:1], 0.5), 1)}
+        )
     show("Growth with the rows: CPU seconds to fit, and then to predict a median", rows, ".2f")
 
 

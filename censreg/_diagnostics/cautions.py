@@ -96,8 +96,9 @@ class Cautions:
         if self._finding(findings.Unidentified):
             yield Caution(
                 "The data cannot identify the scale of the response, as when every row has the "
-                "same single inspection time. Only the signs and ratios of the slopes mean "
-                "anything: fit a binary regression instead.",
+                "same single inspection time, or one line passes through every interval. Only the "
+                "signs and ratios of the slopes mean anything. With one inspection time, fit a "
+                "binary regression instead.",
                 at_once=True,
             )
 

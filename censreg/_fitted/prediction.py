@@ -126,8 +126,20 @@ class Predicted:
                 f"extreme value is censored, in {assumed.any(axis=1).sum():,} of {len(table):,} "
                 f"rows. The probability {0 if units.rising else 1} given there is only a bound."
             )
+        if self.design.side == "interval":
+            self._warn_of_lower_tail(values)
         table = np.where(self.usable[:, None], table, np.nan)
         return pd.DataFrame(table, self.index, pd.Index(values, name="y"))
+
+    def _warn_of_lower_tail(self, y: Floats) -> None:
+        lowest, closed = (self.laws.quantiles(np.array([1e-9]), close) for close in (False, True))
+        under = np.isnan(lowest) & (self.units.in_sample(y) < closed)
+        if (under := (under & np.isfinite(self.units.forward(y)))[self.usable]).any():
+            warn(
+                f"y = {_listed(y[under.any(axis=0)])} lies beyond the data's most extreme limit in "
+                f"{under.any(axis=1).sum():,} of {len(self.usable):,} rows. The probability given "
+                "there is only a bound."
+            )
 
     def restricted_means(self, levels: Floats, tau: object) -> pd.DataFrame:
         limits = numbers("tau", tau)

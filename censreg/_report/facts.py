@@ -34,6 +34,11 @@ _ENTRY = (
     "With delayed entry, the intercept and the predictions are conditional on outliving the "
     "earliest entries. The slopes are not."
 )
+_FEW_VALUES = 12
+_BOUNDED = (
+    "With few groups and common cuts, the data only bound the slopes. The fit takes the errors to "
+    "be smooth between the cuts, and its intervals do not allow for that choice."
+)
 _ASSUMPTIONS = {
     "stute": _INDEPENDENCE,
     "ksv": f"{_INDEPENDENCE} Its slopes also depend on the origin of the response: adding a "
@@ -145,4 +150,7 @@ def notes(fitted: Fitted) -> list[str]:
         found.append(_BIAS)
     if fitted.sample.entry is not None and not fitted.estimate.law:
         found.append(_ENTRY)
+    if (bounds := fitted.sample.bounds) is not None and finding(findings.Iteration):
+        few = [len(np.unique(each)) <= _FEW_VALUES for each in (bounds, fitted.mean.round(9))]
+        found += [_BOUNDED] * (all(few) and bool(fitted.design.variables))
     return found + [text for name, text in _ASSUMPTIONS.items() if name == fitted.method.name]

@@ -138,3 +138,19 @@ def test_a_censored_tail_and_a_skewed_covariate_do_not_flatten_the_smoother():
     at = np.array([0.8, 3, 6])
     truth = stats.norm.sf(-1, -0.8 * np.log(at))  # 0.88, 0.55 and 0.33
     assert_allclose(curve.predict_survival({"x": at}, -1)[-1.0], truth, atol=0.12)
+
+
+def test_survival_under_the_lower_of_two_limits_is_a_bound():
+    y = sample(1).y
+    data = {"lo": y.clip(upper=2.8).where(y > 1.2), "hi": y.clip(lower=1.2).where(y < 2.8)}
+    fit = censreg.fit('Surv(lo, hi, type="interval2") ~ 1', data, n_boot=0)
+    assert_allclose(fit.predict_survival(None, 2), (y > 2).mean())
+    with pytest.warns(CensregWarning, match="y = 1 lies beyond.*only a bound"):
+        fit.predict_survival(None, [1, 2])
+
+
+def test_two_arms_in_common_brackets_get_a_note():
+    data = sample(1).assign(lo=lambda rows: np.floor(rows.y))
+    for terms, noted in {"(x > 0.5)": True, "x": False}.items():
+        fit = censreg.fit(f'Surv(lo, lo + 1, type="interval2") ~ {terms}', data, n_boot=0)
+        assert ("only bound the slopes" in str(fit.summary())) == noted
