@@ -97,6 +97,10 @@ def run(measure, cells, args):
         yield labels, simulate(name, partial(measure, cell), args)
 
 
+def slug(title):
+    return title.lower().replace(" ", "-")
+
+
 def accuracy(title, cells, args):
     rows = [
         labels
@@ -109,7 +113,7 @@ def accuracy(title, cells, args):
         }
         for labels, found in run(estimates, cells, args)
     ]
-    show(f"{title}: the slope in {args.samples} simulated samples", rows, ".2f")
+    show(f"{title}: the slope in {args.samples} simulated samples", rows, ".2f", slug(title))
 
 
 def coverage(title, cells, args):
@@ -117,7 +121,11 @@ def coverage(title, cells, args):
         labels | {"Coverage": found.covers.mean(), "SE/SD": found.se.mean() / found.slope.std()}
         for labels, found in run(interval, cells, args)
     ]
-    show(f"{title}: 95% intervals, {args.samples} simulated samples of {RESAMPLES} resamples", rows)
+    show(
+        f"{title}: 95% intervals, {args.samples} simulated samples of {RESAMPLES} resamples",
+        rows,
+        name=slug(title),
+    )
 
 
 def timed_data(kind, n):
@@ -143,7 +151,12 @@ def speed():
         rows.append(
             {"Response": kind, "Summary": ours, "Right-censored": right, "Ratio": ours / right}
         )
-    show("Speed of a summary: CPU seconds for 1,000 rows and three covariates", rows, ".2f")
+    show(
+        "Speed of a summary: CPU seconds for 1,000 rows and three covariates, simulated",
+        rows,
+        ".2f",
+        "speed",
+    )
 
 
 def growth():
@@ -163,7 +176,12 @@ def growth():
         rows.append(
             row | {"Median": processor_seconds(partial(result.predict_quantile, data[:1], 0.5), 1)}
         )
-    show("Growth with the rows: CPU seconds to fit, and then to predict a median", rows, ".2f")
+    show(
+        "Growth with the rows: CPU seconds to fit, and then to predict a median",
+        rows,
+        ".2f",
+        "growth",
+    )
 
 
 if __name__ == "__main__":

@@ -177,10 +177,12 @@ def _check_model(design: Design, method: Method, options: dict[str, Any], scheme
         )
     if design.cluster is not None and not design.cluster.any():
         raise CensregError("All rows are in one cluster, so none can be resampled. Check cluster=.")
-    if scheme != "pairs" and (design.cluster is not None or _kind(design) != "one-sided"):
+    if scheme != "pairs" and (
+        design.cluster is not None or design.spread_text or _kind(design) != "one-sided"
+    ):
         raise CensregError(
             "The Li-Datta bootstrap draws independent rows, censored on one side. With cluster=, "
-            'intervals or delayed entry, use bootstrap="pairs".'
+            'intervals, delayed entry or a model of the spread, use bootstrap="pairs".'
         )
 
 

@@ -134,7 +134,7 @@ class Maximum(Family):
 
     def log_survival(self, u: Floats) -> Floats:
         near = np.minimum(u, 40)  # from here on the tail is exponential
-        return np.log(-np.expm1(-_exp(-near))) + (near - u)
+        return np.log(-np.expm1(-_exp(-near))) + np.minimum(40 - u, 0)
 
     def quantile(self, q: Floats) -> Floats:
         return -np.log(-np.log(q))

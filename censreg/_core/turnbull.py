@@ -30,6 +30,17 @@ class Turnbull(Distribution):
             return found
         return np.where(q > self.below + _NEGLIGIBLE, found, np.nan)
 
+    def sizes(self, lower: Floats, upper: Floats) -> Floats:
+        """E[|error| given its interval], under the closed curve."""
+        (points,), (masses,) = self.masses()
+        mass, total = (np.append(0.0, np.cumsum(v)) for v in (masses, masses * np.abs(points)))
+        tie = tie_width(points)
+        first = np.minimum(np.searchsorted(points, lower + tie), len(points) - 1)
+        stop = np.searchsorted(points, upper + tie)
+        inside, nearest = mass[stop] - mass[first], np.abs(np.clip(0.0, lower, upper))
+        known = (inside > _NEGLIGIBLE) & (lower < upper)
+        return np.divide(total[stop] - total[first], inside, out=nearest, where=known)
+
 
 def reach(lower: Floats, upper: Floats) -> tuple[float, float, float]:
     """Some value is at most the first number, and some at least the second; and a tie's width.

@@ -111,6 +111,11 @@ class Design:
         scope = self._scope()
         return scope.numbers(scope.parse(expression, "An expression")).copy()
 
+    def is_date(self, text: str) -> bool:
+        """Whether a column or an expression is a date, and so counts days since 1970."""
+        scope = self._scope()
+        return scope.column(scope.parse(text, "An expression")).dated
+
     def raw_powers(self) -> tuple[tuple[str, ...], Floats] | None:
         """Names, and the matrix M such that M @ beta gives the same fit in powers of x.
 

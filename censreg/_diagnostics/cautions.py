@@ -111,6 +111,12 @@ class Cautions:
             )
         elif len(fitted.uncertainty.lone_rows):
             yield Caution(fitted.lone_caution, slopes=False)  # which has a warning of its own
+        if fitted.method.name in ("rank", "quantile") and sparse.coarse(self._sample):
+            yield Caution(
+                "The response takes so few values that this method sticks to their lattice, and "
+                "neither its slopes nor their intervals can be trusted. Give rounded values as "
+                f'intervals, with type="interval2", or use {self._others(bj="", parametric="")}.'
+            )
         if cluster is not None and (clusters := cluster.max() + 1) < _FEW_CLUSTERS:
             yield Caution(
                 f"With only {clusters} clusters, standard errors and tests are unreliable. If the "

@@ -32,6 +32,13 @@ def censored_tail(sample: Sample, mass: float, advice: str) -> Iterator[str]:
         )
 
 
+def coarse(sample: Sample) -> bool:
+    """Whether two events are tied more often than a quantile's level is uncertain."""
+    codes, counts = pd.factorize(sample.z[sample.event])[0], sample.counts[sample.event]
+    tied, events = np.bincount(codes, counts), sample.events
+    return bool(tied @ (tied - 1) > events**1.5)
+
+
 def _groups(design: Design) -> Iterator[tuple[str, Ints, list[str], bool]]:
     """Factors, then numeric covariates with few values: name, codes, levels, and which it is."""
     factors = list(design.groups())

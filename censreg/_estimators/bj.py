@@ -105,7 +105,7 @@ def pilot(sample: Sample, max_iter: int = MAX_ITER, tol: float | None = None) ->
     """Iterate from least squares on the censored responses."""
     inverse, order = inverse_gram(sample.basis, sample.weights), np.arange(len(sample))
     start = inverse @ ((sample.weights * sample.z) @ sample.basis)
-    tol = (tolerance(sample) if tol is None else tol) * slowness(sample)
+    tol = (tolerance(sample) if tol is None else float(tol)) * slowness(sample)
     end = iterate(sample, inverse, start, tol, max_iter, floor=rounding(sample), order=order)
     steps, wander = len(end.path) - 1, 0.0
     status = {0: "max_iter", 1: "converged"}.get(end.period, "cycle")

@@ -113,6 +113,7 @@ class _Model:
 
 def fit(sample: Sample, *, dist: str = "normal", df: float = _DF) -> Estimate:
     """The maximum of the likelihood under the law `dist`; `df` is that of Student's t."""
+    dist = "normal" if isinstance(dist, str) and dist == "gaussian" else dist  # survreg's name
     check_choice("dist", dist, [*_FAMILIES, "t", *OF_LOGS])
     check_positive("df", df)
     if dist != "t" and df != _DF:

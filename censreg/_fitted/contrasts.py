@@ -24,11 +24,12 @@ class Contrasts(NamedTuple):
     pairs: bool = False
 
 
-def read_contrasts(design: Design, a: object, b: object) -> Contrasts:
+def read_contrasts(design: Design, a: object, b: object, sign: str) -> Contrasts:
+    """`sign` stands between the names of two levels."""
     if b is not None:
         return _difference(design, a, b)
     if isinstance(a, str) and (variable := _factor_named(design, a)):
-        return _pairs(design, variable)
+        return _pairs(design, variable, sign)
     texts = [a] if isinstance(a, str) else a
     if isinstance(texts, list | tuple) and texts and all(isinstance(text, str) for text in texts):
         parts = [linear_constraints(text, design.columns) for text in texts]
@@ -62,7 +63,7 @@ def _warn_of_held(design: Design, given: list[str]) -> None:
             )
 
 
-def _pairs(design: Design, variable: str) -> Contrasts:
+def _pairs(design: Design, variable: str, sign: str) -> Contrasts:
     levels = typical.distinct(design, variable)
     if len(levels) > _MOST_LEVELS:
         raise CensregError(
@@ -72,7 +73,7 @@ def _pairs(design: Design, variable: str) -> Contrasts:
     _warn_of_held(design, [variable])
     rows, (i, j) = typical.varied(design, {variable: levels}), np.triu_indices(len(levels), 1)
     names = [
-        f"{typical.shown(levels[k])} - {typical.shown(levels[m])}"
+        f"{typical.shown(levels[k])} {sign} {typical.shown(levels[m])}"
         for k, m in zip(j, i, strict=True)
     ]
     return Contrasts(names, rows.X[j] - rows.X[i], rows.offset[j] - rows.offset[i], pairs=True)

@@ -9,6 +9,7 @@ import numpy as np
 from censreg._core import spread
 from censreg._core.least_squares import Singular, Unbounded
 from censreg._core.sample import Sample
+from censreg._core.turnbull import turnbull
 from censreg._design import Design
 from censreg._design.prepare import Prepared, sign_of
 from censreg._errors import CensregError, listing, warn
@@ -21,7 +22,12 @@ from censreg._inference.el import Profile
 from censreg._inference.hypotheses import Constraints, Hypothesis, HypothesisTest, constraints
 from censreg._inference.testing import Tests
 from censreg._inference.uncertainty import Uncertainty
-from censreg._types import Floats
+from censreg._types import Bools, Floats
+
+_STUCK = (
+    "Every resample gives the same estimate, as when the response takes few values, so it has no "
+    'standard error, interval or test. Give rounded values as intervals, with type="interval2".'
+)
 
 
 def estimated(estimator: Callable[[Sample], Estimate], design: Design, data: Prepared) -> Estimate:
@@ -60,6 +66,7 @@ class Fitted:
     def __post_init__(self) -> None:
         self.sample, self.T, self.estimate = self.data.sample, self.data.T, self.bootstrap.estimate
         self.params: Floats = self.T @ self.estimate.coef
+        self._extent = float(np.ptp(self.sample.z))
         self.uncertainty = Uncertainty(self.bootstrap)
         self.tests = Tests(self.design, self.uncertainty)
 
@@ -78,9 +85,13 @@ class Fitted:
         sample, model = self.sample, self.estimate.finding(ScaleModel)
         if model and model.test:
             return model.test
-        if sample.bounds is not None or sample.entry is not None:
+        if sample.entry is not None:
             return spread.SpreadTest(0.0, 0)
-        size = spread.sizes(sample, self.mean, np.arange(len(sample)))
+        if sample.bounds is None:
+            size = spread.sizes(sample, self.mean, np.arange(len(sample)))
+        else:
+            lower, upper = sample.bounds - self.mean
+            size = turnbull(lower, upper, sample.weights).sizes(lower, upper)
         return spread.spread_test(sample, size, sample.index(self.mean))
 
     @property
@@ -98,7 +109,15 @@ class Fitted:
         if (lone := self.uncertainty.rests_on_one_row(combinations @ self.T)).any():
             warn(self.lone_caution)
             values[lone] = np.nan
+        if (stuck := self._stuck(combinations @ self.T) & ~lone).any():
+            warn(_STUCK)
+            values[stuck] = np.nan
         return values
+
+    def _stuck(self, A: Floats) -> Bools:
+        """Which combinations have a standard error that is only rounding, in an imperfect fit."""
+        stuck = self.uncertainty.errors(A) < 1e-10 * np.linalg.norm(A, axis=1) * self._extent
+        return stuck & (not stuck.any() or not self.tests.perfect)
 
     def errors_of(self, combinations: Floats) -> Floats:
         return self.blanked(combinations, self.uncertainty.errors(combinations @ self.T))
@@ -116,6 +135,8 @@ class Fitted:
         null = self.null(hypothesis)
         if self.uncertainty.rests_on_one_row(null.A).any():
             raise CensregError(self.lone_caution)
+        if self._stuck(null.A).any():
+            raise CensregError(_STUCK)
         return self.tests.wald(null)
 
     def profile(self, column: int, auxiliary: Auxiliary = None) -> Profile:

@@ -16,6 +16,10 @@ from censreg._types import Bools, Floats, Ints
 # The steps of the equations are searched while one round of that costs at most this many products.
 # They shrink as the sample grows, and with them the need for the search.
 _SEARCHED = 50_000
+_NO_INTERCEPT = (
+    "The Buckley-James likelihood is about the slopes: its equations do not involve the intercept. "
+    "Test the intercept with wald_test()."
+)
 
 
 @compiled
@@ -64,6 +68,8 @@ class EquationLikelihood(Likelihood):
     def __init__(
         self, sample: Sample, coef: Floats, known: Floats, known_covariance: Floats
     ) -> None:
+        if len(coef) == 1:
+            raise CensregError(_NO_INTERCEPT)
         super().__init__(sample, known, known_covariance)
         self.coef, self.level = coef, np.log(sample.size) / 2 * sample.size / sample.events
         self._x = sample.basis.T[1:]
@@ -113,11 +119,8 @@ class EquationLikelihood(Likelihood):
         return self._calibration(true_form, naive_form) * ratio.statistic
 
     def _profile(self, null: Constraints, b: Floats) -> Floats:
-        if np.abs(null.A[:, 0]).max() > 1e-12 or not len(self._x):
-            raise CensregError(
-                "The Buckley-James likelihood is about the slopes: its equations do not involve "
-                "the intercept. Test the intercept with wald_test()."
-            )
+        if np.abs(null.A[:, 0]).max() > 1e-12:
+            raise CensregError(_NO_INTERCEPT)
         if len(null.A) == len(self._x):
             return self._at(b @ null.A + self.coef[0] * np.eye(len(self.coef))[0])
         if np.isnan(quadratic_form(self.covariance[1:, 1:], np.ones(len(self._x)))):

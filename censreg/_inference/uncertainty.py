@@ -12,6 +12,7 @@ from censreg._estimators.findings import MaximumLikelihood
 from censreg._inference import intervals
 from censreg._inference.bootstrap import Bootstrap
 from censreg._inference.hypotheses import covariance_of_sum
+from censreg._progress import waiting
 from censreg._types import Bools, Floats, Ints
 
 _NORMAL_DRAWS = 4000
@@ -133,7 +134,8 @@ class Uncertainty:
     ) -> Floats:
         """Expanded intervals for any statistic of a sample and its parameters."""
         if self.information:
-            draws = np.array([statistic(self.bootstrap.sample, each) for each in self.draws])
+            with waiting("Intervals", self.bootstrap.plan.progress):
+                draws = np.array([statistic(self.bootstrap.sample, each) for each in self.draws])
         else:
             draws = self.bootstrap.of(statistic, estimate)
         intervals.check_enough(len(draws), alpha)

@@ -98,6 +98,9 @@ class Effect:
 
     def finish(self, ax: "Axes") -> "Axes":
         design = self.fitted.design
+        if self.levels is None and design.is_date(design.covariate_name or self.variable):
+            ax.xaxis_date()  # matplotlib counts days from 1970 too
+            ax.tick_params(axis="x", labelrotation=30)
         held = typical.held_fixed(design, [self.variable, self.by or ""])
         title = f"Held fixed, with the points moved to match: {held}" * bool(held)
         return canvas.finish(

@@ -94,8 +94,9 @@ def draw_survival(predictor: Predictor, ax: "Axes", by: str | None) -> "Axes":
         mean[np.average(laws.beyond(at, True), 0, weights) > 0.5] = np.nan
         draw(y, mean, color=colour, lw=2.2, ls="--", label=canvas.label(name or "fitted"))
     name = design.transform.original_name if original else design.response_name
+    name = "response" if name.startswith("[") else name  # which names both ends
     observed = "Turnbull's estimate" if design.side == "interval" else "Kaplan-Meier"
-    return canvas.finish(ax, name, f"P({name} > value)", f"Dashed: the fit. Steps: {observed}.")
+    return canvas.finish(ax, name, f"P({name} > value)", f"Dashed: the fit. Solid: {observed}.")
 
 
 def draw_distribution(predictor: Predictor, ax: "Axes", by: str | None) -> "Axes":

@@ -181,9 +181,9 @@ def _path(fitted: Fitted, predictor: Predictor, ax: "Axes", asked: Asked) -> "Ax
 @_kind
 def _bootstrap(fitted: Fitted, predictor: Predictor, ax: "Axes", asked: Asked) -> "Axes":
     j, name = _coefficient(fitted, asked.term)
-    ax.hist(
-        fitted.bootstrap.draws[:, : len(fitted.T)] @ fitted.T[j], bins=40, color=BLUE, alpha=0.45
-    )
+    draws = fitted.bootstrap.draws[:, : len(fitted.T)] @ fitted.T[j]
+    margin = 1e-9 * np.abs(draws).max()  # the draws of a perfect fit differ only by rounding
+    ax.hist(draws, 40, range=(draws.min() - margin, draws.max() + margin), color=BLUE, alpha=0.45)
     ax.axvline(fitted.params[j], color="black", label="estimate")
     low, high = fitted.intervals_of(np.eye(len(fitted.T))[[j]], asked.alpha)[0]
     ax.axvline(low, color=VERMILION, ls="--", label=f"{percent(1 - asked.alpha)} interval")

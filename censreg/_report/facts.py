@@ -32,7 +32,11 @@ _INDEPENDENCE = (
 )
 _ENTRY = (
     "With delayed entry, the intercept and the predictions are conditional on outliving the "
-    "earliest entries. The slopes are not."
+    "earliest entries. The slopes are not. They assume a constant spread, which is not tested."
+)
+_COPIES = (
+    "freq_weights= says that each row was seen that many times, with the very same response. If "
+    "the numbers are a survey's weights, pass them as weights=, or the fit will be far too sure."
 )
 _FEW_VALUES = 12
 _BOUNDED = (
@@ -59,10 +63,11 @@ def data_facts(design: Design) -> dict[str, str]:
         if rows.any() or (kind == design.side != "interval")
     ]
     share = 1 - counts @ design.event / counts.sum()
+    in_all = " in all" * (len(censored) > 1)
     facts = {
         "Formula": design.formula,
         "Rows": f"{counts.sum():,.0f} used: {counts @ design.event:,.0f} observed, "
-        f"{', '.join(censored)} ({share:.0%}); {design.n_dropped:,} dropped"
+        f"{', '.join(censored)} ({share:.0%}{in_all}); {design.n_dropped:,} dropped"
         + " for missing values"
         * (design.n_dropped > 0),
     }
@@ -153,4 +158,7 @@ def notes(fitted: Fitted) -> list[str]:
     if (bounds := fitted.sample.bounds) is not None and finding(findings.Iteration):
         few = [len(np.unique(each)) <= _FEW_VALUES for each in (bounds, fitted.mean.round(9))]
         found += [_BOUNDED] * (all(few) and bool(fitted.design.variables))
+    z, counts = fitted.sample.z[fitted.sample.event], fitted.sample.counts
+    if counts.mean() >= 5 and len(np.unique(z)) > max(len(z) / 2, 30):
+        found.append(_COPIES)
     return found + [text for name, text in _ASSUMPTIONS.items() if name == fitted.method.name]

@@ -21,6 +21,7 @@ def _cells(
     table = coefficients.as_ratios(table.copy(), base)
     values = table[["estimate", "std_error", "conf_low", "conf_high"]].to_numpy()
     precision = values[:, 1] * (abs(np.log(base)) * values[:, 0] if base else 1)
+    precision = np.fmin(precision, values[:, 2]) if base else precision  # a tiny lower end shows
     shown = numbers.with_precision(values, precision)
     header = ["", "Ratio" if base else "Estimate"]
     if table["std_error"].isna().all():

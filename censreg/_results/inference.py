@@ -244,7 +244,7 @@ class Inference(Result):
         0  age = 70 vs 60    -0.169
         """
         fitted, base = self._fitted, coefficients.ratio_base(self._fitted, exponentiate)
-        names, A, shift, pairs = read_contrasts(self._design, a, b)
+        names, A, shift, pairs = read_contrasts(self._design, a, b, "/" if base else "-")
         check_flag("simultaneous", together := pairs if simultaneous is None else simultaneous)
         self._warn_of_slopes()
         table = coefficients.tidy(fitted, alpha, method, A, shift)

@@ -87,6 +87,7 @@ def test_a_fraction_in_place_of_alpha():
         ("Surv(z - 1, z, d) ~ x", {"bootstrap": "li-datta"}, 'bootstrap="pairs"'),
         (LINE + " + strata(g)", {}, 'strata.g. gives each group.*"parametric"'),
         (LINE, {"method": "parametric", "dist": "weibull"}, "not written with log"),
+        (LINE, {"method": "parametric", "spread": "~ x", "bootstrap": "li-datta"}, "pairs"),
         (LINE, {"dist": "normal"}, 'dist is for method="parametric"'),
         (LINE, {"pilot": "yes"}, "True, False or"),
         (LINE, {"pilot": False, "smooth": "g"}, "cannot name a factor"),
@@ -114,3 +115,8 @@ def test_the_default_method_follows_the_response():
     assert fits[0].params.equals(fits[1].params)
     with pytest.raises(CensregError, match="censored on one side"):
         censreg.smooth(f"Surv({responses[2]}) ~ x", DATA)
+
+
+def test_likelihood_intervals_without_a_slope():
+    with pytest.raises(CensregError, match="about the slopes"):
+        censreg.fit("Surv(z, d) ~ 1", DATA, "bj").el_conf_int()

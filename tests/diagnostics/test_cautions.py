@@ -63,3 +63,29 @@ def test_advice_is_never_the_method_in_use_nor_to_drop_rows(method):
         assert f'"{method}"' not in caution
         assert not re.search(r"\b(drop|leave)\b", caution, re.IGNORECASE)
         assert caution in " ".join(str(fit.summary()).split())
+
+
+def test_a_spread_that_varies_between_two_limits():
+    y = sample(4, 1000, varying=True).y
+    data = {"lo": y.clip(upper=3.5).where(y > 1.3), "hi": y.clip(lower=1.3).where(y < 3.5)}
+    fit = censreg.fit(
+        'Surv(lo, hi, type="interval2") ~ x', data | {"x": sample(4, 1000).x}, n_boot=0
+    )
+    assert any("spread varies with x" in text and "spread=" in text for text in fit.cautions)
+
+
+@quiet
+@pytest.mark.parametrize("method", ["rank", "quantile"])
+def test_a_rounded_response_is_not_taken_for_certainty(method):
+    data = sample(5, 1000).assign(z=lambda rows: np.round(5 + rows.y - 1 - 2 * rows.x))
+    fit = censreg.fit("Surv(z) ~ g", data, method, n_boot=50)
+    assert any("lattice" in caution for caution in fit.cautions)
+    if method == "quantile":  # whose every resample has the median 5 in each group
+        assert fit.tidy().iloc[:, 2:].isna().all(axis=None)
+        with pytest.raises(censreg.CensregError, match="same estimate"):
+            fit.wald_test()
+
+
+def test_survey_weights_given_as_frequencies_get_a_note():
+    fit = censreg.fit(LINE, sample(6), "bj", freq_weights=np.full(100, 50), n_boot=0)
+    assert "pass them as weights=" in " ".join(str(fit.summary()).split())

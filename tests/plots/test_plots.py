@@ -163,3 +163,14 @@ def test_a_name_that_starts_with_an_underscore_is_in_the_legend(ax):
     fits = [censreg.fit(LINE, DATA, name, n_boot=0) for name in ("bj", "stute")]
     legend = censreg.compare(*fits, names=["_old", "new"]).plot(ax=ax).get_legend()
     assert {"_old", "new"} <= {text.get_text() for text in legend.get_texts()}
+
+
+@quiet
+def test_the_resamples_of_a_perfect_fit(ax):
+    check_drawn(censreg.fit("Surv(1 + 2 * x) ~ x", DATA, n_boot=50).plot("bootstrap", ax), ax)
+
+
+def test_dates_label_their_axis(ax):
+    fit = censreg.fit("Surv(log(nh4)) ~ start", censreg.datasets.load_ammonium(), "bj", n_boot=0)
+    check_drawn(fit.plot(ax=ax), ax)
+    assert any(label.get_text().startswith("2010") for label in ax.get_xticklabels())
