@@ -28,7 +28,8 @@ def censored_tail(sample: Sample, mass: float, advice: str) -> Iterator[str]:
     if causes:
         yield (
             f"{' '.join(causes)} A mean then rests on a tail that nobody saw, so distrust "
-            f"predicted means more than their differences. {advice}"
+            "predicted means. Their differences hold if the spread is constant, which such data "
+            f"can hardly show. {advice}"
         )
 
 

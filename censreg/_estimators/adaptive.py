@@ -9,7 +9,7 @@ import numpy as np
 from censreg._core import spread
 from censreg._core.buckley_james import iterate
 from censreg._core.least_squares import inverse_gram
-from censreg._core.product_limit import shortfall
+from censreg._core.product_limit import shortfall, tail_means
 from censreg._core.reach import reach
 from censreg._core.sample import Sample, thinned
 from censreg._errors import check_choice
@@ -19,6 +19,8 @@ from censreg._estimators.findings import ScaleModel
 from censreg._types import Floats, Ints
 
 SCALES = ("auto", "constant", "varying")
+# The test sees no residual as larger than this many times their mean size.
+_CAP = 3
 _STEPS_PER_ROUND = 3
 # Fitted values are ranked anew in this round only: ranks that kept changing would never settle.
 _RANKED_AGAIN = 3
@@ -44,6 +46,9 @@ def scale_model(
     trust = _ramp(least, 0.15, 0.40)
     if scale != "auto":
         return ScaleModel(float(scale == "varying"), None, trust)
+    # One outlier would swell the test's variance, and so decide alone whether the scale varies.
+    capped = np.minimum(np.abs(sample.z - fitted), _CAP * size.dot(sample.weights) / sample.size)
+    size = tail_means(capped, sample.event, sample.weights, order)
     test = spread.spread_test(sample, size, sample.index(fitted))
     strength = (test.strength(sample.size) ** 0.5 + carried) ** 2
     need = min(1.0, 1.3 * (1 - 5 / strength)) if strength > 5 else 0.0
