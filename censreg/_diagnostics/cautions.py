@@ -165,12 +165,14 @@ class Cautions:
         design = self._design
         alone = len(design.variables) == 1 and fitted.sample.covariate is None
         index = design.variables[0] if alone else index_name(design)
+        others = self._others(**advice, parametric=" with spread=")
+        if name == "parametric":
+            way_out = "Model it with spread=" + f", or compare {others}" * bool(others)
+        else:
+            way_out = f"Compare {others}"
         yield Caution(
             f"The spread varies with {index} (p = {fitted.spread.pvalue:.2g}), "
-            f"but {cause}, so the slopes may be biased. "
-            + "Model it with spread=, or compare " * (name == "parametric")
-            + "Compare " * (name != "parametric")
-            + f"{self._others(**advice, parametric=' with spread=')}."
+            f"but {cause}, so the slopes may be biased. {way_out}."
         )
 
     def _resamples(self) -> Iterator[Caution]:

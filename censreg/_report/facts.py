@@ -155,7 +155,8 @@ def notes(fitted: Fitted) -> list[str]:
         found.append(_BIAS)
     if fitted.sample.entry is not None and not fitted.estimate.law:
         found.append(_ENTRY)
-    if (bounds := fitted.sample.bounds) is not None and finding(findings.Iteration):
+    bounds, steps = fitted.sample.bounds, finding(findings.Iteration)
+    if bounds is not None and steps:
         few = [len(np.unique(each)) <= _FEW_VALUES for each in (bounds, fitted.mean.round(9))]
         found += [_BOUNDED] * (all(few) and bool(fitted.design.variables))
     z, counts = fitted.sample.z[fitted.sample.event], fitted.sample.counts

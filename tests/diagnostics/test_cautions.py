@@ -65,13 +65,14 @@ def test_advice_is_never_the_method_in_use_nor_to_drop_rows(method):
         assert caution in " ".join(str(fit.summary()).split())
 
 
-def test_a_spread_that_varies_between_two_limits():
+@pytest.mark.parametrize("method", ["bj", "parametric"])
+def test_a_spread_that_varies_between_two_limits(method):
     y = sample(4, 1000, varying=True).y
     data = {"lo": y.clip(upper=3.5).where(y > 1.3), "hi": y.clip(lower=1.3).where(y < 3.5)}
-    fit = censreg.fit(
-        'Surv(lo, hi, type="interval2") ~ x', data | {"x": sample(4, 1000).x}, n_boot=0
-    )
-    assert any("spread varies with x" in text and "spread=" in text for text in fit.cautions)
+    data["x"] = sample(4, 1000).x
+    fit = censreg.fit('Surv(lo, hi, type="interval2") ~ x', data, method, n_boot=0)
+    (text,) = [each for each in fit.cautions if "spread varies with x" in each]
+    assert text.endswith("with spread=.")
 
 
 @quiet
