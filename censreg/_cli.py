@@ -1,6 +1,8 @@
 """The command line: ``censreg FORMULA DATA``."""
 
 import argparse
+import atexit
+import gc
 import io
 import json
 import os
@@ -219,6 +221,8 @@ def _write(output: str, form: str) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command. A user's mistake is one line on standard error, and exit status 2."""
+    if argv is None:
+        atexit.register(gc.freeze)  # Python's last sweep of Numba's objects would take a while
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", CensregWarning)

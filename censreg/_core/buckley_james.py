@@ -7,13 +7,12 @@ import numpy as np
 from censreg._core.compiled import compiled, dot, summing
 from censreg._core.product_limit import mend_order, shortfall, tail_means
 from censreg._core.sample import Sample
-from censreg._core.spread import NO_SCALE
 from censreg._types import Bools, Floats, Ints
 
 _AVERAGED_AT_CAP = 30
 # Python regains control, and so can hear Ctrl-C, after about this many products.
 _BURST = 5_000_000
-NO_LEAD = np.empty((0, 0))
+NO_LEAD, _NO_SCALE = np.empty((0, 0)), np.empty(0)
 
 
 class End(NamedTuple):
@@ -43,7 +42,7 @@ def iterate(
     floor: float = 0.0,
     lead: Floats = NO_LEAD,
     order: Ints | None = None,
-    scale: Floats = NO_SCALE,
+    scale: Floats = _NO_SCALE,
 ) -> End:
     """Step until an iterate returns to within `tol` units, or `floor`, of an earlier one.
 

@@ -15,11 +15,14 @@ from censreg._types import Floats
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+# Unless it is stated, a function takes `fastmath` from the caller that first compiles it, and its
+# rounding would depend on what the user ran first.
+_OPTIONS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
+
+
 def compiled(function: F, **options: Any) -> F:
     """Compile `function` when it is first called, and cache it if some folder is writable."""
-    jit: Any = partial(
-        numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
-    )
+    jit: Any = partial(numba.njit, nogil=True, **(_OPTIONS | options))
     try:
         return jit(cache=True)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written

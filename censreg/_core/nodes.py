@@ -16,13 +16,19 @@ def density(rows: float, exact: bool, *, coarse: bool = False) -> float:
     return COARSE if coarse else float(np.clip(300_000 / rows, 8, 64))
 
 
-@compiled
 def nodes(x: Floats, counts: Floats, bandwidth: float, per_bandwidth: float) -> Floats:
     """Some of the distinct values of an ascending `x`, about `per_bandwidth` in each `bandwidth`.
 
     They include both extremes, both sides of every gap, and evenly spaced ranks, which serve the
     crowded end of a skewed covariate.
     """
+    if per_bandwidth == np.inf:
+        return np.unique(x)
+    return _spaced(x, counts, bandwidth, per_bandwidth)
+
+
+@compiled
+def _spaced(x: Floats, counts: Floats, bandwidth: float, per_bandwidth: float) -> Floats:
     rows, size = len(x), 0.0
     for i in range(rows):
         size += counts[i]

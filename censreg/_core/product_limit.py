@@ -53,7 +53,7 @@ def risk_order(values: Floats, event: Bools) -> Ints:
     return order
 
 
-@compiled
+@summing
 def tail_means(g: Floats, event: Bools, weights: Floats, order: Ints) -> Floats:
     """g for an event; for a censored row, the mean of g over what comes later in `order`.
 
@@ -88,17 +88,14 @@ def product_limit(deaths: Floats, risk: Floats) -> Floats:
     return np.cumprod(1 - deaths / np.maximum(risk, _TINY))
 
 
-@compiled
 def step_starts(values: Floats, event: Bools, tie: float) -> Bools:
     """For rows in `risk_order`: which are events, and not tied with an event before them.
 
     Without any event it is the first row, so that a curve always has a step.
     """
-    first, seen = np.empty(len(event), np.bool_), event[0]
-    for i in range(1, len(event)):
-        first[i] = event[i] & ((not event[i - 1]) | (values[i] - values[i - 1] > tie))
-        seen |= event[i]
-    first[0] = event[0] or not seen
+    first = event.copy()
+    first[1:] &= ~event[:-1] | (values[1:] - values[:-1] > tie)
+    first[first.argmax()] = True
     return first
 
 

@@ -9,9 +9,8 @@ from censreg._core.compiled import compiled, summing
 from censreg._core.kernels import POWERS, plain_kernel
 from censreg._core.product_limit import mend_order, tail_means, tie_width
 from censreg._core.sample import Sample
-from censreg._types import Bools, Floats, Ints
+from censreg._types import Floats, Ints
 
-NO_SCALE = np.empty(0)
 _GRID = 49
 _BIWEIGHT = POWERS["biweight"]
 MAX_ROUNDS = 40
@@ -50,24 +49,10 @@ def sizes(sample: Sample, fitted: Floats, order: Ints, scale: Floats | None = No
     The errors' law is that of the residuals over their `scale`. `order` is mended to their risk
     order on the way.
     """
-    scale = NO_SCALE if scale is None else scale
-    return _sizes(sample.z, fitted, scale, sample.event, sample.weights, order)
-
-
-@compiled
-def _sizes(
-    z: Floats, fitted: Floats, scale: Floats, event: Bools, weights: Floats, order: Ints
-) -> Floats:
-    errors = np.empty(len(z), np.float64)
-    for i in range(len(z)):
-        errors[i] = (z[i] - fitted[i]) / scale[i] if len(scale) else z[i] - fitted[i]
-    mend_order(errors, event, order)
-    for i in range(len(z)):
-        errors[i] = abs(errors[i])
-    size = tail_means(errors, event, weights, order)
-    for i in range(len(scale)):
-        size[i] *= scale[i]
-    return size
+    errors = sample.z - fitted if scale is None else (sample.z - fitted) / scale
+    mend_order(errors, sample.event, order)
+    size = tail_means(np.abs(errors, out=errors), sample.event, sample.weights, order)
+    return size if scale is None else size * scale
 
 
 def spread_test(sample: Sample, size: Floats, index: Floats) -> SpreadTest:
