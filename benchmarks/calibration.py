@@ -106,8 +106,18 @@ def quantiles(rng, n=5000):
     return found
 
 
+def arms(fold, rng, n=500):
+    """The arm has no effect on the mean, and multiplies the spread by `fold`."""
+    x, arm = rng.normal(size=n), np.arange(n) % 2
+    data = censored(x + fold**arm * rng.normal(size=n), rng.normal(1, 1.5, n), x=x, arm=arm)
+    blind, told = (censreg.fit(LINE + " + arm", data, smooth=s, n_boot=0) for s in (None, "arm"))
+    warned = any("spread varies" in text for text in blind.cautions)
+    return {"Default": blind.params["arm"], 'smooth="arm"': told.params["arm"], "Warned": warned}
+
+
 def main():
-    args = options(__doc__, 1000, ["intervals", "weights", "predictions", "joint", "quantiles"])
+    parts = ["intervals", "weights", "predictions", "joint", "quantiles", "arms"]
+    args = options(__doc__, 1000, parts)
     size = f"{args.samples:,} simulated samples of {RESAMPLES} resamples"
     if "intervals" in args.only:
         cells = {
@@ -160,6 +170,14 @@ def main():
         table = pd.DataFrame({"Mean": found.mean(), "Least": found.min(), "Most": found.max()})
         title = "New simulated responses between the predicted 10% and 90% quantiles, n = 5,000"
         show(title, table, name="quantiles")
+    if "arms" in args.only:
+        rows = []
+        for fold in (1, 2):
+            found = simulate(f"arms-{fold}", partial(arms, fold), args)
+            row = {"Spread, second arm": fold, "Warned": found.pop("Warned").mean()}
+            rows.append(row | dict((found.mean() / found.std()).add_suffix(": bias / SD")))
+        title = "A spread that follows an arm without effect, beside a covariate"
+        show(f"{title}; {args.samples:,} simulated samples of 500", rows, name="arms")
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ import numpy as np
 
 from censreg._design.prepare import index_name
 from censreg._diagnostics import sparse
+from censreg._diagnostics.stray_spread import stray_spread
 from censreg._errors import listing
 from censreg._estimators import findings
 from censreg._fitted.predictor import Predictor
@@ -149,29 +150,34 @@ class Cautions:
             yield Caution(text, slopes=False)
 
     def _spread(self) -> Iterator[Caution]:
-        fitted, model = self._fitted, self._finding(findings.ScaleModel)
+        fitted, design, model = self._fitted, self._design, self._finding(findings.ScaleModel)
         name, tried = fitted.method.name, bool(model and model.test)
-        if model:
-            constant = model.allowed < _CORRECTED if tried else not model.power
-        else:
-            constant = name in ("rank", "parametric") and not self._design.spread_columns
-        if not constant or not fitted.spread.varying or not slopes(self._design):
+        one_law = model or (name in ("rank", "parametric") and not design.spread_columns)
+        if not one_law or not slopes(design) or self._sample.event.all():
             return
-        cause = "this fit assumes a constant scale"
+        constant = not model or (model.allowed < _CORRECTED if tried else not model.power)
+        cause, way_out = "this fit assumes a constant scale", ""
         advice = {"adaptive": "", "quantile": " at a level that the data reach"}
-        if tried:
-            cause = "the data show too little of the tail to correct the mean fully"
-            del advice["adaptive"]
-        design = self._design
-        alone = len(design.variables) == 1 and fitted.sample.covariate is None
-        index = design.variables[0] if alone else index_name(design)
-        others = self._others(**advice, parametric=" with spread=")
-        if name == "parametric":
-            way_out = "Model it with spread=" + f", or compare {others}" * bool(others)
+        if stray := stray_spread(fitted):
+            (along, pvalue), advice["adaptive"] = stray, " with smooth="
+            if tried:
+                cause = f"this fit lets it vary only with {index_name(design)}"
+                way_out = "Name that variable with smooth="
+                del advice["adaptive"]
+        elif constant and fitted.spread.varying:
+            alone = len(design.variables) == 1 and self._sample.covariate is None
+            along = design.variables[0] if alone else index_name(design)
+            pvalue = fitted.spread.pvalue
+            if tried:
+                cause = "the data show too little of the tail to correct the mean fully"
+                del advice["adaptive"]
         else:
-            way_out = f"Compare {others}"
+            return
+        way_out = "Model it with spread=" if name == "parametric" else way_out
+        if others := self._others(**advice, parametric=" with spread="):
+            way_out += f", or compare {others}" if way_out else f"Compare {others}"
         yield Caution(
-            f"The spread varies with {index} (p = {fitted.spread.pvalue:.2g}), "
+            f"The spread varies with {along} (p = {pvalue:.2g}), "
             f"but {cause}, so the slopes may be biased. {way_out}."
         )
 

@@ -87,12 +87,16 @@ class Fitted:
             return model.test
         if sample.entry is not None:
             return spread.SpreadTest(0.0, 0)
+        return spread.spread_test(sample, self.sizes, sample.index(self.mean))
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """The expected size of each row's error, under a constant scale."""
+        sample = self.sample
         if sample.bounds is None:
-            size = spread.sizes(sample, self.mean, np.arange(len(sample)))
-        else:
-            lower, upper = sample.bounds - self.mean
-            size = turnbull(lower, upper, sample.weights).sizes(lower, upper)
-        return spread.spread_test(sample, size, sample.index(self.mean))
+            return spread.sizes(sample, self.mean, np.arange(len(sample)))
+        lower, upper = sample.bounds - self.mean
+        return turnbull(lower, upper, sample.weights).sizes(lower, upper)
 
     @property
     def lone_caution(self) -> str:
