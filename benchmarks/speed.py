@@ -4,8 +4,10 @@ The large and the wide data are simulated, with 35% censoring. Run this on a qui
 """
 
 import argparse
+import cProfile
 import multiprocessing
 import os
+import pstats
 import resource
 import subprocess
 import sys
@@ -13,7 +15,9 @@ import tempfile
 import time
 import tracemalloc
 import warnings
+from collections import Counter
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -28,6 +32,17 @@ import censreg
 METHODS = ["hvk", "adaptive", "bj", "akritas", "vka", "ksv", "stute"]
 LINE, CURVE = "Surv(z, delta) ~ .", "Surv(z, delta) ~ poly(x0, 2)"
 MODELS = ["lung", "gbsg", "colon_full", "nwtco", "flchain"]
+STEPS = {
+    "Buckley-James steps": ["buckley_james.iterate"],
+    "Cross-products": ["least_squares.inverse_gram"],
+    "Testing and smoothing the scale": [
+        "reach.reach",
+        *(f"spread.{name}" for name in ("sizes", "of", "spread_test", "smooth_spread")),
+    ],
+    "Beran's windows, and imputing": ["paper.__post_init__", "paper.solve"],
+    "Drawing resamples": ["resamples.__call__"],
+    "EL tests": ["el.el_test"],
+}
 fit = partial(censreg.fit, progress=False)
 
 
@@ -124,6 +139,27 @@ def on_wide_models():
     show("Seconds on one core for wide simulated models", rows, ".3g", "wide")
 
 
+def shares(work):
+    """The share of the time inside each step. The profiler inflates Python's own a little."""
+    work()
+    (profile := cProfile.Profile()).runcall(work)
+    found, times = pstats.Stats(profile), Counter()
+    for (path, _, function), (*_, inside, _) in found.stats.items():
+        times[f"{Path(path).stem}.{function}"] += inside / found.total_tt
+    column = pd.Series({step: sum(times[f] for f in parts) for step, parts in STEPS.items()})
+    return pd.concat([column, pd.Series({"The rest": 1 - column.sum()})])
+
+
+def hot_spots():
+    table = {
+        model: shares(lambda model=model: str(real.fit(model).summary()))
+        for model in ("lung", "colon_full", "flchain")
+    }
+    table["Fit, 10⁶ rows"] = shares(partial(fit, LINE, draw(10**6, 5, varying=True)))
+    title = "Shares of the time of a default summary, and of a fit to simulated rows"
+    show(title, pd.DataFrame(table), ".0%", "shares")
+
+
 def on_first_use():
     command = [sys.executable, "-m", "censreg", "Surv(log(time), delta) ~ poly(age, 2)", "larynx"]
     with tempfile.TemporaryDirectory() as folder:
@@ -195,16 +231,18 @@ def shortcuts():
 
 
 def subsamples():
+    """With 4,000 resamples a ratio has a Monte Carlo error of 1.6%; with 1,000, twice that."""
     cases = {"uniform": draw(50_000, 2), "varying spread": draw(50_000, 2, varying=True)}
     cases["lognormal"] = draw(50_000, 2, skewed=True)
     cases["a level of 200 rows"] = draw(50_000, 2).assign(rare=np.arange(50_000) < 200)
     rows = []
     for name, data in cases.items():
-        part, whole = (fit(LINE, data, full_bootstrap=flag) for flag in (False, True))
+        part, whole = (fit(LINE, data, n_boot=4000, full_bootstrap=f) for f in (False, True))
         ratios = part.bse / whole.bse
         rows.append({"Covariates": name, "Rows drawn": part._fitted.bootstrap.pairs.drawn})
         rows[-1] |= {"Least ratio": ratios.min(), "Greatest": ratios.max()}
-    show("Standard errors over the full bootstrap's, n = 50,000, simulated", rows, name="subsample")
+    title = "Standard errors over the full bootstrap's, n = 50,000, 4,000 resamples, simulated"
+    show(title, rows, name="subsample")
 
 
 def cores():
@@ -226,6 +264,7 @@ def main():
         "wide": on_wide_models,
     }
     parts |= {
+        "shares": hot_spots,
         "start": on_first_use,
         "scaling": scaling,
         "exact": shortcuts,
