@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censreg._design.transform import Transform, curves
-from censreg._errors import CensregError
+from censreg._design.transform import Transform, curves, multiplier
+from censreg._errors import CensregError, warn
 from censreg._rlang.scope import Scope
 from censreg._rlang.syntax import Node
 from censreg._rlang.values import Value, as_number, rows_phrase
@@ -85,14 +85,31 @@ def check_finite(node: Node, value: Value, rows: Bools, scope: Scope) -> None:
     scope.checked(node, replace(value, data=np.where(rows, value.data, 0.0)))
 
 
-def unlike_scales(node: Node, other: Node, scope: Scope) -> str | None:
-    """A sentence if only one of two comparable expressions is logged, or the like."""
-    if curves(node, scope) == curves(other, scope) or node.is_call("I") or other.is_call("I"):
-        return None
+def check_scales(node: Node, other: Node, scope: Scope, *, strict: bool = False) -> None:
+    """Warn if only one of two comparable expressions is logged, rescaled or the like.
+
+    If `strict`, unlike functions are an error. Unlike factors may be a needed change of unit.
+    """
+    if node.is_call("I") or other.is_call("I"):
+        return
+    curved = curves(node, scope) != curves(other, scope)
     plain = other if curves(node, scope) else node
-    if scope.evaluate(plain).undefined().all():  # NA or Inf is open on any scale
-        return None
-    return (
+    if not (curved or _rescaled(node, other, scope)) or scope.evaluate(plain).undefined().all():
+        return  # NA or Inf is open on any scale
+    doubt = (
         f"{node.text} and {other.text} must be on one scale, but are not transformed alike. "
         f"Transform both in the same way, or put {plain.text} inside I() if it is right as it is."
     )
+    if strict and curved:
+        raise CensregError(doubt)
+    if scope.stage == "fit":
+        warn(doubt)
+
+
+def _rescaled(node: Node, other: Node, scope: Scope) -> bool:
+    """Whether two different columns get different factors. 0.9 * y and 1.1 * y make an interval."""
+    first, second = set(scope.varying(node)), set(scope.varying(other))
+    if not first or not second or first == second:
+        return False
+    a, b = multiplier(node, scope), multiplier(other, scope)
+    return a is not None and b is not None and not np.isclose(a, b, atol=0)

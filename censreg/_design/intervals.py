@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from censreg._design.ends import Ends, Survey, check_finite, read_end, unlike_scales
+from censreg._design.ends import Ends, Survey, check_finite, check_scales, read_end
 from censreg._design.transform import find_transform, shared_transform
 from censreg._errors import CensregError, warn
 from censreg._rlang.scope import Scope
@@ -45,8 +45,7 @@ class TwoEnds:
             a = np.where(code == 2, np.nan, a)
         nodes = [node for node in (self.first, self.second) if scope.varying(node)] or [self.first]
         transform = shared_transform(*(find_transform(nodes[i], scope) for i in (0, -1)))
-        if doubt := unlike_scales(self.first, self.second, scope):
-            warn(doubt)
+        check_scales(self.first, self.second, scope)
         # Both Surv(-lo, -hi) and Surv(-hi, -lo) are in use, and the rows show which this is.
         if not transform.increasing and np.sum(a > b) > np.sum(a < b):
             a, b = b, a

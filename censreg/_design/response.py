@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censreg._design.ends import Ends, Survey, check_finite, read_end, unlike_scales
+from censreg._design.ends import Ends, Survey, check_finite, check_scales, read_end
 from censreg._design.qualifiers import Marked, read_flags, read_marks
 from censreg._design.status import blank_flags, read_status
 from censreg._design.surv import Surv
@@ -69,7 +69,7 @@ class OneValue:
         return (
             ends
             if surv.entry is None
-            else replace(ends, entry=self._entry(surv.entry, ends, scope))
+            else replace(ends, entry=self._entry(surv.entry, ends, inner))
         )
 
     def _read(self, scope: Scope) -> _Reading:
@@ -110,8 +110,7 @@ class OneValue:
     def _fill(self, node: Node, time: Value, limited: Bools, lacking: Bools, scope: Scope) -> Value:
         """`time` with the limit `node` in the rows that lack a number."""
         surv, limit, index = self.surv, read_end(node, scope), scope.table.index
-        if problem := unlike_scales(surv.time, node, scope):
-            raise CensregError(problem)
+        check_scales(surv.time, node, scope, strict=True)
         if scope.stage == "probe" and surv.flag is None and time.na.any() and not lacking.any():
             flag = f"ifelse(is.na({surv.time.code}), '<', '=')"
             raise CensregError(
@@ -190,8 +189,7 @@ class OneValue:
                 f"Delayed entry needs right censoring, but {self.surv.time.text} is "
                 f"{ends.side()}-censored. Leave {node.text} out."
             )
-        if doubt := unlike_scales(self.surv.time, node, scope):
-            warn(doubt)
+        check_scales(self.surv.time, node, scope)
         if (late := entry.data >= ends.lower).any():
             raise CensregError(
                 f"The entry time {node.text} is not before the exit time {self.surv.time.text} in "

@@ -76,6 +76,7 @@ class Transform:
     name: str  # "log(time / 365)"
     original_name: str  # "time / 365"
     steps: tuple[_Step, ...] | None  # innermost first; None if no inverse is known
+    shift: float = 0.0  # added to the original before all the steps, as in log(y + 1)
 
     @property
     def invertible(self) -> bool:
@@ -93,6 +94,11 @@ class Transform:
         return sum(not step.rises() for step in self.steps or ()) % 2 == 0
 
     @property
+    def shifted_name(self) -> str:
+        """What the steps apply to, and so what the ratios of a logarithm compare."""
+        return self.original_name + f" + {self.shift:g}" * bool(self.shift)
+
+    @property
     def log_base(self) -> float | None:
         """The base, if the response is a logarithm."""
         return self.steps[-1].constant if self.steps and self.steps[-1].name == "log" else None
@@ -100,7 +106,7 @@ class Transform:
     def forward(self, values: Any) -> Floats:
         """`values` in the original units, on the response's scale."""
         given = np.asarray(values, dtype=float)
-        result = _chain([step.forward for step in self._known()], given)
+        result = _chain([step.forward for step in self._known()], given + self.shift)
         if (outside := np.isnan(result) & ~np.isnan(given)).any():
             raise CensregError(
                 f"{self.name} has no value where {self.original_name} is "
@@ -114,7 +120,7 @@ class Transform:
         A value beyond the transform's range, such as a negative square root, gives the nearest
         end: so order is kept, and a quantile stays a quantile.
         """
-        return _chain([step.inverse for step in reversed(self._known())], values)
+        return _chain([step.inverse for step in reversed(self._known())], values) - self.shift
 
     def _known(self) -> tuple[_Step, ...]:
         if self.steps is None:
@@ -135,11 +141,17 @@ def _chain(functions: list[Callable[[Floats], Floats]], values: Any) -> Floats:
 
 
 def find_transform(node: Node, scope: Scope) -> Transform:
-    """Take off arithmetic with constants, down to and including the first curved function."""
+    """Take off arithmetic with constants, down to and including the first curved function.
+
+    A constant added inside that only keeps it from zero, and is no part of the original.
+    """
     inner, steps = node, list[_Step]()
     while (peeled := _peel(inner, scope)) is not None:
         inner, steps = peeled[0], peeled[1] + steps
         if any(step.name not in ("+", "*") for step in steps):
+            below, last = _peel(inner, scope) or (inner, [])
+            if len(last) == 1 and last[0].name == "+" and last[0].constant > 0:
+                return Transform(node.text, below.text, tuple(steps), last[0].constant)
             return Transform(node.text, inner.text, tuple(steps))
     calls = {builtin_name(part, scope) for part in inner.walk() if part.kind == "call"}
     if not calls <= _KEEP_UNITS or any(part.is_operator("^") for part in inner.walk()):
@@ -155,6 +167,8 @@ def shared_transform(first: Transform, second: Transform) -> Transform:
     """The transform of an interval, which is known only if both ends have the same."""
     if first == second:
         return first
+    if first.shift != second.shift:  # then they make the interval, as in log(y + 1) above log(y)
+        first, second = (replace(t, original_name=t.shifted_name, shift=0) for t in (first, second))
     return replace(
         first,
         name=f"[{first.name}, {second.name}]",
@@ -208,6 +222,15 @@ def _arithmetic(symbol: str, c: float, first: bool) -> list[_Step]:
 def curves(node: Node, scope: Scope) -> set[str | None]:
     """The functions in `node`, such as log, that put it on another scale."""
     return {builtin_name(part, scope) for part in node.walk()} & _CURVES
+
+
+def multiplier(node: Node, scope: Scope) -> float | None:
+    """The product of the constant factors in `node`, or None if some cannot be taken off."""
+    factor = 1.0
+    while (peeled := _peel(node, scope)) is not None:
+        node = peeled[0]
+        factor *= np.prod([step.constant for step in peeled[1] if step.name == "*"])
+    return None if any(part.is_operator("*", "/") for part in node.walk()) else factor
 
 
 def direction(node: Node, name: str, rows: Bools, scope: Scope) -> int:

@@ -64,7 +64,7 @@ def _coefficients(
         pvalue = f"< {pvalue[1:]}" if pvalue.startswith("<") else f"= {pvalue}"
         test_text = f"chi2 = {overall.statistic:.2f} on {overall.df} df, p {pvalue}"
         beneath.insert(0, f"{title} test that all slopes are 0: {test_text}")
-    caption = f"Ratios of {design.transform.original_name}"
+    caption = f"Ratios of {design.transform.shifted_name}"
     caption += (
         "; the intercept's row is a typical value at baseline, not a mean:"
         if fitted.sample.intercept

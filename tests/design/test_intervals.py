@@ -189,6 +189,46 @@ def test_ends_on_unlike_scales_are_warned_of_and_have_no_transform():
         assert not design("log(lo), hi + 0, type='interval2'").transform.invertible
 
 
+UNITS = {"y": [3, nan, 2, 5], "f": ["", "<", "", ""], "a": [1, 1, 1, 2], "b": [4, 5, 6, 7], "d": 1}
+
+
+@pytest.mark.parametrize(
+    "response",
+    [
+        "log(y * 1000), flag=f, limit=log(a)",
+        "y, flag=f, limit=a / 1000",
+        "log(a), log(12 * b), d",
+        "log(a / 12), log(b), type='interval2'",
+    ],
+)
+def test_a_change_of_unit_on_one_part_alone_is_warned_of(response):
+    with pytest.warns(CensregWarning, match="not transformed alike") as caught:
+        design(response, **UNITS)
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("response", "upper"),
+    [
+        ("y * 1000, flag=f, limit=a / 0.001", 1000),
+        ("y * 1000, flag=f, limit=I(a)", 1),
+        ("y * 1000, flag=f, limit=50", 50),
+        ("0.8 * b, 1.2 * b, type='interval2'", 6),
+        ("a - 0.5, b + 0.5, type='interval2'", 5.5),
+        ("a / 10, a / 10 + b / 10, type='interval2'", 0.6),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_arithmetic_that_keeps_one_unit_is_not_warned_of(response, upper):
+    assert_allclose(design(response, **UNITS).upper[1], upper)
+
+
+def test_a_constant_that_makes_the_interval_stays_in_the_original_units():
+    made = design("log(b), log(b + 1), type='interval2'", **UNITS).transform
+    shared = design("log(a + 1), log(b + 1), type='interval2'", **UNITS).transform
+    assert (made.inverse(0), shared.inverse(0)) == (1, 0)
+
+
 @pytest.mark.parametrize("kind", ["", ", type='counting'"])
 def test_delayed_entry(kind):
     result = design(f"log2(a), log2(b), d{kind}", a=[0, 1, 2, nan], b=[2, 4, 8, 9], d=[1, 0, 1, 1])
