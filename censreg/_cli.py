@@ -20,7 +20,7 @@ import pandas as pd
 import censreg
 from censreg._errors import CensregError, CensregWarning, warn
 from censreg._estimators.table import METHODS
-from censreg._fitted.coefficients import slope_tests
+from censreg._fitted.coefficients import slope_tests, spread_table
 from censreg._inference.intervals import KINDS
 from censreg._progress import FIRST_USE, before_compiling
 
@@ -138,7 +138,14 @@ def _as_table(
     return table, overall
 
 
+def _records(table: pd.DataFrame) -> list[dict[Any, Any]]:
+    finite = table.where(~table.isin([float("inf"), -float("inf")]))
+    return finite.astype(object).where(finite.notna(), None).to_dict("records")
+
+
 def _render(fit: censreg.FitResult, args: argparse.Namespace) -> str:
+    if args.anova and (args.exponentiate or args.el is not None):
+        warn("--exponentiate, --el and --no-el concern the coefficients, which --anova leaves out.")
     if args.format not in ("csv", "json"):
         options = {"exponentiate": args.exponentiate, "el": args.el}
         summary = (
@@ -154,15 +161,17 @@ def _render(fit: censreg.FitResult, args: argparse.Namespace) -> str:
         return table.to_csv(index=False, lineterminator="\n")
     plan = fit._fitted.bootstrap.plan
     facts = ["formula", "method", "nobs", "n_censored", "n_dropped", "bandwidth", "scale"]
-    facts += ["llf", "aic", "bic"] * hasattr(fit, "llf")
-    finite = table.where(~table.isin([float("inf"), -float("inf")]))
-    rows = finite.astype(object).where(finite.notna(), None).to_dict("records")
+    if hasattr(fit, "llf"):
+        facts += ["llf", "aic", "bic"]
+        spread = pd.DataFrame(spread_table(fit._fitted, args.alpha, args.interval))
+        overall["spread"] = _records(spread.reset_index(names="term"))
     report = {name: getattr(fit, name) for name in facts} | {
         "convergence": fit.convergence and asdict(fit.convergence),
         "n_boot": plan.n_boot,
         "seed": plan.seed,
         "alpha": args.alpha,
-        "terms" if args.anova else "coefficients": rows,
+        "exponentiated": args.exponentiate and not args.anova,
+        "terms" if args.anova else "coefficients": _records(table),
         **overall,
         "cautions": fit.cautions,
     }

@@ -117,11 +117,17 @@ def _difference(design: Design, a: object, b: object) -> Contrasts:
     )
 
 
+def _spelt(weights: pd.Series) -> str:
+    return " + ".join(f"{w:g} * {name}" for name, w in weights.items()).replace("+ -", "- ")
+
+
 def _matrix(design: Design, weights: object) -> Contrasts:
     columns, names = list(design.columns), None
     try:
         if isinstance(weights, Mapping | pd.Series):
-            weights = pd.DataFrame({name: np.atleast_1d(v) for name, v in weights.items()})
+            named = pd.DataFrame({name: np.atleast_1d(v) for name, v in weights.items()})
+            # Spelt out, the weights cannot be taken for a covariate's values.
+            weights = named.set_axis([_spelt(row) for _, row in named.iterrows()])
         if isinstance(weights, pd.DataFrame) and set(weights.columns) <= set(columns):
             names = None if isinstance(weights.index, pd.RangeIndex) else [*map(str, weights.index)]
             weights = weights.reindex(columns=columns, fill_value=0.0)

@@ -200,6 +200,8 @@ class Inference(Result):
         {'age': 1, 'factor(stage)': 3, 'All slopes': 4}
         """
         self._warn_of_slopes()
+        if len(self._fitted.uncertainty.lone_rows):
+            warn(self._fitted.lone_caution)
         return TermTable.of(self._fitted)
 
     def contrast(

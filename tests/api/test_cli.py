@@ -114,6 +114,7 @@ def test_ratios_and_terms(run):
     ratios = estimates(run(*arguments, "--exponentiate", "--format", "json")[1])
     assert ratios == pytest.approx(np.exp(BUCKLEY_JAMES))
     assert "Wald chi2" in run(*arguments, "--anova")[1]
+    assert "which --anova leaves out" in run(*arguments, "--anova", "--exponentiate")[2]
     assert run(*arguments, "--anova", "--format", "csv")[1].startswith(
         "term,statistic,df,p_value,el_"
     )
@@ -137,6 +138,14 @@ def test_the_other_methods(run, larynx, options):
     }
     fit = censreg.fit(LARYNX, larynx, options[0], **named)
     assert [row["estimate"] for row in report["coefficients"]] == pytest.approx(fit.params.tolist())
+
+
+def test_json_holds_the_scale_and_says_whether_it_has_ratios(run, larynx):
+    """Without censoring, the normal likelihood's scale is the responses' standard deviation."""
+    options = "--method", "parametric", "--n-boot", 0, "--format", "json", "--exponentiate"
+    report = json.loads(run("Surv(log(time)) ~ 1", "larynx", *options)[1])
+    assert report["exponentiated"] is True
+    assert np.exp(report["spread"][0]["estimate"]) == pytest.approx(np.log(larynx.time).std(ddof=0))
 
 
 def test_streams_and_back_ends_that_fail(run, monkeypatch, tmp_path):

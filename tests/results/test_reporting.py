@@ -150,6 +150,30 @@ def test_all_pairs_are_near_tukeys_intervals():
     assert_allclose(pairs["p_value"], tukey.pvalue[cells], atol=0.05)
 
 
+def test_weights_given_by_name_are_spelt_out(fit):
+    (row,) = fit.contrast({"x": 70, "w": -1}).itertuples()
+    assert row.term == "70 * x - 1 * w"
+    assert row.estimate == pytest.approx(70 * fit.params["x"] - fit.params["w"])
+
+
+def test_a_constant_inside_the_logarithm_is_undone_as_by_log1p():
+    added, built_in = (
+        censreg.fit(f"Surv({y}, d) ~ x", TIMES, "bj", n_boot=0) for y in ("log(t + 1)", "log1p(t)")
+    )
+    for name, at in {"predict_quantile": 0.3, "predict_survival": 40}.items():
+        assert_allclose(
+            *(getattr(f, name)(NEW, at, original_scale=True) for f in (added, built_in))
+        )
+    assert "Ratios of t + 1" in str(added.summary(exponentiate=True))
+
+
+def test_anova_says_why_a_term_with_a_single_row_has_no_test():
+    fit = censreg.fit("Surv(z) ~ x + only", TIMES.assign(only=TIMES.index == 0), "bj", n_boot=50)
+    with pytest.warns(CensregWarning) as caught:
+        assert fit.anova()["p_value"].isna()["only"]
+    assert any("must pass through row 0" in str(each.message) for each in caught)
+
+
 def test_a_contrast_that_depends_on_a_held_value_says_so():
     fit = censreg.fit("Surv(z, d) ~ x * g", TIMES, "bj", n_boot=0)
     with pytest.warns(CensregWarning, match="depends on x .* taken at x = "):
