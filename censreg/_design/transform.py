@@ -141,18 +141,13 @@ def _chain(functions: list[Callable[[Floats], Floats]], values: Any) -> Floats:
 
 
 def find_transform(node: Node, scope: Scope) -> Transform:
-    """Take off arithmetic with constants, down to and including the first curved function.
-
-    A constant added inside that only keeps it from zero, and is no part of the original.
-    """
+    """Take off arithmetic with constants, down to and including the first curved function."""
     inner, steps = node, list[_Step]()
     while (peeled := _peel(inner, scope)) is not None:
         inner, steps = peeled[0], peeled[1] + steps
         if any(step.name not in ("+", "*") for step in steps):
-            below, last = _peel(inner, scope) or (inner, [])
-            if len(last) == 1 and last[0].name == "+" and last[0].constant > 0:
-                return Transform(node.text, below.text, tuple(steps), last[0].constant)
-            return Transform(node.text, inner.text, tuple(steps))
+            original, shift = _shifted(inner, scope) or (inner, 0.0)
+            return Transform(node.text, original.text, tuple(steps), shift)
     calls = {builtin_name(part, scope) for part in inner.walk() if part.kind == "call"}
     if not calls <= _KEEP_UNITS or any(part.is_operator("^") for part in inner.walk()):
         return Transform(node.text, node.text, None)
@@ -161,6 +156,16 @@ def find_transform(node: Node, scope: Scope) -> Transform:
     # So is a time up to a fixed date.
     plain = found.increasing or scope.evaluate(inner).dated
     return Transform(node.text, node.text, ()) if plain else found
+
+
+def _shifted(node: Node, scope: Scope) -> tuple[Node, float] | None:
+    """The parts of `y + 1`. A positive constant only keeps y from zero, and changes no unit."""
+    match _peel(node, scope):
+        case inner, []:
+            return _shifted(inner, scope)
+        case inner, [_Step("+", constant)] if constant > 0:
+            return inner, constant
+    return None
 
 
 def shared_transform(first: Transform, second: Transform) -> Transform:

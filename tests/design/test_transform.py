@@ -29,6 +29,8 @@ def design(time):
         ("log1p(t)", "t", None, True),
         ("log(t + 1)", "t", np.e, True),
         ("sqrt(0.5 + t/365)", "t/365", None, True),
+        ("(t + 1)^0.5", "t", None, True),
+        ("1 / (t + 1)", "t", None, False),
         ("log(t - 0.1)", "t - 0.1", np.e, True),
         ("sqrt(t)", "t", None, True),
         ("t^(1/3)", "t", None, True),
