@@ -70,10 +70,14 @@ class Beran:
     def nodes(self, bandwidth: float, density: float) -> Floats:
         return nodes(self.points.x, self.points.counts, bandwidth, density)
 
-    def windows(self, centre: Floats, bandwidth: float) -> Windows:
-        """The bandwidth, cut to reach just the farther end, then raised to hold five events."""
+    def windows(self, centre: Floats, bandwidth: float, share: float = 0.0) -> Windows:
+        """The bandwidth, cut to reach just the farther end.
+
+        It is then raised to hold five events, or this `share` of them if that is more.
+        """
         x, rows = self.points.x, self._rows
-        reach = float(constants.WINDOW_EVENTS), 1 + constants.WINDOW_MARGIN
+        events = max(constants.WINDOW_EVENTS, share * rows.counts.dot(rows.event))
+        reach = float(events), 1 + constants.WINDOW_MARGIN
         table = _windows(rows.x, rows.event, rows.counts, centre, bandwidth, x[0], x[-1], reach)
         return Windows(table[0], table[1], table[2])
 

@@ -1,8 +1,8 @@
 """The constants that move an estimate, each with its reason.
 
 Tolerances, and sizes that only trade time for memory, stay beside their loops: they move no
-estimate by a visible part of a standard error. `benchmarks/sensitivity.py` moves each of these by a
-quarter, so code reads them as ``constants.NAME`` and never copies them.
+estimate by a visible part of a standard error. `benchmarks/rules.py` switches the default's rules
+off in turn, so code reads these as ``constants.NAME`` and never copies them.
 """
 
 # Bandwidths and floors are stated for this many rows, the size of the 2007 paper's samples.
@@ -23,8 +23,6 @@ SIZE_CAP = 3.0
 HAZARD_WINDOW = 2.0
 # With fewer events than this, no term is tested.
 LEAST_EVENTS = 10
-# A statistic cannot much exceed the number of events. Allowing for that at most doubles it.
-LARGEST_LIFT = 0.5
 
 # --- Choosing the spread
 # A term enters if its statistic exceeds ENTRY_CUT + 2 log(candidates). Under one spread some term
@@ -32,8 +30,11 @@ LARGEST_LIFT = 0.5
 ENTRY_CUT = 4.0
 # It counts in full from this many times that cut, and in part below, so no row flips an answer.
 FULL_EVIDENCE = 2.0
-# The search stops at this many terms.
-MOST_SPREAD_TERMS = 4
+# The search stops at one curve, or at this many terms.
+MOST_SPREAD_TERMS = 2
+# The part of a chosen spread that follows numbers stays within this factor of its geometric mean.
+# Unbounded, it runs away in rows that show little, where spread and mean can grow together.
+SPREAD_BOUND = 2.0
 # The smoother of the spread has this bandwidth on an index scaled to [0, 1], and stays above this
 # share of the mean spread, which bounds the weight of a row. Both shrink as rows^-SPREAD_RATE.
 SPREAD_BANDWIDTH = 0.7
@@ -54,8 +55,6 @@ MASS_FROM, MASS_TO = 0.60, 0.85
 # residuals, as a root mean square. A larger move comes from a group with few events, whose spread
 # and mean can grow together without end.
 LARGEST_SHIFT = 0.5
-# The power of the spread is cut until the move is within this share of that limit.
-SHIFT_SLACK = 0.05
 
 # --- The smoother of hvk and vka
 # Bandwidths are chosen from this many, as in the 2007 paper. The widest shrinks as
@@ -66,6 +65,10 @@ BANDWIDTH_RATE = 0.3
 # weight. The paper asks for one event, which is too few for a scale.
 WINDOW_EVENTS = 5
 WINDOW_MARGIN = 0.05
+# The guarded form searches for none, since one row can tip that search. It takes this share of the
+# widest, and its windows hold this share of the events, which steadies a skewed index's long end.
+GUARDED_BANDWIDTH = 0.5
+GUARDED_EVENTS = 0.25
 # A boundary kernel's curve is used only if it rises to this share of the plain kernel's height.
 # Its negative weights could otherwise leave a window with no estimate.
 BOUNDARY_HEIGHT = 0.5

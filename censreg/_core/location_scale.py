@@ -25,6 +25,7 @@ class Smoothing:
     """How to smooth. `power` is the kernel's, and `density` counts nodes per bandwidth.
 
     A `boundary` correction of the location follows the local trend, or is the `published` one.
+    Each window holds at least this `share` of the events.
     """
 
     bandwidth: float
@@ -33,6 +34,7 @@ class Smoothing:
     varying: bool
     density: float
     published: bool = False
+    share: float = 0.0
 
     def coarse(self, rows: float, exact: bool) -> "Smoothing":
         """The same smoothing, at the density that suits resamples."""
@@ -74,7 +76,7 @@ def location_scale(beran: Beran, smoothing: Smoothing) -> LocationScale:
     The scale always comes from the plain kernel, because it collapses under the boundary kernel.
     """
     nodes = beran.nodes(smoothing.bandwidth, smoothing.density)
-    windows = beran.windows(nodes, smoothing.bandwidth)
+    windows = beran.windows(nodes, smoothing.bandwidth, smoothing.share)
     where = windows, smoothing.power, smoothing.boundary and smoothing.published
     kept, size, fraction, plain_fraction = [], 0, 1.0, 1.0
     for chunk, plain, corrected in beran.curves(*where):

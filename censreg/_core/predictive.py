@@ -100,12 +100,15 @@ class ResidualModel:
     def __init__(self, sample: Sample, spread: Spread) -> None:
         self._spread, self._origin, self._point = spread, spread.origin(sample), sample.point
         if spread.terms:
-            linear, smooth = spread.log_parts(sample)
-            self._range = linear.min(), linear.max()
-            self._offset = np.average(linear + smooth, weights=sample.weights)
+            parts = spread.log_parts(sample)
+            self._lowest, self._highest = parts.min(axis=1), parts.max(axis=1)
+            self._offset = np.average(np.add(*parts), weights=sample.weights)
             index = sample.index(sample.mean(spread.ranked_by))
-            self._index, first = np.unique(index, return_index=True)
-            self._smooth = smooth[first]
+            along = self._along(sample.basis, sample.spread, index)
+            self._ends = along.min(axis=0), along.max(axis=0)
+            if spread.smooth:
+                self._index, first = np.unique(along[:, 1], return_index=True)
+                self._smooth = parts[1, first]
         residuals = sample.residuals(self._origin, spread.scale)
         self.errors = residuals.distribution(sample.weights, steady=True)
 
@@ -126,34 +129,33 @@ class ResidualModel:
         other._smooth = np.interp(other._index, index, self._smooth)
         return other
 
-    def _parts(self, covariates: Covariates) -> tuple[Floats, Floats]:
-        """v' gamma, and the index."""
-        spread = self._spread
-        linear = linear_columns(covariates.basis, covariates.spread) @ spread.gamma.sum(axis=0)
-        return (
-            linear,
-            covariates.mean(spread.ranked_by)
-            if covariates.covariate is None
-            else covariates.covariate,
-        )
+    def _along(self, basis: Floats, spread: Floats | None, index: Floats) -> Floats:
+        """The ``(rows, 2)`` parts of log sigma before any bound; or for a curve, its `index`."""
+        along = linear_columns(basis, spread) @ self._spread.gamma.T
+        if self._spread.smooth:
+            along[:, 1] = index
+        return along
+
+    def _of(self, covariates: Covariates) -> Floats:
+        index = covariates.covariate
+        index = covariates.mean(self._spread.ranked_by) if index is None else index
+        return self._along(covariates.basis, covariates.spread, index)
 
     def outside(self, covariates: Covariates) -> Bools:
         """The rows whose spread would be an extrapolation."""
-        outside = np.zeros(len(covariates.basis), dtype=bool)
-        if self._spread.terms:
-            ranges = self._range, self._index[[0, -1]] if self._spread.smooth else None
-            for values, ends in zip(self._parts(covariates), ranges, strict=True):
-                if ends is not None:
-                    outside |= np.abs(values - np.mean(ends)) > np.ptp(ends) * (0.5 + 1e-9) + 1e-12
-        return outside
+        if not self._spread.terms:
+            return np.zeros(len(covariates.basis), dtype=bool)
+        (low, high), along = self._ends, self._of(covariates)
+        return (np.abs(along - (low + high) / 2) > (high - low) * (0.5 + 1e-9) + 1e-12).any(axis=1)
 
     def at(self, covariates: Covariates) -> ShiftedDistributions:
         """Beyond the data's range, the scale is that at the nearer end."""
         scale = np.ones(len(covariates.basis))
         if self._spread.terms:
-            linear, index = self._parts(covariates)
-            smooth = np.interp(index, self._index, self._smooth)
-            scale = np.exp(linear.clip(*self._range) + smooth - self._offset)
+            parts = self._of(covariates)
+            if self._spread.smooth:
+                parts[:, 1] = np.interp(parts[:, 1], self._index, self._smooth)
+            scale = np.exp(parts.clip(self._lowest, self._highest).sum(axis=1) - self._offset)
         # The errors were measured from the sample's tangent, which touches a curve at its fit.
         location = covariates.mean.tangent(self._point)(self._origin)
         return ShiftedDistributions(self.errors, location, scale)

@@ -18,12 +18,15 @@ class SpreadTerm(NamedTuple):
     """Something that the spread may follow.
 
     `directions` make its columns from those of `basis` and `spread`, followed by a trend and a
-    bend along the index. One that uses those two is `smooth`: it enters as a curve.
+    bend along the index. One that uses those two is `smooth`: it enters as a curve. One that
+    follows numbers is `bounded`, unless the user asked for it. A factor's levels need no bound,
+    since each shows its own spread.
     """
 
     name: str
     directions: Floats
     smooth: bool = False
+    bounded: bool = False
 
     @property
     def variable(self) -> str:

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
-from censreg._core import constants
 from censreg._types import Floats, Ints
 
 # A direction with less than this share of the largest variance, or of its own before the
@@ -51,16 +50,11 @@ class ScoreTest(NamedTuple):
     def pvalue(self) -> float:
         return float(chdtrc(self.df, self.statistic)) if self.df else 1.0
 
-    def evidence(self, events: float, enough: float = 0.0) -> float:
-        """The statistic on 1 df that has the p-value of T / (1 - min(T / events, 1/2)).
-
-        T cannot much exceed the number of events, and so understates a strong effect among few.
-        Under `enough`, it is only an upper bound.
-        """
-        lifted = self.statistic / (1 - min(self.statistic / events, constants.LARGEST_LIFT))
-        if self.df <= 1 or lifted <= enough:
-            return lifted
-        return min(lifted, float(chdtri(1, chdtrc(self.df, lifted))))
+    def evidence(self, enough: float = 0.0) -> float:
+        """The statistic on 1 df that has the same p-value. Under `enough`, only an upper bound."""
+        if self.df <= 1 or self.statistic <= enough:
+            return self.statistic
+        return min(self.statistic, float(chdtri(1, self.pvalue)))
 
 
 class Standardisers(NamedTuple):

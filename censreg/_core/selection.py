@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from censreg._core import constants
 from censreg._core.sample import Sample, SpreadTerm
 from censreg._core.score_tests import Standardisers
@@ -55,7 +53,7 @@ class Selection:
         if scale == "constant":
             given, candidates = (), ()
         elif scale == "varying" and not given:
-            given = sample.candidates[-1:]
+            given = tuple(term._replace(bounded=False) for term in sample.candidates[-1:])
         return cls(given, candidates, sample.size, w.dot(w / sample.counts) / w.sum(), relocate)
 
     def fit(self, sample: Sample, start: Spread, order: Ints) -> Spread:
@@ -69,44 +67,33 @@ class Selection:
         return self._search(resample, start, order, ROUGH / power)
 
     def _search(self, sample: Sample, spread: Spread, order: Ints, rough: float | None) -> Spread:
-        def fitted(start: Spread, *terms: Chosen) -> Spread:
-            tol = rough / max(each.power for each in terms) if rough else SETTLED
-            return fit_spread(sample, start, terms, order, tol, self.relocate)
-
         if self.given:
-            spread = fitted(spread, *map(Chosen, self.given))
-        cut = constants.ENTRY_CUT + 2 * math.log(len(self.candidates) or 1)
-        before_curve: tuple[Spread, dict[str, float]] | None = None
-        while len(spread.terms) < constants.MOST_SPREAD_TERMS and (left := self._left(spread)):
+            terms = tuple(map(Chosen, self.given))
+            spread = fit_spread(sample, spread, terms, order, rough or SETTLED, self.relocate)
+        used, cut = spread, constants.ENTRY_CUT + 2 * math.log(len(self.candidates) or 1)
+        for _ in range(constants.MOST_SPREAD_TERMS):
+            if not (left := self._left(spread)):
+                break
             if rough:
                 scores = totals(sample, spread, order, self.rows)
             else:
                 self._tests[_names(spread)] = self._last = TermTests.of(sample, spread, order)
                 scores = self._last.moments.total
-            if spread.smooth:
-                # The curve gets no credit for a trend or bend that it has failed to fit. Under
-                # heavy censoring that is often all that shows the terms for which it stands in.
-                scores = np.concatenate([scores[:-2], [0.0, 0.0]])
             evidence = self._weighed(sample, spread, left, scores, cut)
             best = max(left, key=lambda term: evidence[term.name])
             if not (most := evidence[best.name]) > cut:
                 break
-            if best.smooth:
-                before_curve = spread, evidence
-            elif before_curve:
-                # A spread biases the fitted values towards its own terms, for which they then
-                # stand in. So the curve gives way to a new term, and must earn its place again.
-                (spread, evidence), before_curve = before_curve, None
-                most = max(most, evidence[best.name])
-            power = min((1 - cut / most) / (1 - 1 / constants.FULL_EVIDENCE), 1.0)
-            spread = fitted(spread, *spread.terms, Chosen(best, most, power))
-        if spread.smooth and sample.covariate is None and self.relocate:
-            spread = fitted(spread, *spread.terms)  # along the new fitted values
-        return spread.shrunk(sample)
+            share = min((1 - cut / most) / (1 - 1 / constants.FULL_EVIDENCE), 1.0)
+            terms, tol = (*spread.terms, Chosen(best, most)), rough / share if rough else SETTLED
+            spread = fit_spread(sample, spread, terms, order, tol, self.relocate)
+            used = spread if share == 1 else spread.partly(sample, share, used)
+        return used
 
     def _left(self, spread: Spread) -> list[SpreadTerm]:
-        taken, smooth = {each.term.name for each in spread.terms}, spread.smooth
-        return [t for t in self.candidates if t.name not in taken and not (t.smooth and smooth)]
+        """A curve is the first term and the last."""
+        if not (taken := _names(spread)):
+            return list(self.candidates)
+        return [t for t in self.candidates if not (spread.smooth or t.smooth or t.name in taken)]
 
     def _standardisers(self, spread: Spread, left: list[SpreadTerm]) -> Standardisers:
         if (found := self._kept.get(key := _names(spread))) is None:
@@ -121,16 +108,16 @@ class Selection:
         self, sample: Sample, spread: Spread, left: list[SpreadTerm], scores: Floats, cut: float
     ) -> dict[str, float]:
         """The evidence for each term that is `left`. Under the `cut`, it may be an upper bound."""
-        share, events = sample.size / self.rows, sample.events
+        share = sample.size / self.rows
         scores = scores / math.sqrt(share * self.design_effect)
         tests = self._standardisers(spread, left).tests(scores)
         if share >= constants.WHOLE_SHARE:
-            return {t.name: test.evidence(events, cut) for t, test in zip(left, tests, strict=True)}
+            return {t.name: test.evidence(cut) for t, test in zip(left, tests, strict=True)}
         # Part of the rows shows the whole sample's evidence only in part. The rest is carried over.
         found = {}
         for term, test in zip(left, tests, strict=True):
             carried = (1 - share**0.5) * self._evidence.get(term.name, 0.0) ** 0.5 if test.df else 0
-            found[term.name] = (test.evidence(events) ** 0.5 + carried) ** 2
+            found[term.name] = (test.evidence() ** 0.5 + carried) ** 2
         return found
 
 

@@ -1,25 +1,26 @@
 """The spread as a function of terms, fitted with no assumed distribution of the errors.
 
-    sigma(x) = exp(v' gamma) * s(index)
+    log sigma(x) = (a part that follows factors) + (a part that follows numbers, clipped)
 
-v holds the columns of some terms, and s is a smooth curve along one index. Let a* be the size of a
-standardised residual, or for a censored row its conditional expectation. The fit alternates
-weighted Buckley-James steps with
+Each part is linear in the columns V of some terms, or else the second is log s(index), for a smooth
+curve s. Let a* be the size of a standardised residual over the mean size, or for a censored row its
+conditional expectation. The fit alternates weighted Buckley-James steps with
 
-    gamma += (V'V)^-1 V'(a* / mean(a*) - 1),        s = the smoothed a* s.
+    gamma = the least squares of log sigma + a* - 1 on V,        or s = the smoothed a* s.
 
 Where the tail is not seen, nothing shows which point of the distribution is the linear one. The
 location is then x' beta + c sigma(x), with c estimated too. Holding c at 0 would tie the seen part
 to the end of follow-up, and the fitted curves could miss the data altogether.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from censreg._core import index
+from censreg._core import constants, index
 from censreg._core.algebra import gram_schmidt
 from censreg._core.fixed_point import fixed_point
 from censreg._core.least_squares import gram, inverse_gram
@@ -29,10 +30,9 @@ from censreg._core.spread_rounds import (
     STEPS_PER_ROUND,
     Location,
     Scale,
+    bounded_scale,
     move_location,
     one_round,
-    relative_scale,
-    scale_at,
 )
 from censreg._types import Floats, Ints
 
@@ -49,11 +49,10 @@ _WARM_UP_ROWS = 50_000
 
 
 class Chosen(NamedTuple):
-    """A `term` of the spread, with the `evidence` for it and the `power` to which it is used."""
+    """A `term` of the spread, with the `evidence` for it."""
 
     term: SpreadTerm
     evidence: float = np.inf
-    power: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +63,8 @@ class Spread:
     ----------
     coef : (p,)
         Of the location, or if `lift` is not 0, of its least-squares fit.
-    gamma : (terms, p + k)
-        Each term's part in the log of the scale, as coefficients of `linear_columns`.
+    gamma : (2, p + k)
+        The free and the bounded part of the log of the scale, as coefficients of `linear_columns`.
     curve : (nodes,)
         The log of s at each point of `index.GRID`.
     ranked_by : (p,)
@@ -73,7 +72,7 @@ class Spread:
     scale : (rows,)
         Its geometric mean is 1.
     lift, freedom
-        c, and its prior standard deviation, in those of the errors. A `freedom` of 0 holds c at 0.
+        c, and how free it is: from 0, which holds it at 0, to 1.
     """
 
     terms: tuple[Chosen, ...]
@@ -87,7 +86,7 @@ class Spread:
 
     @classmethod
     def constant(cls, sample: Sample, coef: Floats, freedom: float = 0.0) -> "Spread":
-        gamma = np.zeros((0, len(coef) + (0 if sample.spread is None else sample.spread.shape[1])))
+        gamma = np.zeros((2, len(coef) + (0 if sample.spread is None else sample.spread.shape[1])))
         curve, scale = np.zeros(index.NODES), np.ones(len(sample))
         return cls((), coef, gamma, curve, coef, scale, freedom=freedom)
 
@@ -101,26 +100,41 @@ class Spread:
             return self.coef
         return self.coef - self.lift * sample.least_squares(self.scale)
 
-    def log_parts(self, sample: Sample) -> tuple[Floats, Floats]:
-        """v' gamma and log s in each row."""
-        linear = linear_columns(sample.basis, sample.spread).dot(self.gamma.sum(axis=0))
-        if not self.smooth:
-            return linear, np.zeros(len(sample))
-        position = index.Ranked.of(sample, self.ranked_by).position
-        return linear, np.interp(position, index.GRID, self.curve)
+    def _bounded(self, sample: Sample) -> tuple[Floats, Floats]:
+        parts = self.gamma.dot(linear_columns(sample.basis, sample.spread).T)
+        if self.smooth:
+            position = index.Ranked.of(sample, self.ranked_by).position
+            parts[1] = np.interp(position, index.GRID, self.curve)
+        return parts, bounded_scale(parts, sample.weights, *_bounds(sample, self.terms))
+
+    def log_parts(self, sample: Sample) -> Floats:
+        """The free part of log sigma and the bounded one, as ``(2, rows)``."""
+        return self._bounded(sample)[0]
 
     def log_sd(self, sample: Sample) -> float:
         """The standard deviation of the log of the scale, over the rows."""
         return float(np.sqrt(np.average(np.log(self.scale) ** 2, weights=sample.weights)))
 
-    def shrunk(self, sample: Sample) -> "Spread":
-        """Each term raised to its power. Inside the fit, that would shrink it many times over."""
-        powers = np.array([each.power for each in self.terms])
-        if (powers == 1).all():
-            return self
-        bends = max((each.power for each in self.terms if each.term.smooth), default=0.0)
-        less = replace(self, gamma=self.gamma * powers[:, None], curve=self.curve * bends)
-        return replace(less, scale=relative_scale(np.add(*less.log_parts(sample)), sample.weights))
+    def scaled(self, sample: Sample) -> "Spread":
+        """With the `scale` that its parts give."""
+        return replace(self, scale=self._bounded(sample)[1])
+
+    def partly(self, sample: Sample, share: float, before: "Spread") -> "Spread":
+        """Only this `share` of the way from the spread `before`, which has no curve."""
+        gamma = before.gamma + share * (self.gamma - before.gamma)
+        return replace(self, gamma=gamma, curve=share * self.curve).scaled(sample)
+
+
+def _bounds(sample: Sample, terms: tuple[Chosen, ...]) -> tuple[float, float]:
+    """Those of the bounded part of log sigma, about its mean.
+
+    A curve along one covariate may narrow down to its smoother's floor: a row can run away only
+    where its spread is wide, and with no other covariate nothing else can stand in for that one.
+    """
+    if not any(each.term.bounded for each in terms):
+        return -np.inf, np.inf
+    bound = math.log(constants.SPREAD_BOUND)
+    return -np.inf if terms[0].term.smooth and sample.covariate is not None else -bound, bound
 
 
 def linear_columns(basis: Floats, spread: Floats | None) -> Floats:
@@ -142,7 +156,8 @@ def _location(sample: Sample, start: Spread, order: Ints) -> tuple[Location, Flo
     units[p] /= _UNSPANNED * total**0.5
     columns, matrix = np.zeros((size, len(w))), np.zeros((size, size))
     columns[:p], matrix[:p, :p] = sample.basis.T, root
-    penalty = float(start.freedom**-2) if start.freedom else 0.0
+    # The ridge grows with the rows, so that it holds c back by the same share at any size.
+    penalty = float(1 + total / constants.REFERENCE_ROWS * ((start.freedom or 1.0) ** -2 - 1))
     known = sample.z, sample.event, w, order, np.ascontiguousarray(inverse)
     state = np.concatenate([start.coef, [start.lift]]) / units
     return Location(columns, *known, matrix, w.copy(), penalty, units), state
@@ -160,16 +175,17 @@ def relocated(sample: Sample, spread: Spread, order: Ints, tol: float) -> Spread
 
 def _orthonormal(
     columns: Floats, weights: Floats, terms: tuple[Chosen, ...]
-) -> tuple[Floats, Floats, Ints]:
-    """The log-linear terms as ``(k, rows)`` orthonormal V, its directions, and the term of each.
+) -> tuple[Floats, Floats, int]:
+    """The log-linear terms as ``(k, rows)`` orthonormal V, its directions, and how many are free.
 
-    A term keeps only what those before it lack. So shrinking it to 0 leaves them as they were.
+    Those come first, so the bounded columns keep only what the free ones lack.
     """
-    own = [each.term.directions[:-2, : 0 if each.term.smooth else None].T for each in terms]
-    directions = np.ascontiguousarray(np.concatenate(own))
+    linear = sorted((each.term for each in terms if not each.term.smooth), key=lambda t: t.bounded)
+    directions = np.concatenate([columns[:0], *(term.directions[:-2].T for term in linear)])
+    directions = np.ascontiguousarray(directions)
     V = directions.dot(columns.T)
     gram_schmidt(V, directions, weights, NEGLIGIBLE)
-    return V, directions, np.arange(len(terms)).repeat([len(each) for each in own])
+    return V, directions, sum(term.directions.shape[1] for term in linear if not term.bounded)
 
 
 def fit_spread(
@@ -193,19 +209,20 @@ def fit_spread(
     w, total = sample.weights, float(np.add.reduce(sample.weights))
     location, place = _location(sample, start, order)
     columns = linear_columns(sample.basis, sample.spread)
-    V, directions, owners = _orthonormal(columns, w, terms)
+    V, directions, free = _orthonormal(columns, w, terms)
     smooth = any(each.term.smooth for each in terms)
     position = index.Ranked.of(sample, start.coef).position if smooth else np.zeros(0)
     # Each level of a factor gets one more row of the common spread, which steadies a rare one.
     ridge = gram(V.T, w * (1 / total + np.add.reduce(V * V)))
-    model = Scale(V, ridge, position, *index.smoothing(rows), (total / index.NODES) ** 0.5)
+    length = (total / index.NODES) ** 0.5
+    model = Scale(V, ridge, free, *_bounds(sample, terms), position, *index.smoothing(rows), length)
 
     theta = V.dot(w * columns.dot(np.add.reduce(start.gamma)))
-    state = np.concatenate([place, theta, start.curve * model.length])
+    state = np.concatenate([place, theta, start.curve * length])
     step = partial(one_round, location, model, relocate)
     state = fixed_point(step, state, tol, _LONGEST * total**0.5)
     place, theta = state[: len(place)] * location.units, state[len(place) : -index.NODES]
-    gamma = ((owners == np.arange(len(terms))[:, None]) * theta).dot(directions)
-    curve, scale = state[-index.NODES :] / model.length, scale_at(model, w, state)
-    coef = place[:-1] if relocate else start.coef
-    return Spread(terms, coef, gamma, curve, start.coef, scale, float(place[-1]), start.freedom)
+    gamma = np.array([theta[:free].dot(directions[:free]), theta[free:].dot(directions[free:])])
+    coef, curve = place[:-1] if relocate else start.coef, state[-index.NODES :] / length
+    found = Spread(terms, coef, gamma, curve, start.coef, w, float(place[-1]), start.freedom)
+    return found.scaled(sample)

@@ -16,8 +16,8 @@ from censreg._core.martingale import sizes
 from censreg._types import Bools, Floats, Ints
 
 STEPS_PER_ROUND = 3
-# No row's log scale lies further than this from the mean, which keeps the weights finite.
-_WIDEST = 10.0
+# Even the free part of log sigma stays this near its mean, so a group with no spread can be fitted.
+_WIDEST = 5.0
 # Any matrix near the weighted Gram matrix leads to the same fit. So the last one serves, until some
 # row's weight has changed by this factor.
 _STALE = 2.0
@@ -55,11 +55,15 @@ class Location(NamedTuple):
 class Scale(NamedTuple):
     """What the step of the spread needs. Without a curve, `position` is empty.
 
-    `V` is ``(k, rows)``, and the state holds log s times `length`.
+    `V` is ``(k, rows)``, with the `free` columns first. The rest of log sigma lies from `low` to
+    `high` about its mean. The state holds log s times `length`.
     """
 
     V: Floats
     ridge: Floats
+    free: int
+    low: float
+    high: float
     position: Floats
     bandwidth: float
     floor: float
@@ -67,14 +71,21 @@ class Scale(NamedTuple):
 
 
 @compiled
-def relative_scale(log_scale: Floats, weights: Floats) -> Floats:
-    """The scale, with a geometric mean of 1."""
-    scale, total = np.empty(len(weights), np.float64), 0.0
-    for i in range(len(weights)):
+def bounded_scale(parts: Floats, weights: Floats, low: float, high: float) -> Floats:
+    """sigma with a geometric mean of 1, from the ``(2, rows)`` free and bounded parts of its log.
+
+    Each part is clipped in place about its mean, the second from `low` to `high`.
+    """
+    scale, total, centre = np.empty(len(weights), np.float64), 0.0, 0.0
+    for i in range(len(scale)):
         total += weights[i]
-    mean = dot(weights, log_scale) / total
-    for i in range(len(weights)):
-        scale[i] = np.exp(min(max(log_scale[i] - mean, -_WIDEST), _WIDEST))
+    for part, below, above in ((parts[0], -_WIDEST, _WIDEST), (parts[1], low, high)):
+        mean = dot(weights, part) / total
+        for i in range(len(scale)):
+            part[i] = min(max(part[i], mean + below), mean + above)
+        centre += dot(weights, part) / total
+    for i in range(len(scale)):
+        scale[i] = np.exp(parts[0, i] + parts[1, i] - centre)
     return scale
 
 
@@ -127,39 +138,30 @@ def move_location(rows: Location, scale: Floats, state: Floats, steps: int) -> F
 
 
 @compiled
-def scale_at(model: Scale, weights: Floats, state: Floats) -> Floats:
-    """exp(V theta) s, with a geometric mean of 1."""
-    theta, curve = state[-NODES - len(model.V) : -NODES], state[-NODES:]
-    log_scale = np.empty(len(weights), np.float64)
-    combine(theta, model.V, log_scale)
-    for i in range(len(model.position)):
-        log_scale[i] += interpolated(curve, model.position[i]) / model.length
-    return relative_scale(log_scale, weights)
-
-
-@compiled
 def one_round(rows: Location, model: Scale, relocate: bool, state: Floats) -> None:
-    """Move the `state` on: beta and c if `relocate`, then theta, then s."""
-    w, n, work = rows.weights, len(rows.z), np.empty(len(rows.z), np.float64)
+    """Move the `state` on: beta and c if `relocate`, then theta or s."""
+    w, parts = rows.weights, np.empty((2, len(rows.z)), np.float64)
     theta, curve = state[len(rows.units) : -NODES], state[-NODES:]
-    steps = STEPS_PER_ROUND if relocate else 0
-    errors = move_location(rows, scale_at(model, w, state), state, steps)
-
-    # theta += V'W(a* - 1) - ridge theta
+    combine(theta[: model.free], model.V[: model.free], parts[0])
+    combine(theta[model.free :], model.V[model.free :], parts[1])
+    for i in range(len(model.position)):
+        parts[1, i] = interpolated(curve, model.position[i]) / model.length
+    scale = bounded_scale(parts, w, model.low, model.high)
+    errors = move_location(rows, scale, state, STEPS_PER_ROUND if relocate else 0)
     size = sizes(errors, rows.event, w, rows.order)
-    for i in range(n):
-        work[i] = w[i] * (size[i] - 1)
-    change = multiply(model.V, work)
-    subtract(change, theta, model.ridge)
-    for j in range(len(theta)):
-        theta[j] += change[j]
-    if len(model.position):
-        # s = the smoothed a* s, less the change just made to theta
-        for i in range(n):
-            work[i] = interpolated(curve, model.position[i]) / model.length
-        subtract(work, change, model.V)
-        for i in range(n):
-            size[i] *= np.exp(work[i])
+
+    if len(model.position):  # s = the smoothed a* s
+        for i in range(len(w)):
+            size[i] *= np.exp(interpolated(curve, model.position[i]) / model.length)
         local_linear(model.position, size, w, model.bandwidth, curve)
         for j in range(NODES):
             curve[j] = model.length * np.log(max(curve[j], model.floor))
+        return
+    # theta = V'W(log sigma + a* - 1) - ridge theta. Steps from theta itself would never end where
+    # the data ask for more than the bound.
+    for i in range(len(w)):
+        size[i] = w[i] * (parts[0, i] + parts[1, i] + size[i] - 1)
+    updated = multiply(model.V, size)
+    subtract(updated, theta, model.ridge)
+    for j in range(len(theta)):
+        theta[j] = updated[j]

@@ -51,10 +51,21 @@ def whole_terms(design: Design) -> dict[str, list[int]]:
     }
 
 
+def _is_factor(X: Floats, columns: Sequence[int]) -> bool:
+    """Whether these `columns` give each of their distinct rows a level of its own."""
+    mixed = np.zeros(len(X))
+    for k, j in enumerate(columns):
+        mixed += X[:, j] / (np.ptp(X[:, j]) or 1.0) * np.log(k + 2.5)
+    return len(pd.unique(mixed.round(9))) <= len(columns) + 1
+
+
 def terms_of_mean(design: Design, sample: Sample, T: Floats) -> list[SpreadTerm]:
     """`T` maps the sample's coefficients to the user's."""
     inverse = np.linalg.inv(T)
-    terms = (_term(name, sample, inverse[:, j]) for name, j in whole_terms(design).items())
+    terms = (
+        _term(name, sample, inverse[:, j])._replace(bounded=not _is_factor(design.rows.X, j))
+        for name, j in whole_terms(design).items()
+    )
     return [term for term in terms if term.directions.size]
 
 
@@ -70,8 +81,8 @@ def terms_of_index(sample: Sample, name: str) -> list[SpreadTerm]:
     """A bend and a trend along the index."""
     axes = np.eye(_width(sample))
     return [
-        SpreadTerm(name + BEND, axes[:, -1:], smooth=True),
-        SpreadTerm(name, axes[:, -2:-1], smooth=True),
+        SpreadTerm(name + BEND, axes[:, -1:], smooth=True, bounded=True),
+        SpreadTerm(name, axes[:, -2:-1], smooth=True, bounded=True),
     ]
 
 
@@ -107,7 +118,8 @@ def with_variables(design: Design, sample: Sample) -> Sample:
     for name, block in blocks.items():
         own = axes[:, stop : (stop := stop + block.shape[1])]
         if block.size and name != design.smooth_name:
-            terms.append(SpreadTerm(name, own))
+            number = not _is_factor(block, range(block.shape[1]))
+            terms.append(SpreadTerm(name, own, bounded=number))
     along = terms_of_index(sample, design.smooth_name or FITTED)
     return replace(sample, candidates=(*along, *reversed(terms)))
 

@@ -9,14 +9,15 @@ import numpy as np
 
 from censreg._design.prepare import index_name
 from censreg._diagnostics import sparse
-from censreg._diagnostics.caution import Caution, other_methods
+from censreg._diagnostics.caution import Caution, other_method
 from censreg._diagnostics.checks import Checks
-from censreg._diagnostics.departures import Departures
+from censreg._diagnostics.departures import UNSEEN, Departures
 from censreg._errors import listing
 from censreg._estimators.parts import WIDE_CYCLE
 from censreg._fitted import lone
 from censreg._fitted.coefficients import testable_slopes
 from censreg._fitted.predictor import Predictor
+from censreg._inference.intervals import outside_caution
 from censreg._inference.replicates import failure_caution
 
 _FEW_CLUSTERS = 15
@@ -41,7 +42,11 @@ class Cautions:
         found = sparse.empty_groups(self._design, self._sample)
         # To follow a curve beyond a limit is the point of fitting it, so that gets only a note.
         curve = self._design.equation
-        return [Caution(text, at_once=factor) for text, factor in found if factor or not curve]
+        return [
+            Caution(text, at_once=factor, cause="" if factor else "an end without events")
+            for text, factor in found
+            if factor or not curve
+        ]
 
     @cached_property
     def early(self) -> list[Caution]:
@@ -50,11 +55,14 @@ class Cautions:
 
     @cached_property
     def all(self) -> list[Caution]:
-        later = self._rows(), self.departures.of_slopes, self._sparse(), self._tail()
-        return [*self.early, *chain(*later, self._resamples())]
+        later = self._rows(), self.departures.of_slopes, self._tail(), self._sparse()
+        first: dict[str, Caution] = {}
+        for caution in chain(self.early, *later, self._unchecked(), self._resamples()):
+            first.setdefault(caution.cause or caution.text, caution)
+        return list(first.values())
 
-    def _others(self, **advice: str) -> str:
-        return other_methods(self._fitted, **advice)
+    def _other(self, **advice: str) -> str:
+        return other_method(self._fitted, **advice)
 
     def _estimation(self) -> Iterator[Caution]:
         steps = self._fitted.estimate.iteration
@@ -66,7 +74,7 @@ class Cautions:
                 f"The Buckley-James iteration did not settle: its last steps lie up to "
                 f"{steps.cycle_width:.2g} standard errors from their mean. "
                 f"{'Raise max_iter, or compare' if capped else 'Compare'} "
-                f"{self._others(rank='', parametric='')}.",
+                f"{self._other(rank='', parametric='')}.",
                 at_once=own or bool(self._fitted.estimate.buckley_james),
             )
         if form and form.reason == "tuned" and form.gap > 1:
@@ -119,13 +127,17 @@ class Cautions:
             yield Caution(
                 "The response takes so few values that this method sticks to their lattice, and "
                 "neither its slopes nor their intervals can be trusted. Give rounded values as "
-                f'intervals, with type="interval2", or use {self._others(bj="", parametric="")}.'
+                f'intervals, with type="interval2", or use {self._other(bj="", parametric="")}.'
             )
         if cluster is not None and (clusters := cluster.max() + 1) < _FEW_CLUSTERS:
             yield Caution(
                 f"With only {clusters} clusters, standard errors and tests are unreliable. If the "
                 "clusters are few by design, put them in the formula as a factor, without cluster=."
             )
+
+    def _unchecked(self) -> Iterator[Caution]:
+        if self.checks.failure:
+            yield Caution(self.checks.failure, slopes=False)
 
     def _sparse(self) -> Iterator[Caution]:
         fitted, design, sample = self._fitted, self._design, self._sample
@@ -136,7 +148,7 @@ class Cautions:
         local = (
             tolerated < 1 and not (smoothed and smoothed.of_residuals) and bool(design.variables)
         )
-        better = "pilot=True" if self._fitted.estimate.form else self._others(bj="", adaptive="")
+        better = "pilot=True" if self._fitted.estimate.form else self._other(adaptive="", bj="")
         if local and (share := sparse.beyond_events(sample)) > tolerated:
             yield Caution(
                 f"{share:.0%} of the rows are censored at or beyond the most extreme observed "
@@ -146,7 +158,7 @@ class Cautions:
         if sample.covariate is not None and numeric and not (self._groups or design.equation):
             advice = f" Use {better}, which borrows the errors of other rows." if local else ""
             for text in sparse.poor_region(sample, sample.covariate, index_name(design), advice):
-                yield Caution(text, slopes=local)
+                yield Caution(text, slopes=local, cause="" if local else UNSEEN)
 
     def _tail(self) -> Iterator[Caution]:
         """Say once what share of the distribution is seen, if that is little."""
@@ -159,8 +171,9 @@ class Cautions:
         if self._design.variables:
             doubt = "; the mean's may differ if the spread varies"
             text += f" The slopes describe that part{'' if self.departures.of_slopes else doubt}."
-        advice = f"; {other} does not" if (other := self._others(quantile="")) else ""
-        yield Caution(f"{text} Predicted means rest on the unseen tail{advice}.", slopes=False)
+        advice = f"; {other} does not" if (other := self._other(quantile="")) else ""
+        text += f" Predicted means rest on the unseen tail{advice}."
+        yield Caution(text, slopes=False, cause=UNSEEN)
 
     def _resamples(self) -> Iterator[Caution]:
         fitted = self._fitted
@@ -170,27 +183,34 @@ class Cautions:
         draws = fitted.bootstrap.succeeded[:, : len(fitted.T)] @ fitted.T[tested].T
         if text := failure_caution(total - len(draws), total):
             yield Caution(text, slopes=False)  # which has a warning of its own
-        if len(draws) < _WILD_FROM or fitted.tests.perfect or not tested:
+        if len(draws) < _WILD_FROM or fitted.tests.perfect:
             return
-        names, errors = np.array(self._design.columns)[tested], draws.std(axis=0)
+        names = np.array(self._design.columns)
+        if (outside := fitted.uncertainty.outside(fitted.T)).any():
+            text = outside_caution(f"The estimate of {listing(names[outside], 2)}")
+            yield Caution(text, slopes=False)  # which has a warning of its own too
+            return
+        errors = draws.std(axis=0)
         usual = np.ptp(np.quantile(draws, [0.25, 0.75], axis=0), axis=0) / 1.349
         wild = (errors > _WILD * usual) & (usual > 1e-6 * errors)
+        if self._groups:  # a group without events is the cause of the rest, and has been named
+            return
+        ratios = np.zeros(len(tested))
         if plain := fitted.buckley_james():
             ratios = fitted.uncertainty.errors(fitted.T[tested]) / (plain[1][tested] + 1e-300)
-            if (wider := ratios > _WIDER).any():
-                wild &= ~wider
+        if (wider := ratios > _WIDER).any():
+            if not self.departures.of_slopes:  # which would name the cause
                 yield Caution(
-                    f"The SE of {listing(names[wider], 2)} is up to {ratios.max():.1f} times that "
-                    "of Buckley-James, which assumes one spread. The data leave the spread in "
-                    "doubt, and under this censoring it moves the mean. Trust the interval more "
-                    "than the SE.",
+                    f"The SE of {listing(names[tested][wider], 2)} is up to {ratios.max():.1f} "
+                    "times that of Buckley-James. The estimate rests on how the errors differ "
+                    "between rows, which censoring leaves in doubt. Compare "
+                    f"{self._other(quantile='', bj='')}.",
                     slopes=False,
                 )
-        if wild.any():
-            # The interval for a group without events deserves no trust either.
-            advice = " Trust the interval and its p more than the SE and other tests."
+        elif wild.any():
             yield Caution(
-                f"The resamples of {listing(names[wild], 2)} are wild: their SD is up to "
+                f"The resamples of {listing(names[tested][wild], 2)} are wild: their SD is up to "
                 f"{(errors[wild] / usual[wild]).max():.1f} times what their middle half implies, "
-                f"as when a few rows decide an effect.{'' if self._groups else advice}"
+                "as when a few rows decide an effect. Trust the interval and its p more than the "
+                "SE and other tests."
             )

@@ -33,6 +33,12 @@ _CLEAR = 0.02
 _SUSPECT = 0.05
 # Under intervals or delayed entry, such a term is fitted by this many of Newton's steps.
 _NEWTON_STEPS = 2
+# What a check's own fits may raise. A summary or a prediction must outlive them.
+BREAKDOWNS = (ArithmeticError, ValueError, MemoryError)
+_BROKE_DOWN = (
+    "The checks of the mean and the spread broke down on these data, so neither was tested. See "
+    'plot("residuals") instead.'
+)
 
 
 class Check(NamedTuple):
@@ -110,37 +116,51 @@ class Checks:
         return None
 
     def table(self) -> pd.DataFrame:
-        if self.refusal:
-            raise CensregError(self.refusal)
+        if reason := self.refusal or self.failure:
+            raise CensregError(reason)
         rows = [
             (each.term, each.kind, *(each.test or (np.nan, 0)), each.pvalue) for each in self.all
         ]
         return pd.DataFrame(rows, columns=["term", "check", "statistic", "df", "p_value"])
 
     @cached_property
+    def _found(self) -> list[Check] | None:
+        try:
+            with one_thread(), np.errstate(all="ignore"):
+                if self.refusal:
+                    return []
+                of_spread = list(self._of_spread())
+                return [*self._of_mean(of_spread), *of_spread]
+        except BREAKDOWNS:
+            return None
+
+    @property
     def all(self) -> list[Check]:
         """Those of the mean come first."""
-        if self.refusal:
-            return []
-        with one_thread():
-            of_spread = list(self._of_spread())
-            return [*self._of_mean(of_spread), *of_spread]
+        return self._found or []
+
+    @property
+    def failure(self) -> str | None:
+        return _BROKE_DOWN if self._found is None else None
 
     def clear(self, kind: str) -> list[Check]:
         """The clear departures of one kind, the clearest first."""
         found = [each for each in self.all if each.kind == kind and each.pvalue < self._level]
-        return sorted(found, key=lambda each: -each.test.evidence(np.inf) if each.test else 0)
+        return sorted(found, key=lambda each: -each.test.evidence() if each.test else 0)
 
     def left_by(self, spread: Spread, checks: Sequence[Check]) -> list[Check]:
         """Those of these `checks` that are still clear under another `spread`."""
         names = {each.term for each in checks}
         found = self._spread_checks(spread, [term for term in self._terms if term.name in names])
-        return [each for each in found if each.pvalue < self._level]
+        try:
+            return [each for each in found if each.pvalue < self._level]
+        except BREAKDOWNS:
+            return list(checks)
 
     def residuals(self) -> Floats:
         """Each row's expected g and a, less their means, under the fit's spread."""
-        if self.refusal:
-            raise CensregError(self.refusal)
+        if reason := self.refusal or self.failure:
+            raise CensregError(reason)
         return self._tests(self.spread).moments.residuals
 
     @property
@@ -195,7 +215,7 @@ class Checks:
     def _own(self, term: SpreadTerm) -> SpreadTerm:
         """A term of the fit, in the columns of the checks' sample. For a curve those are more."""
         same = (each for each in self._sample.candidates if each.name == term.name)
-        return next(same) if term.smooth else term
+        return next(same)._replace(bounded=term.bounded) if term.smooth else term
 
     @cached_property
     def spread(self) -> Spread:
@@ -207,7 +227,7 @@ class Checks:
             return replace(model.spread, terms=tuple(terms))
         if self._one_sided:
             smoothed = model and model.power
-            given = self.fitted.sample.candidates[-1:] if smoothed else sample.given
+            given = Selection.of(self.fitted.sample, "varying").given if smoothed else sample.given
             return self._fitted_with([*map(self._own, given)])
         spread = Spread.constant(sample, estimate.coef)
         likelihood = estimate.likelihood

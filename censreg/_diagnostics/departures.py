@@ -3,13 +3,19 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from censreg._core.sample import BEND
 from censreg._design.spread_terms import FITTED
-from censreg._diagnostics.caution import Caution, other_methods
-from censreg._diagnostics.checks import Check, Checks
+from censreg._diagnostics import calibration, sparse
+from censreg._diagnostics.caution import Caution, other_method
+from censreg._diagnostics.checks import BREAKDOWNS, Check, Checks
 from censreg._errors import listing
 from censreg._fitted.predictor import Predictor
+from censreg._fitted.typical import shown
+from censreg._fitted.units import Units
 
+UNSEEN = "an unseen tail"
 # A missing curve matters from this many mean sizes of the errors, or a tenth of a normal's SD.
 _CURVE = 0.125
 # A spread matters from this SD of its log over the rows: 1.2-fold between two equal groups...
@@ -18,6 +24,7 @@ _SPREAD = 0.09
 _SHIFT = 0.5
 # Slopes that use less of the spread than this have left it uncorrected.
 _CORRECTED = 0.75
+_TRANSFORM = "another transform of the response"
 
 
 def _p(check: Check) -> str:
@@ -52,21 +59,23 @@ class Departures:
         found = [] if self.curve else self.checks.clear("spread")
         return [each for each in found if each.size >= _SPREAD]
 
-    def _way_out(self, check: Check) -> str:
+    @property
+    def _way_out(self) -> str:
+        """How to allow for a term of the spread."""
         fitted = self.predictor.fitted
         if "spread" in fitted.method.options and not self._published:
+            model = fitted.estimate.scale_model
             if fitted.design.spread_text:
                 return "Add terms to spread=."
             if fitted.design.smooth_name:
                 return "Without smooth=, the fit chooses the terms of the spread."
-            model = fitted.estimate.scale_model
-            if model and model.spread:
-                return "Name its terms with spread=, and leave scale= out."
-            return "Model it with spread=."
+            if model and model.asked == "constant":
+                return "Without scale=, the fit chooses the terms of the spread."
+            return "Name its terms with spread=."
         if self._published and "pilot" in fitted.method.options:
             return "Add pilot=True, which chooses the terms of the spread."
         named = " with spread=" if fitted.design.equation else ""  # a curve's fit chooses no term
-        return f"Use {other_methods(fitted, adaptive=named, parametric=' with spread=')}."
+        return f"Use {other_method(fitted, adaptive=named, parametric=' with spread=')}."
 
     @property
     def _published(self) -> bool:
@@ -76,46 +85,101 @@ class Departures:
 
     @cached_property
     def of_slopes(self) -> list[Caution]:
-        fitted = self.predictor.fitted
+        """At most one: a curve, or else a spread, or else a gap of no known cause."""
         if self.curve:
             return [Caution(self.curve)]
+        fitted = self.predictor.fitted
         if not fitted.method.one_spread or fitted.sample.event.all():
             return []
+        if caution := self._biasing_spread:
+            return [caution]
+        # The censored rows were filled in from these predictions.
+        return [Caution(self._with_gap(None))] if self._gap and fitted.design.variables else []
+
+    @cached_property
+    def _biasing_spread(self) -> Caution | None:
+        fitted = self.predictor.fitted
         model = fitted.estimate.scale_model
-        fully = " fully" if model and model.power else ""
-        unseen = f"too little of the tail is seen to correct the mean{fully} for it"
         for check in self._spread:
             if check.shift < _SHIFT or (check.chosen and model and model.power >= _CORRECTED):
                 continue
-            cause, way_out = "this fit does not allow for that", self._way_out(check)
+            text = f"The spread varies with {_variable(check)} ({_p(check)}), but"
             if check.chosen:
-                cause, way_out = unseen, self._compare
-            text = f"The spread varies with {_variable(check)} ({_p(check)}), but {cause}"
-            return [Caution(f"{text}, so the slopes may be biased. {way_out}")]
-        if model and fitted.sample.given and model.power < _CORRECTED:
-            text = f"The spread is modelled as asked, but {unseen}, so the slopes may be biased."
-            if self.predictor.spread.log_sd(fitted.sample) >= _SPREAD:
-                return [Caution(f"{text} {self._compare}")]
-        return []
+                return self._unseen(text)
+            text += " this fit does not allow for that, so the slopes may be biased."
+            return Caution(f"{text} {self._way_out}")
+        uncorrected = model and fitted.sample.given and model.power < _CORRECTED
+        if uncorrected and self.predictor.spread.log_sd(fitted.sample) >= _SPREAD:
+            return self._unseen("The spread is modelled as asked, but")
+        return None
 
-    @property
-    def _compare(self) -> str:
-        advice = {"quantile": " with a q that is seen", "parametric": " with spread="}
-        return f"Compare {other_methods(self.predictor.fitted, **advice)}."
+    def _unseen(self, spread: str) -> Caution:
+        """This stands for every caution about the unseen tail, so it says how much is seen."""
+        fitted = self.predictor.fitted
+        model, seen = fitted.estimate.scale_model, sparse.hidden_tail(fitted.sample, fitted.seen)
+        other = other_method(fitted, quantile=" with a q that is seen", parametric=" with spread=")
+        text = (
+            f"{seen or ''} {spread} too little of the tail is seen to correct the mean"
+            f"{' fully' if model and model.power else ''} for it, so the slopes may be biased. "
+            f"Compare {other}."
+        )
+        return Caution(text.lstrip(), cause=UNSEEN)
 
     @cached_property
-    def of_distribution(self) -> list[str]:
-        """What predicted quantiles, survival and restricted means leave uncorrected."""
-        if self.curve:
-            return [self.curve]
+    def _unused_spread(self) -> str | None:
         fitted = self.predictor.fitted
-        if not fitted.method.one_shape or not self._spread:
-            return []
-        left = [check for check in self._spread if not check.chosen]
+        left = [check for check in self._spread if fitted.method.one_shape and not check.chosen]
         if left and not fitted.estimate.predictive and self.predictor.spread.terms:
             left = self.checks.left_by(self.predictor.spread, left)
-        return [
-            f"The spread varies with {_variable(check)} ({_p(check)}), but these predictions do "
-            f"not allow for that. {self._way_out(check)}"
-            for check in left[:1]
-        ]
+        if not left:
+            return None
+        return (
+            f"The spread varies with {_variable(left[0])} ({_p(left[0])}), but these predictions "
+            f"do not allow for that. {self._way_out}"
+        )
+
+    @cached_property
+    def _gap(self) -> str | None:
+        """A sentence on the largest clear gap between the predictions and the data."""
+        fitted, design = self.predictor.fitted, self.predictor.fitted.design
+        try:
+            found = list(calibration.fifths(fitted, self.predictor.predictive))
+        except BREAKDOWNS:
+            return None  # the summary's note on the checks, or the prediction's own error, tells
+        fifth = max(found, key=lambda each: each.gaps.max(initial=0))
+        if not fifth.gaps.any():
+            return None
+        k, (units, name) = fifth.gaps.argmax(), Units.for_display(design)
+        y = shown(float(f"{units.from_sample(fifth.y[k]).item():.4g}"))
+        event = f"{name} {'>' if units.rising else '<'} {y}"
+        if np.isfinite(fifth.start):
+            event += f" | {name} > {units.from_sample(np.array(fifth.start)).item():.4g}"
+        where = f" in the {calibration.FIFTHS[fifth.number]} fifth of the fitted values,"
+        return (
+            f"The predictions miss the data:{where * (len(found) > 1)} they give P({event}) = "
+            f"{1 - fifth.predicted[k]:.2f}, and {calibration.estimator_name(design)} gives "
+            f'{1 - fifth.observed[k]:.2f}, as plot("calibration") shows.'
+        )
+
+    def _with_gap(self, cause: str | None) -> str:
+        """One message: any gap, and then its `cause` or a next step; "" if there is neither."""
+        if not self._gap or (cause and cause.startswith(self._gap)):
+            return cause or ""
+        fitted = self.predictor.fitted
+        if fitted.estimate.likelihood:
+            other = other_method(fitted, hvk="", bj="", rank="")
+            other = other and f"{other}, which assumes no distribution"
+        else:
+            other = other_method(fitted, quantile=", which lets the errors' shape vary")
+        return f"{self._gap} {cause or f'Try {other or _TRANSFORM}.'}"
+
+    @cached_property
+    def of_mean(self) -> str:
+        """The warning for predicted means. Without censoring, those need no distribution."""
+        cause = self.of_slopes[0].text if self.of_slopes else ""
+        return cause if self.predictor.fitted.sample.event.all() else self._with_gap(cause)
+
+    @cached_property
+    def of_distribution(self) -> str:
+        """The warning for predicted quantiles, survival and restricted means."""
+        return self._with_gap(self.curve or self._unused_spread)

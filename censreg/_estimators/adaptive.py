@@ -21,8 +21,6 @@ from censreg._estimators.parts import ScaleModel
 from censreg._types import Floats, Ints
 
 SCALES = ("auto", "constant", "varying")
-# A power that moves the mean too far is cut at most this often, by at most a half each time.
-_MOST_CUTS = 10
 
 
 def check_scale(sample: Sample, scale: str) -> None:
@@ -61,22 +59,25 @@ class Weighted(NamedTuple):
 def _weighted(
     sample: Sample, plain: Weighted, spread: Spread, power: float, stop: bj.Stop, furthest: float
 ) -> Weighted:
-    """The fit at this `power`, or at a lower one if that moves the mean over `furthest`.
+    """The fit at this `power`, which is cut in proportion if that moves the mean over `furthest`.
 
     The move is that of least squares on the synthetic responses, from the `plain` fit.
     """
+    if not (spread.terms and power):
+        return plain
     w, order, (tol, floor, steps) = sample.weights, np.arange(len(sample)), stop
-    for _ in range(_MOST_CUTS if spread.terms and power else 0):
+
+    def at(power: float) -> Weighted:
+        # There can be several fixed points, so the start moves with the power.
         scale, start = spread.scale**power, plain.coef + power * (spread.coef - plain.coef)
         inverse = weighted_inverse(sample, scale)
         end = iterate(sample, inverse, start, tol, steps, floor=floor, order=order, scale=scale)
-        fit = Weighted(end.coef, scale, power)
-        move = sample.basis.dot(sample.least_squares(impute(sample, fit.coef, scale)) - plain.coef)
-        distance = np.sqrt(w.dot(move * move) / w.sum())
-        if distance <= (1 + constants.SHIFT_SLACK) * furthest:
-            return fit
-        power *= max(float(furthest / distance), 0.5)
-    return plain
+        return Weighted(end.coef, scale, power)
+
+    fit = at(power)
+    move = sample.basis.dot(sample.least_squares(impute(sample, *fit[:2])) - plain.coef)
+    distance = float(np.sqrt(w.dot(move * move) / w.sum()))
+    return fit if distance <= furthest else at(power * furthest / distance)
 
 
 def _in_full(sample: Sample, spread: Spread, coef: Floats, power: float, tol: float) -> Spread:
@@ -158,7 +159,9 @@ class Stage:
     def completed(self, estimate: Estimate, refitter: Callable[[], Refit]) -> Estimate:
         """An `estimate` that builds on this stage, with its spread and its pilot."""
         spread = _in_full(self.pilot.sample, self.spread, estimate.coef, self.power, SETTLED)
-        model = ScaleModel(self.power, spread, self._spread_of_resample)
+        model = ScaleModel(
+            self.power, spread, self._spread_of_resample, asked=self.scale, coef=self.weighted.coef
+        )
         return replace(estimate, refitter=refitter, scale_model=model, pilot_coef=self.pilot.coef)
 
     def _spread_of_resample(self, sample: Sample, parameters: Floats) -> Spread:
@@ -176,7 +179,7 @@ def fit(sample: Sample, *, scale: str = "auto") -> Estimate:
     stage = Stage.of(pilot := bj.pilot(sample), scale)
     coef, s, power = stage.weighted
     if not power:
-        return stage.completed(pilot.estimate("the mean uses no spread"), stage.refit)
+        return stage.completed(pilot.estimate("the slopes use no varying spread"), stage.refit)
     synthetic = impute(sample, coef, s)
     found = Estimate(coef, synthetic, stage.refit, Scores(synthetic, s**-2), iteration=pilot.steps)
     return stage.completed(found, stage.refit)

@@ -47,32 +47,34 @@ class _GuardedRefit:
         return np.concatenate([coef, plain])
 
 
+def _criterion(stage: adaptive.Stage, smoothing: Smoothing, grid: Floats) -> tuple[Floats, Floats]:
+    """The `grid` of bandwidths, and the paper's criterion at each."""
+    sample = stage.pilot.sample
+    step = max(1, int(sample.size // _JUDGED_ROWS))
+    problem = _problem(sample, *stage.weighted[:2], stage.trust).thinned(step)
+    return grid, step * problem.criterion(smoothing, grid * step**constants.BANDWIDTH_RATE)
+
+
 def fit(stage: adaptive.Stage, options: published.KernelOptions) -> Estimate:
     pilot, sample, trust = stage.pilot, stage.pilot.sample, stage.trust
-    rows = sample.size
-    problem = _problem(sample, *stage.weighted[:2], trust)
+    problem, rows = _problem(sample, *stage.weighted[:2], trust), sample.size
 
     grid = published.default_grid(problem.index, rows) if options.grid is None else options.grid
-    smoothing, tried = replace(options.smoothing(grid[0], rows), published=True), None
+    bandwidth = constants.GUARDED_BANDWIDTH * grid[-1] if options.grid is None else grid[0]
+    smoothing = replace(options.smoothing(bandwidth, rows), share=constants.GUARDED_EVENTS)
     coarse = smoothing if options.exact else replace(smoothing, density=COARSE)
     # The residuals' location is nearly flat, so a large sample needs no more nodes than a resample.
     smoothing = coarse if rows > 2 * _JUDGED_ROWS else smoothing
-    if len(grid) > 1:
-        step = 1 if options.exact else max(1, int(rows // _JUDGED_ROWS))
-        # Without trust every bandwidth fits alike, and the middle one serves resamples with some.
-        judged = grid * step**constants.BANDWIDTH_RATE if trust else grid[-1:]
-        criterion = step * problem.thinned(step).criterion(smoothing, judged)
-        tried = grid, np.resize(criterion, len(grid))
-        chosen = published.best(*tried) if trust else float(grid[len(grid) // 2])
-        smoothing = replace(smoothing, bandwidth=chosen)
+    criterion, tried = partial(_criterion, stage, smoothing, grid) if len(grid) > 1 else None, None
+    if criterion and options.grid is not None:
+        smoothing = replace(smoothing, bandwidth=published.best(*(tried := criterion())))
     final = problem.solve(smoothing)
 
-    coarse = replace(coarse, bandwidth=smoothing.bandwidth)
-    refitter = partial(_GuardedRefit.of, stage, coarse)
+    refitter = partial(_GuardedRefit.of, stage, replace(coarse, bandwidth=smoothing.bandwidth))
     if used := bool(trust or stage.power):
         scores = Scores(final.synthetic)
         found = Estimate(final.coef, final.synthetic, refitter, scores, iteration=pilot.steps)
     else:
         found = pilot.estimate("too little of the tail is seen to do better")
-    smoothed = Smoothed(smoothing, final.curves, tried, of_residuals=True, used=used)
+    smoothed = Smoothed(smoothing, final.curves, tried, True, used, criterion)
     return stage.completed(replace(found, smoothed=smoothed), refitter)

@@ -40,32 +40,28 @@ def fit(
                 "pilot=False it takes no spread= or strata(), and smooth= cannot name a factor. "
                 "Leave pilot= out."
             )
-        return _as(published.fit(sample, options, scale, None), Form(False, "asked"))
+        return _as(published.fit(sample, options, scale, None), Form("asked"))
     if not isinstance(pilot, bool | np.bool_) and not (isinstance(pilot, str) and pilot == "auto"):
         raise CensregError(f'pilot must be True, False or "auto", not {pilot!r}.')
 
     start, tuned = bj.pilot(sample), bandwidth is not None or scale != "auto"
     if pilot != "auto" or by_terms:
-        reason = Form(True, "varying" if pilot == "auto" else "asked")
-        return _as(guarded.fit(adaptive.Stage.of(start, scale), options), reason)
+        return _as(guarded.fit(adaptive.Stage.of(start, scale), options), Form("guarded"))
     stage = adaptive.Stage.of(start, "auto")
     safe = guarded.fit(stage, replace(options, grid=None))
-    if not tuned:
-        if not sample.direct or not any(term.smooth for term in sample.candidates):
-            return _as(safe, Form(True, "several"))
-        if stage.spread.terms:
-            return _as(safe, Form(True, "varying"))
-        if sample.size > constants.COMPARED_ROWS:
-            return _as(safe, Form(True, "large"))
+    one_covariate = sample.direct and any(term.smooth for term in sample.candidates)
+    comparable = one_covariate and not stage.spread.terms and sample.size <= constants.COMPARED_ROWS
+    if not (tuned or comparable):
+        return _as(safe, Form("guarded"))
     as_published = published.fit(sample, options, scale if tuned else "constant", start)
     slopes = (as_published.coef - safe.coef)[int(sample.intercept) :]
     gap = float(np.linalg.norm(slopes) / max(start.error, 1e6 * bj.rounding(sample), 1e-300))
     if tuned:
-        return _as(as_published, Form(False, "tuned", gap))
+        return _as(as_published, Form("tuned", gap))
     if gap > constants.PUBLISHED_GAP * stage.trust:
-        return _as(safe, Form(True, "far", gap))
+        return _as(safe, Form("far", gap))
     refitter = partial(_beside_pilot, as_published.refitter, start)
-    return _as(stage.completed(as_published, refitter), Form(False, "near", gap))
+    return _as(stage.completed(as_published, refitter), Form("near", gap))
 
 
 def _beside_pilot(refitter: Callable[[], Refit], pilot: bj.Pilot) -> Refit:

@@ -13,13 +13,11 @@ from censreg._core.spread import Spread
 from censreg._types import Floats
 
 _FORMS = {
-    "asked": "as pilot= asks",
-    "tuned": "since bandwidth= or scale= is set; {gap:.2f} SE from the guarded form",
-    "near": "which lies within {gap:.2f} SE of the guarded form",
-    "far": "since the published form lies {gap:.2f} SE from it",
-    "several": "as always with several covariates or groups",
-    "varying": "since the spread is modelled",
-    "large": "as always in a large sample",
+    "guarded": "guarded, which smooths the residuals of a Buckley-James fit",
+    "far": "guarded, since the published form lies {gap:.2f} SE from it",
+    "asked": "published",
+    "tuned": "published, since bandwidth= or scale= is set; {gap:.2f} SE from the guarded form",
+    "near": "published, which lies within {gap:.2f} SE of the guarded form",
 }
 
 
@@ -108,12 +106,16 @@ class ScaleModel(NamedTuple):
         Maps a resample and its parameters to the same.
     assumed
         Whether the method knows no other scale than a constant one.
+    asked, coef
+        The option `scale`, and the coefficients of Buckley-James weighted by this spread.
     """
 
     power: float
     spread: Spread | None = None
     of_resample: Callable[[Sample, Floats], Spread] | None = None
     assumed: bool = False
+    asked: str = "auto"
+    coef: Floats | None = None
 
     def describe(self, names: Names) -> dict[str, str]:
         if self.assumed:
@@ -122,11 +124,11 @@ class ScaleModel(NamedTuple):
             return {"Scale model": f"varying with {names.along}; under censoring some bias remains"}
         if self.spread is None or not self.spread.terms:
             return {"Scale model": "constant"}
-        text = "; ".join(names.terms_of(self.spread))
-        if self.power < 0.005:
-            text += "; used in predictions, but not in the slopes"
-        elif self.power < 0.995:
-            text += f"; used in predictions, and the slopes get {self.power:.0%} of the correction"
+        if not (text := "; ".join(names.terms_of(self.spread))):
+            return {"Scale model": "nearly constant"}
+        if self.power < 0.95:
+            extent = "not in the slopes" if self.power < 0.05 else "only partly in the slopes"
+            text += f"; used in predictions, but {extent}, as censoring hides the tail"
         return {"Scale model": text}
 
 
@@ -141,7 +143,8 @@ def describe_bandwidth(smoothing: Smoothing, on: str = "", how: str = "") -> str
 class Smoothed(NamedTuple):
     """A kernel smoother's `curves`, and the bandwidths `tried` with their criterion.
 
-    Unless they are `used`, they serve only the resamples.
+    Unless they are `used`, they serve only the resamples. Where no bandwidth was searched for,
+    `criterion` may compute what a search would have seen.
     """
 
     smoothing: Smoothing
@@ -149,6 +152,7 @@ class Smoothed(NamedTuple):
     tried: tuple[Floats, Floats] | None
     of_residuals: bool
     used: bool = True
+    criterion: Callable[[], tuple[Floats, Floats]] | None = None
 
     def describe(self, names: Names) -> dict[str, str]:
         how = f"best of {len(self.tried[0])}; " if self.tried else ""
@@ -167,15 +171,17 @@ class Window(NamedTuple):
 
 
 class Form(NamedTuple):
-    """Whether `hvk` is `guarded`, and why. `gap` is between its forms, in standard errors."""
+    """Which form of `hvk` ran, and why. `gap` is between the two, in standard errors."""
 
-    guarded: bool
-    reason: Literal["asked", "tuned", "near", "far", "several", "varying", "large"]
+    reason: Literal["guarded", "far", "asked", "tuned", "near"]
     gap: float = 0.0
 
+    @property
+    def guarded(self) -> bool:
+        return self.reason in ("guarded", "far")
+
     def describe(self, names: Names) -> dict[str, str]:
-        why = _FORMS[self.reason].format(gap=self.gap)
-        return {"Form": f"{'guarded' if self.guarded else 'published'}, {why}"}
+        return {"Form": _FORMS[self.reason].format(gap=self.gap)}
 
 
 class MaximumLikelihood(NamedTuple):

@@ -68,6 +68,13 @@ class Units:
         units = replace(units, forward=transform.forward, inverse=transform.inverse)
         return replace(units, rising=transform.increasing == (sign > 0), form=_Form.of(transform))
 
+    @classmethod
+    def for_display(cls, design: Design) -> tuple["Units", str]:
+        """The original units where they are known, with no offset, and the response's name."""
+        original = design.transform.invertible
+        name = design.transform.original_name if original else design.response_name
+        return cls.of(design, np.zeros(1), original), "response" if name[0] == "[" else name
+
     @property
     def original(self) -> bool:
         return self.forward is not np.asarray
@@ -84,7 +91,7 @@ class Units:
         values = self.sign * self.forward(y)
         return values - self.sign * self.offset if self.offset.any() else values
 
-    def _from_sample(self, values: Floats) -> Floats:
+    def from_sample(self, values: Floats) -> Floats:
         return self.inverse(self.sign * values + self.offset)
 
     def _cut(self, limit: Floats | float) -> Floats:
@@ -107,7 +114,7 @@ class Units:
     ) -> Floats:
         """Given survival, the quantile q is where S(y) = (1 - q) S(given)."""
         if alive is None or self.given is None:
-            return self._from_sample(distributions.quantiles(q if self.rising else 1 - q, close))
+            return self.from_sample(distributions.quantiles(q if self.rising else 1 - q, close))
         levels = 1 - (1 - q) * alive
         found = self.quantiles(distributions, levels, close).reshape(levels.shape)
         return np.maximum(found, self.given)
@@ -202,7 +209,7 @@ class Units:
             part = replace(self, offset=self.offset[rows])
             rest = restricted.Limits(*(np.broadcast_to(x, means.shape)[rows] for x in limits))
             means[rows] = restricted.by_quadrature(
-                family, lambda u: part._from_sample(centre + spread * u), rest, nodes
+                family, lambda u: part.from_sample(centre + spread * u), rest, nodes
             )
         return means
 

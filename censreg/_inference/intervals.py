@@ -13,13 +13,15 @@ from scipy.special import ndtr, ndtri, stdtrit
 from censreg._core.sample import Sample
 from censreg._errors import CensregError, check_choice, warn
 from censreg._options import check_alpha
-from censreg._types import Floats, Ints
+from censreg._types import Bools, Floats, Ints
 
 KINDS = ("expanded", "percentile", "normal", "basic", "bca")
 # No p-value is sought below this. Student's quantiles on 1 df would overflow soon after.
 _SMALLEST_P = 1e-150
 # Halvings of the range of log α, which leave p with about 13 correct digits.
 _HALVINGS = 52
+# An interval of a level under 80% is so narrow that it may well leave out its estimate.
+_WIDE_ENOUGH = 0.2
 
 # Maps α, one for each of k intervals or one for all, to their ``(k, 2)`` ends.
 Ends = Callable[[Floats | float], Floats]
@@ -36,6 +38,29 @@ def check_enough(resamples: int, alpha: float) -> None:
             f"{resamples:,} resamples are too few to find the ends of a {100 * (1 - alpha):g}% "
             f'interval, which may be too narrow. Raise n_boot, or use method="normal".'
         )
+
+
+def outside_caution(what: str) -> str:
+    return (
+        f"{what} lies outside its own interval: nearly all resamples fall to one side of it, as "
+        "when a few rows sway the fit. Trust neither until another method agrees."
+    )
+
+
+def outside(estimate: Floats, ends: Floats) -> Bools:
+    """Which estimates lie beyond one of their ``(k, 2)`` `ends`, by more than rounding."""
+    with np.errstate(invalid="ignore"):
+        rounding = 1e-6 * (ends[:, 1] - ends[:, 0]) + 1e-12 * np.fmax.reduce(
+            np.abs(estimate), initial=0
+        )
+        return (estimate < ends[:, 0] - rounding) | (estimate > ends[:, 1] + rounding)
+
+
+def audited(estimate: Floats, ends: Floats, alpha: float) -> Floats:
+    """The `ends`, with a warning if they leave out their `estimate`."""
+    if alpha <= _WIDE_ENOUGH and (count := outside(estimate, ends).sum()):
+        warn(outside_caution("An estimate" if count == 1 else f"Each of {count:,} estimates"))
+    return ends
 
 
 def dual_pvalues(ends: Ends, null: Floats) -> Floats:

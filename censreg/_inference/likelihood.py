@@ -126,7 +126,9 @@ class ScoreLikelihood(EmpiricalLikelihood):
             going = gain * length[active] > 1e-7 * (1 + best[active])
             active, step = active[going], step[going]
             # Where the ratio nears its ceiling it is flat, and Newton's steps are far too long.
-            step /= np.maximum(np.linalg.norm(step, axis=1) / reach[active], 1.0)[:, None]
+            step /= np.maximum(np.hypot.reduce(step, axis=1, initial=0) / reach[active], 1.0)[
+                :, None
+            ]
             trial = coef[active] + length[active, None] * step
             if not len(active):
                 break

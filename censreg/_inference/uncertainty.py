@@ -17,7 +17,7 @@ from censreg._inference.hypotheses import covariance_of_sum
 from censreg._inference.intervals import Ends, Expansion
 from censreg._inference.leverage import Influence, Lone
 from censreg._progress import waiting
-from censreg._types import Floats, Ints
+from censreg._types import Bools, Floats, Ints
 
 _NORMAL_DRAWS = 4000
 # The draws of combinations are held in batches of about this many numbers.
@@ -179,7 +179,13 @@ class Uncertainty:
         if self.is_normal(kind):
             return _normal(A @ self._parameters[: A.shape[1]], self.errors(A))(alpha)
         intervals.check_enough(len(self.draws), alpha)
-        return np.concatenate([self._linear_ends(A[k], kind)(alpha) for k in self._batches(A)])
+        ends = np.concatenate([self._linear_ends(A[k], kind)(alpha) for k in self._batches(A)])
+        return intervals.audited(A @ self._parameters[: A.shape[1]], ends, alpha)
+
+    def outside(self, A: Floats) -> Bools:
+        """Which combinations lie outside their default 95% intervals."""
+        ends = self._linear_ends(A, "expanded")(0.05)
+        return intervals.outside(A @ self._parameters[: A.shape[1]], ends)
 
     def pvalues(self, A: Floats, kind: str, null: Floats | float = 0.0) -> Floats:
         """The smallest α at which each of those intervals leaves out its `null` value."""
@@ -217,12 +223,14 @@ class Uncertainty:
     ) -> tuple[Floats, Floats, Floats]:
         """As `of_statistic`, for `values` that need no more of a resample than its parameters."""
         errors = self.errors(A) if self.information else values(self.draws).std(axis=1, ddof=1)
+        estimate = values(self._parameters[None])[:, 0]
         if self.is_normal(kind):
-            ends = _normal(values(self._parameters[None])[:, 0], errors)
+            ends = _normal(estimate, errors)
         else:
             intervals.check_enough(len(self.draws), alpha)
             ends = self._ends(values, A, kind)
-        return errors, intervals.dual_pvalues(ends, np.zeros(len(A))), ends(alpha)
+        pvalues = intervals.dual_pvalues(ends, np.zeros(len(A)))
+        return errors, pvalues, intervals.audited(estimate, ends(alpha), alpha)
 
     def intervals_of(
         self,
@@ -237,7 +245,7 @@ class Uncertainty:
         among infinite draws is NaN.
         """
         ends = self._ends_of(self._draws_of(statistic, estimate, alpha), A)(alpha)
-        return np.where(np.isfinite(ends), ends, np.nan)
+        return intervals.audited(estimate, np.where(np.isfinite(ends), ends, np.nan), alpha)
 
     def of_statistic(
         self, statistic: Statistic, estimate: Floats, alpha: float
@@ -252,8 +260,8 @@ class Uncertainty:
         else:
             with np.errstate(invalid="ignore"):  # a draw may be infinite
                 errors, ends = self._resampled(statistic, estimate, alpha)
-        null = np.full(len(estimate), statistic.null)
-        return errors, intervals.dual_pvalues(ends, null), ends(alpha)
+        pvalues = intervals.dual_pvalues(ends, np.full(len(estimate), statistic.null))
+        return errors, pvalues, intervals.audited(estimate, ends(alpha), alpha)
 
     def _resampled(
         self, statistic: Statistic, estimate: Floats, alpha: float

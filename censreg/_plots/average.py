@@ -30,7 +30,7 @@ def draw(cautions: Cautions, ax: "Axes", term: canvas.Term, by: str | None, alph
         raise CensregError(
             f"That makes {curves:,} curves, too many to draw. See avg_predictions()."
         )
-    for text in cautions.departures.of_distribution:
+    if text := cautions.departures.of_distribution:
         warn(text)
     # The last few values are left out, because the data say little of most rows there.
     seen = design.response.values[design.response.informative]

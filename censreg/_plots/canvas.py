@@ -97,4 +97,4 @@ def criterion(ax: "Axes", tried: tuple[Floats, Floats] | None, chosen: float | N
     least, typical = tried[1].min(), np.quantile(tried[1], 0.6)
     if least < typical and (top := least + 6 * (typical - least)) < tried[1].max():
         ax.set_ylim(least - (top - least) / 20, top)
-    ax.axvline(chosen, color=VERMILION, linestyle="--", label=f"chosen: {chosen:.4g}")
+    ax.axvline(chosen, color=VERMILION, linestyle="--", label=f"used: {chosen:.4g}")

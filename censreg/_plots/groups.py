@@ -9,11 +9,12 @@ import pandas as pd
 from censreg._core.distribution import Distribution
 from censreg._core.predictive import Covariates
 from censreg._core.sample import Sample
+from censreg._diagnostics import calibration
 from censreg._errors import CensregError
 from censreg._fitted import typical
 from censreg._fitted.linear import Fitted
-from censreg._fitted.prediction import Units
 from censreg._fitted.predictor import Predictor
+from censreg._fitted.units import Units
 from censreg._plots import canvas
 from censreg._types import Floats, Ints
 
@@ -21,9 +22,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_GROUPS = 12
-# Under delayed entry a curve starts when this many rows are at risk. Among fewer, one event takes
-# over a tenth of all that follows.
-_LEAST_AT_RISK = 10
 
 
 def _groups(fitted: Fitted, by: str | None) -> Iterator[tuple[str, Ints]]:
@@ -59,19 +57,6 @@ def _observed(
     return sample.response.residuals(location, scale).distribution(sample.weights, steady=steady)
 
 
-def _start(sample: Sample, location: Floats) -> float:
-    """Where the curve of response - location starts: -inf, unless the first rows enter late.
-
-    It is the first entry that brings the risk set to `_LEAST_AT_RISK`, or to its largest.
-    """
-    if (rows := sample.response.residuals(location)).entry is None:
-        return -np.inf
-    times = np.concatenate([rows.values, rows.entry])
-    order = np.argsort(times, kind="stable")  # at a tie, rows leave before others enter
-    risk = np.cumsum(np.concatenate([-sample.counts, sample.counts])[order])
-    return float(times[order[np.argmax(risk >= min(_LEAST_AT_RISK, risk.max()))]])
-
-
 def _steps(curve: Distribution, start: float = -np.inf) -> tuple[Floats, Floats]:
     first = [start] if start > -np.inf else curve.values[:1]
     values = np.concatenate([first, curve.values, curve.top])
@@ -85,8 +70,8 @@ def _covariates(predictor: Predictor, rows: Ints) -> Covariates:
 def draw_survival(predictor: Predictor, ax: "Axes", by: str | None) -> "Axes":
     """Each group's mean fitted curve, over its own Kaplan-Meier or Turnbull estimate."""
     fitted, design = predictor.fitted, predictor.fitted.design
-    sign, original = design.response.sign, design.transform.invertible
-    units, offset = Units.of(design, np.zeros(1), original), sign * design.rows.offset
+    sign, (units, response) = design.response.sign, Units.for_display(design)
+    offset = sign * design.rows.offset
 
     def draw(values: Floats, heights: Floats, **look: Any) -> None:
         ax.plot(units.inverse(sign * values), 1 - heights if units.rising else heights, **look)
@@ -94,7 +79,8 @@ def draw_survival(predictor: Predictor, ax: "Axes", by: str | None) -> "Axes":
     late = False
     for k, (name, rows) in enumerate(_groups(fitted, by or "fitted")):
         colour, name = canvas.style(k)["color"], name or "fitted"
-        start = _start(fitted.sample.take(rows), -offset[rows])
+        own = fitted.sample.take(rows)
+        start = calibration.start_of(own.response.residuals(-offset[rows]), own.counts)
         rows = rows[fitted.sample.z[rows] + offset[rows] > start]
         values, heights = _steps(_observed(fitted.sample.take(rows), -offset[rows], 1.0), start)
         draw(values, heights, drawstyle="steps-post", color=colour, lw=1, alpha=0.8)
@@ -109,14 +95,31 @@ def draw_survival(predictor: Predictor, ax: "Axes", by: str | None) -> "Axes":
         # Where most rows lie past the largest residual, the fit has nothing to say.
         mean[np.average(distributions.beyond(at, True), 0, weights) > 0.5] = np.nan
         draw(y, mean, color=colour, lw=2.2, ls="--", label=canvas.label(name))
-    name = design.transform.original_name if original else design.response_name
-    name = "response" if name.startswith("[") else name  # which names both ends
-    observed = "Turnbull's estimate" if design.response.side == "interval" else "Kaplan-Meier"
-    title = f"Dashed: the fit. Solid: {observed}."
+    title = f"Dashed: the fit. Solid: {calibration.estimator_name(design)}."
     if late:
         title += " Each is given survival to its start, where the risk set first reaches "
-        title += f"{_LEAST_AT_RISK} rows, or else its peak."
-    return canvas.finish(ax, name, f"P({name} > value)", title)
+        title += f"{calibration.LEAST_AT_RISK} rows, or else its peak."
+    return canvas.finish(ax, response, f"P({response} > value)", title)
+
+
+def draw_calibration(predictor: Predictor, ax: "Axes") -> "Axes":
+    """Observed against predicted probabilities, in each fifth of the fitted values."""
+    design = predictor.fitted.design
+    (units, response), observed = Units.for_display(design), calibration.estimator_name(design)
+    ax.plot([0, 1], [0, 1], color=canvas.GREY, lw=0.8)
+    fifths, gaps = list(calibration.fifths(predictor.fitted, predictor.predictive)), []
+    for fifth in fifths:
+        heights = np.array([fifth.predicted, fifth.observed])
+        points = 1 - heights if units.rising else heights
+        label = f"{calibration.FIFTHS[fifth.number]} fifth" if len(fifths) > 1 else "all rows"
+        marker = canvas.MARKERS[fifth.number]
+        ax.plot(*points, label=label, lw=1.2, marker=marker, ms=3.5, **canvas.style(fifth.number))
+        gaps.append(points[:, fifth.gaps > 0])
+    if (marked := np.hstack(gaps)).size:
+        ax.scatter(marked[0], marked[1], 90, "none", ec="black", label="a clear and large gap")
+    title = "Each point is one value of the response, in a fifth of the fitted values."
+    chance = f"P({response} {'>' if units.rising else '≥'} value)"
+    return canvas.finish(ax, f"predicted {chance}", f"{chance} by {observed}", title)
 
 
 def draw_distribution(predictor: Predictor, ax: "Axes", by: str | None) -> "Axes":

@@ -68,6 +68,11 @@ def _survival(fitted: Fitted, cautions: Cautions, ax: "Axes", options: PlotOptio
 
 
 @_kind
+def _calibration(fitted: Fitted, cautions: Cautions, ax: "Axes", options: PlotOptions) -> "Axes":
+    return groups.draw_calibration(cautions.predictor, ax)
+
+
+@_kind
 def _average(fitted: Fitted, cautions: Cautions, ax: "Axes", options: PlotOptions) -> "Axes":
     return average.draw(cautions, ax, options.term, options.by, options.alpha)
 
@@ -136,10 +141,11 @@ def _scale(fitted: Fitted, cautions: Cautions, ax: "Axes", options: PlotOptions)
 
 @_kind
 def _bandwidth(fitted: Fitted, cautions: Cautions, ax: "Axes", options: PlotOptions) -> "Axes":
-    smoothed = fitted.estimate.smoothed
-    canvas.criterion(
-        ax, *((smoothed.tried, smoothed.smoothing.bandwidth) if smoothed else (None, None))
-    )
+    tried = chosen = None
+    if smoothed := fitted.estimate.smoothed:
+        tried = smoothed.criterion() if smoothed.criterion else smoothed.tried
+        chosen = smoothed.smoothing.bandwidth
+    canvas.criterion(ax, tried, chosen)
     return finish(ax, f"bandwidth on {index_name(fitted.design)}", "residual sum of squares")
 
 

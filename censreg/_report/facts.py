@@ -25,6 +25,8 @@ _BOUNDED = (
 )
 # The residuals' SD is given as a bound unless this share of them is seen.
 _WHOLE = 0.95
+# A step is named as the cause of a move from this share of it.
+_MAINLY = 0.75
 
 
 def data_facts(design: Design) -> dict[str, str]:
@@ -61,13 +63,21 @@ def data_facts(design: Design) -> dict[str, str]:
     return facts | ({"Weights": "; ".join(weights)} if weights else {})
 
 
+def _is_buckley_james(fitted: Fitted) -> bool:
+    """Whether another method has come down to that."""
+    same = fitted.estimate.buckley_james
+    return bool(same and same.reason)
+
+
 def title(fitted: Fitted) -> str:
     """Whose estimator ran."""
     method, estimate = fitted.method, fitted.estimate
-    name, form, same = method.title, estimate.form, estimate.buckley_james
-    if same and same.reason:
-        name = "Buckley-James"
-    elif form and form.guarded:
+    name, form = method.title, estimate.form
+    if form and not fitted.design.variables and not fitted.design.smooth_name:
+        return "Censored regression: the mean of the Kaplan-Meier estimate"
+    if _is_buckley_james(fitted):
+        return "Censored regression: Buckley-James"
+    if form and form.guarded:
         name = f"censreg's guarded form of {name}"
     elif form and fitted.design.equation:
         name = f"censreg's extension of {name} to curves"
@@ -91,8 +101,10 @@ def method_facts(fitted: Fitted) -> dict[str, str]:
     facts = estimate.describe(names)
     if equation := design.equation:
         facts = {"Start": equation.described(equation.start)} | facts
-        if estimate.form and estimate.form.reason == "several":
-            facts["Form"] = "guarded, as always for a curve"
+    if _is_buckley_james(fitted) and estimate.form and estimate.form.reason == "guarded":
+        del facts["Form"]  # no residual was smoothed
+    if estimate.form and not design.variables and not design.smooth_name:
+        facts = {}  # with no covariate, none of the method's steps has anything to do
     if fitted.method.one_shape and not (estimate.likelihood or estimate.unidentified):
         facts["Residual SD"] = _residual_fact(fitted.seen)
     if (entry := design.response.entry) is not None:
@@ -137,7 +149,13 @@ def _moved(fitted: Fitted) -> list[str]:
     if not distance.max() > 1 or fitted.tests.perfect:
         return []
     j, model = tested[distance.argmax()], fitted.estimate.scale_model
-    cause = "Correcting for the spread" if model and model.power else "Smoothing the residuals"
+    weighted = fitted.T[j] @ model.coef if model and model.coef is not None else coef[j]
+    by_spread = (weighted - coef[j]) / (fitted.params[j] - coef[j])
+    cause = "Correcting for the spread"
+    if by_spread < 1 - _MAINLY:
+        cause = "Smoothing the residuals"
+    elif by_spread < _MAINLY:
+        cause += " and smoothing the residuals"
     count = int((distance > 1).sum())
     which = f"{count} slopes by over 1 SE, most of all " if count > 1 else "the slope of "
     which = which.replace("slope", "estimate") if fitted.design.equation else which

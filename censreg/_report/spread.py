@@ -11,12 +11,14 @@ from censreg._types import Floats
 
 # A curve is called rising or falling if its ends span this share of its range.
 _MONOTONE = 0.8
+# A term is not worth a phrase under this ratio.
+_LEAST_RATIO = 1.05
 
 
 def _times(log_ratio: float) -> str:
     ratio = np.exp(log_ratio)
-    digits = 0 if ratio >= 10 else 1 if ratio >= 1.1 else 2 if ratio >= 0.1 else 3
-    return f"{ratio:.{digits}f} times as wide"
+    text = f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.1f}" if ratio > 1 else f"{ratio:.2g}"
+    return f"{text} times as wide"
 
 
 def _middle(values: Floats, weights: Floats) -> np.ndarray:
@@ -26,31 +28,38 @@ def _middle(values: Floats, weights: Floats) -> np.ndarray:
     return order[np.searchsorted(passed, 0.05) : np.searchsorted(passed, 0.95) + 1]
 
 
-def _curve(user: UserSpread, term: SpreadTerm) -> str:
+def _along(name: str, log_scale: Floats) -> tuple[float, str]:
+    """The log of a ratio, and its phrase, for a `log_scale` in the order of the number `name`."""
+    rise, extent = log_scale[-1] - log_scale[0], float(np.ptp(log_scale))
+    if abs(rise) < _MONOTONE * extent:
+        return extent, f"up to {_times(extent)} along {name}"
+    wide, narrow = ("high", "low") if rise > 0 else ("low", "high")
+    return rise, f"{_times(abs(rise))} at {wide} as at {narrow} {name}"
+
+
+def _curve(user: UserSpread, term: SpreadTerm) -> tuple[float, str]:
     sample = user.fitted.sample
     index = user.fitted.index_sign * sample.index(sample.mean(user.spread.ranked_by))
-    curve = user.spread.log_parts(sample)[1][_middle(index, sample.weights)]
-    if abs(rise := curve[-1] - curve[0]) < _MONOTONE * np.ptp(curve):
-        return f"up to {_times(np.ptp(curve))} along {term.variable}"
-    wide, narrow = ("high", "low") if rise > 0 else ("low", "high")
-    return f"{_times(abs(rise))} at {wide} as at {narrow} {term.variable}"
+    return _along(term.variable, user.spread.log_parts(sample)[1][_middle(index, sample.weights)])
 
 
-def _linear(user: UserSpread, term: SpreadTerm) -> str:
-    own, gamma, weights = user.positions(term), user.gamma, user.fitted.sample.weights
+def _linear(user: UserSpread, term: SpreadTerm) -> tuple[float, str]:
+    own, gamma, sample = user.positions(term), user.gamma, user.fitted.sample
+    part = np.sum([gamma[j] * user.column(j) for j in own], axis=0)
+    widest = np.ptp(user.spread.log_parts(sample)[1]) if term.bounded else np.inf
+    rise = min(np.ptp(part[_middle(part, sample.weights)]) or np.ptp(part), widest)
     if len(own) > 1:
-        part = np.sum([gamma[j] * user.column(j) for j in own], axis=0)
-        inner = part[_middle(part, weights)]
-        return f"up to {_times(np.ptp(inner) or np.ptp(part))} across {term.name}"
+        return rise, f"up to {_times(rise)} across {term.name}"
     column, name = user.column(own[0]), user.names[own[0]]
-    low, high = column.min(), column.max()
+    low, high, rise = column.min(), column.max(), np.copysign(rise, gamma[own[0]])
     if ((column == low) | (column == high)).all():
         value = "" if (low, high) == (0, 1) else f" = {shown(float(high))}"
-        return f"{_times(gamma[own[0]] * (high - low))} with {name}{value}"
-    sd = np.sqrt(np.cov(column, aweights=weights, ddof=0))
-    return f"{_times(gamma[own[0]] * sd)} for each SD of {name}"
+        return rise, f"{_times(rise)} with {name}{value}"
+    return _along(name, np.array([0.0, rise]))
 
 
 def terms_of(fitted: Fitted, spread: Spread) -> list[str]:
-    user, terms = UserSpread(fitted, spread), [each.term for each in spread.terms]
-    return [_curve(user, term) if term.smooth else _linear(user, term) for term in terms]
+    """A phrase for each term that matters. Low and high are a number's 5% and 95% quantiles."""
+    user = UserSpread(fitted, spread)
+    found = ((_curve if each.term.smooth else _linear)(user, each.term) for each in spread.terms)
+    return [phrase for rise, phrase in found if abs(rise) >= np.log(_LEAST_RATIO)]

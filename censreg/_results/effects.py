@@ -37,11 +37,7 @@ class Effects(Result):
     ) -> pd.DataFrame:
         table = Averager(self._predictor, rows, outcome, ratio).table(effects, alpha)
         departures = self._cautions.departures
-        if outcome.type == "mean":
-            texts = [caution.text for caution in departures.of_slopes]
-        else:
-            texts = departures.of_distribution
-        for text in texts:
+        if text := departures.of_mean if outcome.type == "mean" else departures.of_distribution:
             warn(text)
         return table
 

@@ -327,6 +327,7 @@ class FitResult(Inference, Predictions, Effects):
             ``"fit"``: the data, synthetic responses, fitted curve and bootstrap band.
             ``"coefficients"``: the estimates with their intervals. ``"survival"``: the fitted
             curves over Kaplan-Meier. ``"quantiles"``: a quantile fit's coefficient against q.
+            ``"calibration"``: Kaplan-Meier against the predictions, in fifths of the fitted values.
             ``"average"``: `avg_predictions` of survival with bands, for each level of `term`.
             ``"check"``: the residuals' mean and size along a covariate, as `check` tests them.
             ``"residuals"``: residuals against fitted values. ``"distribution"``: the residuals'

@@ -24,7 +24,7 @@ class Predictions(Result):
         self, newdata: object, original: bool, interval: bool, alpha: float, given: object
     ) -> Request:
         request = self._predictor.at(newdata, original, interval, alpha, given)
-        for text in self._cautions.departures.of_distribution:
+        if text := self._cautions.departures.of_distribution:
             warn(text)
         return request
 
@@ -69,8 +69,8 @@ class Predictions(Result):
         mean = rows.mean(self._fitted.params)
         missing = np.isnan(mean)
         prediction.warn_missing(missing, rows.index)
-        for caution in self._cautions.departures.of_slopes:
-            warn(caution.text)
+        if text := self._cautions.departures.of_mean:
+            warn(text)
         if not interval:
             return pd.Series(mean, index=rows.index, name="fit")
         ends, known = np.full((len(mean), 2), np.nan), rows.mean.take(np.flatnonzero(~missing))

@@ -31,7 +31,7 @@ def test_a_level_without_events_is_named_at_once():
 
 def test_a_spread_that_is_left_uncorrected():
     fit = censreg.fit(LINE, SHORT, n_boot=0)
-    with pytest.warns(CensregWarning, match='spread varies with x.*"quantile".*"parametric"'):
+    with pytest.warns(CensregWarning, match='spread varies with x.*"quantile"'):
         fit.tidy()
     assert censreg.fit(LINE, sample(2, 300, varying=True), n_boot=100).cautions == ()
 

@@ -166,14 +166,18 @@ def test_the_residual_sd_is_that_of_least_squares_without_censoring():
 @pytest.mark.parametrize(
     ("data", "options", "title"),
     [
-        (sample(1), {"pilot": False}, "Heuchenne-Van Keilegom"),
-        (sample(1), {"pilot": True}, "censreg's guarded form of Heuchenne-Van Keilegom"),
+        (sample(1), {"pilot": False}, "Heuchenne-Van Keilegom (method hvk)"),
+        (
+            sample(1),
+            {"pilot": True},
+            "censreg's guarded form of Heuchenne-Van Keilegom (method hvk)",
+        ),
         (cut_off(sample(1, 200), 1.8), {}, "Buckley-James"),
     ],
 )
 def test_the_title_says_whose_estimator_ran(data, options, title):
     summary = censreg.fit(LINE, data, n_boot=0, **options).summary()
-    assert str(summary).startswith(f"Censored regression: {title} (method hvk)")
+    assert str(summary).startswith(f"Censored regression: {title}\n")
 
 
 def test_the_moments_are_the_same_in_short_runs(monkeypatch):

@@ -85,11 +85,8 @@ class ScoreTest(NamedTuple):
     design_effect: float
 
 
-def score_test(e, event, mean, scale, tested, zeroed=0):
-    """Of the columns `tested`, given the estimated columns of the `mean` and the log `scale`.
-
-    The scores of the last `zeroed` columns of the scale are taken to be 0.
-    """
+def score_test(e, event, mean, scale, tested):
+    """Of the columns `tested`, given the estimated columns of the `mean` and the log `scale`."""
     law, v = Law(e, event), np.column_stack([mean, scale, tested])
     of_mean = np.arange(v.shape[1]) < mean.shape[1]
     b = 2 * event.sum() ** (-1 / 3) * law.mean_size * law.a(e[event]).mean()
@@ -108,16 +105,14 @@ def score_test(e, event, mean, scale, tested, zeroed=0):
         influence += h * centred * (events - at_risk * d / R)[:, None]
         t_before, hazard_before = t, hazard
     n, df = mean.shape[1] + scale.shape[1], tested.shape[1]
-    U[n - zeroed : n] = 0
     project = np.column_stack([-D[n:, :n] @ np.linalg.pinv(D[:n, :n], 1e-8), np.eye(df)])
     u, inverse = project @ U, np.linalg.inv(project @ V @ project.T)
     influence = influence @ project.T
     return ScoreTest(u @ inverse @ u, df, np.trace(inverse @ influence.T @ influence) / df)
 
 
-def evidence(test, events):
-    T = test.T / (1 - min(test.T / events, 0.5))
-    return min(chi2.isf(chi2.sf(T, test.df), 1), T)
+def evidence(test):
+    return min(chi2.isf(chi2.sf(test.T, test.df), 1), test.T)
 
 
 # Choosing and fitting the spread
@@ -152,17 +147,18 @@ def smooth_scale(place, sizes):
 
 
 class Spread(NamedTuple):
-    """The location is X beta + kappa sigma, and log sigma is `linear` + `curve`, less its mean."""
+    """The location is X beta + kappa sigma, and log sigma is `factors` + `numbers`, clipped."""
 
     terms: tuple
     beta: np.ndarray
     kappa: float
-    linear: np.ndarray
-    curve: np.ndarray
+    factors: np.ndarray
+    numbers: np.ndarray
 
     @property
     def sigma(self):
-        logs = self.linear + self.curve
+        lowest = -np.inf if self.smooth and len(self.beta) == 2 else -np.log(2)
+        logs = self.factors + np.clip(self.numbers - self.numbers.mean(), lowest, np.log(2))
         return np.exp(logs - logs.mean())
 
     @property
@@ -196,7 +192,7 @@ def settled(step, spread):
 class Adaptive:
     """The whole method. `terms` maps each term's name to its columns of X.
 
-    Its results are `coef`, the `spread` with each term's power in `powers`, the guards `trust` and
+    Its results are `coef`, the `spread` with each term's share in `shares`, the guards `trust` and
     `allowed`, and the `power` of sigma that the mean uses.
     """
 
@@ -205,10 +201,9 @@ class Adaptive:
         self.pilot = buckley_james(X, z, event, np.ones(len(z)), least_squares(X, z))
         self.constant = Spread((), self.pilot, 0.0, np.zeros(len(z)), np.zeros(len(z)))
         self.trust, self.allowed = self.guards()
-        in_full, self.powers = self.choose()
-        self.spread = self.shrunk(in_full, self.powers)
+        in_full, self.spread, self.shares = self.choose()
         self.coef, self.power = self.weighted(self.coef_of(in_full) - self.pilot)
-        if self.powers and self.power < 1:
+        if self.shares and self.power < 1:
             self.spread = settled(self.moved, self.spread)
         else:
             self.spread = self.spread._replace(beta=self.coef)
@@ -242,36 +237,36 @@ class Adaptive:
         """After three Buckley-James steps."""
         X, sigma, free = self.X, spread.sigma, self.allowed < 1
         wider = np.column_stack([X, sigma]) if free else X
-        ridge = np.diag([0] * X.shape[1] + [(1 - self.allowed) ** -2]) if free else 0
+        rows = 1 + len(X) / 100 * ((1 - self.allowed) ** -2 - 1) if free else 0
+        ridge = np.diag([0] * X.shape[1] + [rows] * free)
         weighted, coef = wider.T / sigma**2, np.r_[spread.beta, [spread.kappa] * free]
         for _ in range(3):
             y = synthetic(self.z, self.event, wider @ coef, sigma)
             coef = np.linalg.solve(weighted @ wider + ridge, weighted @ y)
         return spread._replace(beta=coef[: X.shape[1]], kappa=coef[-1] if free else 0.0)
 
+    def is_factor(self, name):
+        own = self.columns([name])
+        return name in self.terms and len(np.unique(own, axis=0)) <= own.shape[1] + 1
+
     def fitted(self, start, terms):
-        V, place = self.columns(terms), position(self.index(start))
-        V = V - V.mean(axis=0)
-        with_one = np.column_stack([np.ones(len(V)), V])
-        H = np.diag(with_one @ np.linalg.pinv(with_one))
+        place, one = position(self.index(start)), self.X[:, :1]
+        V = np.column_stack([one, self.columns(terms)])
+        F = np.column_stack([one, self.columns(filter(self.is_factor, terms))])
+        H = np.diag(V @ np.linalg.pinv(V))
 
         def one_round(spread):
             spread = self.moved(spread)
             law = Law(self.errors(spread), self.event)
             sizes = law.imputed(lambda e: abs(e - law.centre))
             sizes /= sizes.mean()
-            change = V @ np.linalg.solve(V.T @ V, V.T @ (sizes - 1 - H * spread.linear))
             if spread.smooth:
-                curve = smooth_scale(place, sizes * np.exp(spread.curve - change))
-                spread = spread._replace(curve=curve)
-            return spread._replace(linear=spread.linear + change)
+                return spread._replace(numbers=smooth_scale(place, sizes * np.exp(spread.numbers)))
+            aim = np.log(spread.sigma) + sizes - 1 - H * (spread.factors + spread.numbers)
+            both, factors = (each @ least_squares(each, aim) for each in (V, F))
+            return spread._replace(factors=factors - factors.mean(), numbers=both - factors)
 
         return settled(one_round, start._replace(terms=terms))
-
-    def finished(self, spread):
-        """A curve along the fitted values is fitted once more, along the new ones."""
-        again = spread.smooth and self.X.shape[1] > 2
-        return self.fitted(spread, spread.terms) if again else spread
 
     def candidates(self):
         if len(self.terms) > 1:
@@ -283,7 +278,7 @@ class Adaptive:
         taken = [*spread.terms, *(["trend", "bend"] if spread.smooth else [])]
         return [name for name in self.candidates() if name not in taken]
 
-    def test(self, name, spread, choosing=False):
+    def test(self, name, spread):
         mean, along = self.X / spread.sigma[:, None], trend_and_bend(self.index(spread))
         if self.allowed == 1 or not spread.terms:
             mean = mean @ null_space(mean.sum(axis=0)[None])
@@ -291,52 +286,37 @@ class Adaptive:
             mean = np.column_stack([mean, along["bend"] / spread.sigma[:, None]])
         scale = np.column_stack([self.columns(spread.terms), *[*along.values()] * spread.smooth])
         tested = along[name] if name in along else self.columns([name])
-        zeroed = len(along) if choosing and spread.smooth else 0
-        return score_test(self.errors(spread), self.event, mean, scale, tested, zeroed)
+        return score_test(self.errors(spread), self.event, mean, scale, tested)
 
     def choose(self):
-        spread, powers, cut = self.constant, {}, 4 + 2 * np.log(len(self.candidates()))
-        before_curve = None
-        while len(spread.terms) < 4 and (left := self.left(spread)):
-            tests = {name: self.test(name, spread, choosing=True) for name in left}
-            found = {name: evidence(test, self.event.sum()) for name, test in tests.items()}
+        """The last fit of the spread, the part of it that is used, and each term's share."""
+        spread = used = self.constant
+        left, shares = self.candidates(), {}
+        cut = 4 + 2 * np.log(len(left))
+        while left and len(spread.terms) < 2 and not spread.smooth:
+            found = {name: evidence(self.test(name, spread)) for name in left}
             best = max(found, key=found.get)
             if found[best] <= cut:
                 break
-            most = found[best]
-            if best in ("trend", "bend"):
-                before_curve = spread, dict(powers), found
-            elif before_curve:
-                (spread, powers, found), before_curve = before_curve, None
-                most = max(most, found[best])
-            powers[best] = min(1, 2 * (1 - cut / most))
+            shares[best] = share = min(1, 2 * (1 - cut / found[best]))
             spread = self.fitted(spread, (*spread.terms, best))
-        return self.finished(spread), powers
-
-    def shrunk(self, spread, powers):
-        linear, curve, before = 0 * spread.linear, spread.curve, 0
-        for number, (name, power) in enumerate(powers.items()):
-            if name in ("trend", "bend"):
-                curve = power * curve
-            else:
-                V = np.column_stack([self.X[:, 0], self.columns(spread.terms[: number + 1])])
-                so_far = V @ least_squares(V, spread.linear)
-                linear, before = linear + power * (so_far - before), so_far
-        return spread._replace(linear=linear, curve=curve)
+            used = spread._replace(
+                factors=used.factors + share * (spread.factors - used.factors),
+                numbers=used.numbers + share * (spread.numbers - used.numbers),
+            )
+            left = [name for name in self.terms if name != best]
+        return spread, used, shares
 
     def weighted(self, towards):
         """The coefficients and the power. `towards` leads from the pilot to the spread's fit."""
         X, z, event, power = self.X, self.z, self.event, self.allowed
-        limit = Law(z - X @ self.pilot, event).imputed().std() / 2
-        for _ in range(10 if self.powers and power else 0):
-            s = self.spread.sigma**power
-            coef = buckley_james(X, z, event, s, self.pilot + power * towards)
-            move = X @ (least_squares(X, synthetic(z, event, X @ coef, s)) - self.pilot)
-            distance = np.sqrt(np.mean(move**2))
-            if distance <= 1.05 * limit:
-                return coef, power
-            power *= max(limit / distance, 0.5)
-        return self.pilot, 0.0
+        if not (self.shares and power):
+            return self.pilot, 0.0
+        limit, s = Law(z - X @ self.pilot, event).imputed().std() / 2, self.spread.sigma
+        coef = buckley_james(X, z, event, s**power, self.pilot + power * towards)
+        move = X @ (least_squares(X, synthetic(z, event, X @ coef, s**power)) - self.pilot)
+        power *= min(1, limit / np.sqrt(np.mean(move**2)))
+        return buckley_james(X, z, event, s**power, self.pilot + power * towards), power
 
     def check(self, last):
         """The statistic of each candidate for the spread, if the fit ended at the spread `last`."""
@@ -344,7 +324,7 @@ class Adaptive:
         for number, name in enumerate(chosen):
             before = self.constant
             if number:
-                before = self.finished(self.fitted(before, chosen[:number]))
+                before = self.fitted(before, chosen[:number])
             tests[name] = self.test(name, before)
         tests |= {name: self.test(name, last) for name in self.left(last)}
         return {name: test.T / max(test.design_effect, 1) for name, test in tests.items()}
@@ -353,30 +333,22 @@ class Adaptive:
 # The guarded form
 
 
-def beran(x, r, event, at, h):
-    """F(. | at) at the distinct values of r."""
-    low, high = x.min(), x.max()
-    h = max(min(h, max(at - low, high - at)), 1.05 * np.sort(abs(x[event] - at))[4])
-
-    def curve(weights):
-        F = product_limit(r, event, weights)[1]
-        return np.maximum.accumulate(np.clip(F, 0, 1))
-
-    u = (x - at) / h
-    plain, q = curve(np.clip(1 - u**2, 0, None) ** 2), min(at - low, high - at) / h
-    if q >= 1:
-        return plain
-    u, ratio = -u if at - low < high - at else u, (1 - q) / (1 + q)
-    bracket = 2 * u * (5 * ratio - 1) + 3 * q - 1 + 5 * (1 - q) * ratio
-    edge = curve(15 * (u + 1) ** 2 * (q - u) / (1 + q) ** 5 * bracket * ((u > -1) & (u < q)))
-    return edge if edge[-1] >= plain[-1] / 2 else plain
-
-
 def guarded(adaptive, bandwidth):
     X, z, event = adaptive.X, adaptive.z, adaptive.event
     f, s = X @ adaptive.coef, adaptive.spread.sigma**adaptive.power
     x, r = X[:, 1] if X.shape[1] == 2 else f, (z - f) / s
-    curves = np.array([beran(x, r, event, at, bandwidth) for at in x])
+    nodes, held = np.unique(x), max(5, int(np.ceil(event.sum() / 4)))
+    h = np.minimum(bandwidth, np.maximum(nodes - x.min(), x.max() - nodes))
+    h = np.maximum(h, 1.05 * np.sort(abs(x[event] - nodes[:, None]))[:, held - 1])
+    kernels = np.clip(1 - ((x - nodes[:, None]) / h[:, None]) ** 2, 0, None) ** 2
+    curves = np.array([product_limit(r, event, kernel)[1] for kernel in kernels])
     b = curves[:, -1].min()
-    m = adaptive.trust * np.diff(np.minimum(curves, b), prepend=0) @ np.unique(r) / b
+    m = np.diff(np.minimum(curves, b), prepend=0) @ np.unique(r) / b
+    # A window estimates the location at its own mean of x, so m is moved along its trend.
+    centroid = kernels @ x / kernels.sum(axis=1)
+    rise, run = (
+        np.interp(nodes + h, nodes, v) - np.interp(nodes - h, nodes, v) for v in (m, centroid)
+    )
+    gap = nodes - centroid
+    m = adaptive.trust * np.interp(x, nodes, m + gap * rise * run / (run**2 + (gap / 4) ** 2))
     return least_squares(X, f + s * (m + Law(r - m, event).imputed()))

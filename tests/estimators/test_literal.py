@@ -97,7 +97,7 @@ def test_the_statistics_of_check(case):
     """The hazard's window makes T jump with the residuals, so both take the package's last fit."""
     slow, spread, fitted = case.slow, case.model.spread, case.fast._fitted
     beta, logs = fitted.T @ spread.origin(fitted.sample), np.log(spread.scale)
-    last = slow.spread._replace(beta=beta, kappa=spread.lift, linear=logs, curve=0 * logs)
+    last = slow.spread._replace(beta=beta, kappa=spread.lift, factors=logs, numbers=0 * logs)
     table = case.fast.check().query("check == 'spread'").set_index("term").statistic
     for term, statistic in slow.check(last).items():
         atol = SETTLED if term in slow.spread.terms[1:] else ROUNDING
@@ -119,7 +119,8 @@ def test_the_samples_reach_every_rule():
     chosen = {fit.spread.terms for fit in fits}
     assert chosen >= {(), ("arm",), ("g",), ("trend",), ("bend",), ("arm", "w")}
     assert any(fit.spread.smooth and len(fit.terms) > 1 for fit in fits)
-    assert any(power < 1 for fit in fits for power in fit.powers.values())
+    assert any(share < 1 for fit in fits for share in fit.shares.values())
+    assert any(np.ptp(fit.spread.numbers) > np.log(4) for fit in fits)
     assert any(0 < fit.trust < 1 for fit in fits)
     assert any(0 < fit.power < fit.allowed for fit in fits)
     assert any(abs(fit.spread.kappa) > 0.01 for fit in fits)

@@ -140,3 +140,48 @@ def test_a_method_without_terms_of_the_spread_says_which_have_them():
     assert not hasattr(fit, "spread_params")
     with pytest.raises(CensregError, match='"adaptive"'):
         _ = fit.spread_params
+
+
+def widths(fit, rows):
+    quartiles = fit.predict_quantile(rows, [0.25, 0.75])
+    return quartiles[0.75] - quartiles[0.25]
+
+
+@quiet
+def test_a_chosen_spread_that_follows_numbers_is_bounded_unless_it_is_asked_for():
+    data = arms(1, per_x=0.7)
+    new = {"x": [-2, 2], "arm": "a"}  # whose spreads differ by exp(2.8), or 16-fold
+    narrow, wide = widths(censreg.fit(ARMS, data, n_boot=0), new)
+    assert wide / narrow == pytest.approx(4)
+    narrow, wide = widths(censreg.fit(ARMS, data, spread="~ x", n_boot=0), new)
+    assert wide / narrow == pytest.approx(np.exp(2.8), rel=0.2)
+    narrow, wide = widths(censreg.fit(ARMS, data, scale="varying", n_boot=0), new)
+    assert wide / narrow > 8
+
+
+@quiet
+@pytest.mark.parametrize("coding", ["arm", "I(7 * (arm == 'b'))"])
+def test_two_groups_may_differ_eightfold(coding):
+    rng = np.random.default_rng(0)
+    x, arm = rng.normal(size=4000), np.resize(["a", "b"], 4000)
+    y, c = x + np.where(arm == "b", 8, 1) * rng.normal(size=4000), rng.normal(8, 8, 4000)
+    data = pd.DataFrame({"x": x, "arm": arm, "z": np.minimum(y, c), "d": y <= c})
+    fit = censreg.fit(f"Surv(z, d) ~ x + {coding}", data, n_boot=0)
+    ends = fit.predict_quantile(data, [0.1, 0.9])
+    held = (ends[0.1] < y) & (y < ends[0.9])
+    assert_allclose(held.groupby(arm).mean(), 0.8, atol=0.03)
+
+
+def test_a_response_piled_at_0_gives_no_runaway():
+    """Hours of work, which a skewed income lowers. max(0, y) is seen in every row."""
+    rng = np.random.default_rng(0)
+    income, young = rng.lognormal(3, 0.8, 3000), rng.poisson(0.4, 3000)
+    works = 1.2 - 0.02 * income - 0.6 * young + rng.normal(size=3000) > 0
+    y = works * np.where(rng.uniform(size=3000) < 0.6, 2000, rng.uniform(0, 3000, 3000))
+    fit = censreg.fit(
+        "Surv(y, left=0) ~ income + young", {"y": y, "income": income, "young": young}
+    )
+    with pytest.warns(censreg.CensregWarning):  # of the spike at 2,000
+        predicted = fit.predict_restricted_mean(None, lower=0)
+    assert predicted.mean() == pytest.approx(y.mean(), abs=3 * y.std() / np.sqrt(3000))
+    assert predicted.max() < y.max()

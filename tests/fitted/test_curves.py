@@ -162,7 +162,8 @@ def test_checks_find_a_wrong_curve_and_a_spread_by_group(data):
         table = censreg.fit(f"Surv(y) ~ {curve}", data, "bj", start=start).check()
         return table.set_index(["term", "check"]).loc[key, "p_value"]
 
-    assert pvalue("a / (1 + k * t)", START, ("t", "mean")) < 1e-4
+    wrong = censreg.fit("Surv(y) ~ a / (1 + k * t)", data, "bj", start=START, n_boot=0)
+    assert "does not follow the formula's curve in t" in wrong.cautions[0]
     curve = 'a * exp(-k * t) + b * (arm == "B")'
     assert pvalue(curve, START | {"b": 0}, ("arm", "spread")) < 1e-4
 
