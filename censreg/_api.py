@@ -127,8 +127,8 @@ def fit(
     kernel : {"biweight", "epanechnikov", "uniform", "triweight"}, optional
         For ``hvk`` and ``vka``.
     boundary : bool, optional
-        For ``hvk`` and ``vka``: whether to use boundary kernels. By default they are used, except
-        for a curve.
+        For ``hvk`` and ``vka``: whether to correct the smoother near the ends of the data. By
+        default it is corrected, except for a curve.
     exact : bool, optional
         For ``hvk``, ``vka`` and ``akritas``: whether to smooth at every row, also above 250 rows.
         The time then grows almost as n^2.

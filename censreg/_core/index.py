@@ -18,7 +18,7 @@ _BIWEIGHT = POWERS["biweight"]
 
 
 class Ranked(NamedTuple):
-    """Each row's `rank` and `position` along an index, both in [0, 1], and its distinct values.
+    """Each row's `rank` and `position` along an index, both in [0, 1].
 
     The position is the mean of the rank and the value. Smoothing on it serves both the crowded
     and the sparse end of a skewed index.
@@ -26,7 +26,6 @@ class Ranked(NamedTuple):
 
     rank: Floats
     position: Floats
-    distinct: int
 
     @classmethod
     def of(cls, sample: Sample, coef: Floats) -> "Ranked":
@@ -38,14 +37,14 @@ class Ranked(NamedTuple):
         if kept is None or kept[0] != key:
             index = sample.index(sample.mean(coef))
             if sample.levels:
-                return cls(index, index, sample.levels)
+                return cls(index, index)
             found = _ranked(index, sample.weights, index.argsort(), tie_width(index))
             sample.ranking = kept = key, cls._make(found)
         return kept[1]
 
 
 @compiled
-def _ranked(index: Floats, weights: Floats, order: Ints, tie: float) -> tuple[Floats, Floats, int]:
+def _ranked(index: Floats, weights: Floats, order: Ints, tie: float) -> tuple[Floats, Floats]:
     rows = len(index)
     rank, position = np.empty(rows, np.float64), np.empty(rows, np.float64)
     start, distinct, below, passed = 0, 0, 0.0, 0.0
@@ -61,7 +60,7 @@ def _ranked(index: Floats, weights: Floats, order: Ints, tie: float) -> tuple[Fl
     for i in range(rows):
         position[i] = (rank[i] - lowest) * per_rank + (index[i] - index[first]) * per_value
         rank[i] /= passed
-    return rank, position, distinct
+    return rank, position
 
 
 @summing

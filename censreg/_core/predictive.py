@@ -103,8 +103,7 @@ class ResidualModel:
             parts = spread.log_parts(sample)
             self._lowest, self._highest = parts.min(axis=1), parts.max(axis=1)
             self._offset = np.average(np.add(*parts), weights=sample.weights)
-            index = sample.index(sample.mean(spread.ranked_by))
-            along = self._along(sample.basis, sample.spread, index)
+            along = self._along(Covariates.of(sample))
             self._ends = along.min(axis=0), along.max(axis=0)
             if spread.smooth:
                 self._index, first = np.unique(along[:, 1], return_index=True)
@@ -129,30 +128,26 @@ class ResidualModel:
         other._smooth = np.interp(other._index, index, self._smooth)
         return other
 
-    def _along(self, basis: Floats, spread: Floats | None, index: Floats) -> Floats:
-        """The ``(rows, 2)`` parts of log sigma before any bound; or for a curve, its `index`."""
-        along = linear_columns(basis, spread) @ self._spread.gamma.T
-        if self._spread.smooth:
-            along[:, 1] = index
+    def _along(self, rows: Covariates) -> Floats:
+        """The ``(rows, 2)`` parts of log sigma before any bound; or for a curve, its index."""
+        spread = self._spread
+        along = linear_columns(rows.basis, rows.spread) @ spread.gamma.T
+        if spread.smooth:
+            along[:, 1] = rows.mean(spread.ranked_by) if rows.covariate is None else rows.covariate
         return along
-
-    def _of(self, covariates: Covariates) -> Floats:
-        index = covariates.covariate
-        index = covariates.mean(self._spread.ranked_by) if index is None else index
-        return self._along(covariates.basis, covariates.spread, index)
 
     def outside(self, covariates: Covariates) -> Bools:
         """The rows whose spread would be an extrapolation."""
         if not self._spread.terms:
             return np.zeros(len(covariates.basis), dtype=bool)
-        (low, high), along = self._ends, self._of(covariates)
+        (low, high), along = self._ends, self._along(covariates)
         return (np.abs(along - (low + high) / 2) > (high - low) * (0.5 + 1e-9) + 1e-12).any(axis=1)
 
     def at(self, covariates: Covariates) -> ShiftedDistributions:
         """Beyond the data's range, the scale is that at the nearer end."""
         scale = np.ones(len(covariates.basis))
         if self._spread.terms:
-            parts = self._of(covariates)
+            parts = self._along(covariates)
             if self._spread.smooth:
                 parts[:, 1] = np.interp(parts[:, 1], self._index, self._smooth)
             scale = np.exp(parts.clip(self._lowest, self._highest).sum(axis=1) - self._offset)

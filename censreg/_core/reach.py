@@ -8,42 +8,30 @@ from censreg._core.index import Ranked
 from censreg._core.sample import Sample
 from censreg._types import Bools, Floats, Ints
 
+_THIRDS = np.array([1 / 3 - 1e-9, 2 / 3 + 1e-9])
+
 
 def reach(sample: Sample, ranked: Ranked, order: Ints) -> tuple[float, float]:
     """The lowest height of the residuals' product-limit curve in any part, and its height in all.
 
-    The parts are the thirds of an index; or its values, if they are few or a factor's. `order` is
-    the residuals' risk order.
+    The parts are the thirds of an index, or a factor's levels. `order` is the risk order.
     """
-    if sample.levels:
-        place, parts, low, high = ranked.position, sample.levels, 0.0, 0.0
-    elif ranked.distinct <= 3:
-        place, parts, low, high = ranked.position, 3, 1e-6, 1 - 1e-6
-    else:
-        place, parts, low, high = ranked.rank, 3, 1 / 3 - 1e-9, 2 / 3 + 1e-9
+    part = ranked.rank.astype(np.intp) if sample.levels else _THIRDS.searchsorted(ranked.rank)
     steady = constants.STEADYING_ROWS
-    return _reached(sample.event, sample.weights, order, place, parts, low, high, steady)
+    return _reached(sample.event, sample.weights, order, part, sample.levels or 3, steady)
 
 
 @compiled
 def _reached(
-    event: Bools,
-    weights: Floats,
-    order: Ints,
-    place: Floats,
-    parts: int,
-    low: float,
-    high: float,
-    steady: float,
+    event: Bools, weights: Floats, order: Ints, part: Ints, parts: int, steady: float
 ) -> tuple[float, float]:
-    """Three parts are cut at `low` and `high`; without those, `place` is the part itself."""
     table = np.empty((2, parts + 1), np.float64)
     risk, survival = table[0], table[1]
     for k in range(parts + 1):
         risk[k], survival[k] = steady, 1.0
     for i in range(len(order) - 1, -1, -1):
         row = order[i]
-        for k in ((place[row] > low) + (place[row] > high) if high else int(place[row]), parts):
+        for k in (part[row], parts):
             risk[k] += weights[row]
             survival[k] *= 1 - event[row] * weights[row] / risk[k]
     lowest = height = 1.0

@@ -111,13 +111,11 @@ class Selection:
         share = sample.size / self.rows
         scores = scores / math.sqrt(share * self.design_effect)
         tests = self._standardisers(spread, left).tests(scores)
-        if share >= constants.WHOLE_SHARE:
-            return {t.name: test.evidence(cut) for t, test in zip(left, tests, strict=True)}
         # Part of the rows shows the whole sample's evidence only in part. The rest is carried over.
-        found = {}
+        rest, found = (1 - share**0.5) * (share < constants.WHOLE_SHARE), {}
         for term, test in zip(left, tests, strict=True):
-            carried = (1 - share**0.5) * self._evidence.get(term.name, 0.0) ** 0.5 if test.df else 0
-            found[term.name] = (test.evidence() ** 0.5 + carried) ** 2
+            carried = rest * self._evidence.get(term.name, 0.0) ** 0.5 if test.df else 0.0
+            found[term.name] = (test.evidence(0.0 if carried else cut) ** 0.5 + carried) ** 2
         return found
 
 

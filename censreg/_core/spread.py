@@ -30,9 +30,10 @@ from censreg._core.spread_rounds import (
     STEPS_PER_ROUND,
     Location,
     Scale,
-    bounded_scale,
+    clip,
     move_location,
     one_round,
+    relative_scale,
 )
 from censreg._types import Floats, Ints
 
@@ -100,29 +101,20 @@ class Spread:
             return self.coef
         return self.coef - self.lift * sample.least_squares(self.scale)
 
-    def _bounded(self, sample: Sample) -> tuple[Floats, Floats]:
+    def log_parts(self, sample: Sample) -> Floats:
+        """The ``(2, rows)`` free and bounded parts of log sigma."""
         parts = self.gamma.dot(linear_columns(sample.basis, sample.spread).T)
         if self.smooth:
             position = index.Ranked.of(sample, self.ranked_by).position
             parts[1] = np.interp(position, index.GRID, self.curve)
-        return parts, bounded_scale(parts, sample.weights, *_bounds(sample, self.terms))
-
-    def log_parts(self, sample: Sample) -> Floats:
-        """The free part of log sigma and the bounded one, as ``(2, rows)``."""
-        return self._bounded(sample)[0]
-
-    def log_sd(self, sample: Sample) -> float:
-        """The standard deviation of the log of the scale, over the rows."""
-        return float(np.sqrt(np.average(np.log(self.scale) ** 2, weights=sample.weights)))
-
-    def scaled(self, sample: Sample) -> "Spread":
-        """With the `scale` that its parts give."""
-        return replace(self, scale=self._bounded(sample)[1])
+        clip(parts, sample.weights, *_bounds(sample, self.terms))
+        return parts
 
     def partly(self, sample: Sample, share: float, before: "Spread") -> "Spread":
         """Only this `share` of the way from the spread `before`, which has no curve."""
         gamma = before.gamma + share * (self.gamma - before.gamma)
-        return replace(self, gamma=gamma, curve=share * self.curve).scaled(sample)
+        less = replace(self, gamma=gamma, curve=share * self.curve)
+        return replace(less, scale=relative_scale(less.log_parts(sample), sample.weights))
 
 
 def _bounds(sample: Sample, terms: tuple[Chosen, ...]) -> tuple[float, float]:
@@ -225,4 +217,4 @@ def fit_spread(
     gamma = np.array([theta[:free].dot(directions[:free]), theta[free:].dot(directions[free:])])
     coef, curve = place[:-1] if relocate else start.coef, state[-index.NODES :] / length
     found = Spread(terms, coef, gamma, curve, start.coef, w, float(place[-1]), start.freedom)
-    return found.scaled(sample)
+    return replace(found, scale=relative_scale(found.log_parts(sample), w))

@@ -71,21 +71,21 @@ class Scale(NamedTuple):
 
 
 @compiled
-def bounded_scale(parts: Floats, weights: Floats, low: float, high: float) -> Floats:
-    """sigma with a geometric mean of 1, from the ``(2, rows)`` free and bounded parts of its log.
-
-    Each part is clipped in place about its mean, the second from `low` to `high`.
-    """
-    scale, total, centre = np.empty(len(weights), np.float64), 0.0, 0.0
-    for i in range(len(scale)):
-        total += weights[i]
+def clip(parts: Floats, weights: Floats, low: float, high: float) -> None:
+    """Clip the free and the bounded part of log sigma about their means."""
     for part, below, above in ((parts[0], -_WIDEST, _WIDEST), (parts[1], low, high)):
-        mean = dot(weights, part) / total
-        for i in range(len(scale)):
+        mean = dot(weights, part) / weights.sum()
+        for i in range(len(part)):
             part[i] = min(max(part[i], mean + below), mean + above)
-        centre += dot(weights, part) / total
+
+
+@compiled
+def relative_scale(parts: Floats, weights: Floats) -> Floats:
+    """sigma, with a geometric mean of 1."""
+    scale = np.empty(len(weights), np.float64)
+    mean = (dot(weights, parts[0]) + dot(weights, parts[1])) / weights.sum()
     for i in range(len(scale)):
-        scale[i] = np.exp(parts[0, i] + parts[1, i] - centre)
+        scale[i] = np.exp(parts[0, i] + parts[1, i] - mean)
     return scale
 
 
@@ -146,8 +146,10 @@ def one_round(rows: Location, model: Scale, relocate: bool, state: Floats) -> No
     combine(theta[model.free :], model.V[model.free :], parts[1])
     for i in range(len(model.position)):
         parts[1, i] = interpolated(curve, model.position[i]) / model.length
-    scale = bounded_scale(parts, w, model.low, model.high)
-    errors = move_location(rows, scale, state, STEPS_PER_ROUND if relocate else 0)
+    clip(parts, w, model.low, model.high)
+    errors = move_location(
+        rows, relative_scale(parts, w), state, STEPS_PER_ROUND if relocate else 0
+    )
     size = sizes(errors, rows.event, w, rows.order)
 
     if len(model.position):  # s = the smoothed a* s

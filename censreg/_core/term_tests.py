@@ -44,14 +44,14 @@ def totals(sample: Sample, spread: Spread, order: Ints, rows: float) -> Floats:
     index = index_columns(sample, spread.coef, rows)
     g /= spread.scale
     linear = linear_columns(sample.basis, sample.spread)
-    return np.concatenate([g.dot(sample.basis), g.dot(index[:, 1:]), a.dot(linear), a.dot(index)])
+    return np.concatenate([g.dot(sample.basis), a.dot(linear), a.dot(index)])
 
 
 @dataclass(frozen=True, eq=False)
 class TermTests:
     """The `moments` of the scores of these columns, in order:
 
-    - of the mean: the design's, the bend of the index, and any `extra` ones, all over sigma;
+    - of the mean: the design's, and any `extra` ones, all over sigma;
     - of the spread: those to which a `SpreadTerm` refers.
 
     `location` holds the combinations that the fit of the mean has estimated.
@@ -74,7 +74,7 @@ class TermTests:
         """`order` and `covariance` are as for `martingale.moments`."""
         errors = sample.residuals(spread.origin(sample), spread.scale)
         index = index_columns(sample, spread.coef, sample.size)
-        of_mean = sample.basis, index[:, 1:], extra
+        of_mean = sample.basis, extra
         of_spread = sample.basis, sample.spread, index
         mean, scale = (
             [np.asfortranarray(block) for block in blocks if block is not None]
@@ -104,7 +104,7 @@ class TermTests:
 
     def of_mean(self, columns: Sequence[int]) -> Floats:
         """Some of the `extra` columns, as combinations of all."""
-        return np.eye(len(self.location))[:, self.p + 1 + np.asarray(columns, dtype=np.intp)]
+        return np.eye(len(self.location))[:, self.p + np.asarray(columns, dtype=np.intp)]
 
     def estimated(self, known: Sequence[SpreadTerm]) -> Floats:
         """The mean, and the `known` terms of the spread. A curve has both a trend and a bend."""
@@ -128,21 +128,11 @@ class TermTests:
     def standardisers(
         self, tested: Sequence[SpreadTerm], known: Sequence[SpreadTerm]
     ) -> Standardisers:
-        """As `ScoreMoments.standardisers`, for terms of the spread.
-
-        A bend in the spread is tested net of the same bend in the mean, which censoring makes
-        look like one.
-        """
+        """As `ScoreMoments.standardisers`, for terms of the spread."""
         net, moments = self._net_of_location
         estimated = self.estimated(known)[-len(net) :, self.location.shape[1] :]
         R, owners, dfs = moments.standardisers([term.directions for term in tested], estimated)
-        R = R @ net
-        for number, term in enumerate(tested):
-            if term.smooth and term.directions[-1].any():
-                both = np.hstack([self.estimated(known), self.of_mean([-1])])
-                bend = self.moments.standardisers([self.of_spread(term.directions)], both)
-                R[owners == number], dfs[number] = bend.R, bend.dfs[0]
-        return Standardisers(R, owners, dfs)
+        return Standardisers(R @ net, owners, dfs)
 
     def spread(self, tested: Sequence[SpreadTerm], known: Sequence[SpreadTerm]) -> list[ScoreTest]:
         return self.standardisers(tested, known).tests(self.moments.total)

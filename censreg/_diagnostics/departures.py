@@ -108,9 +108,10 @@ class Departures:
                 return self._unseen(text)
             text += " this fit does not allow for that, so the slopes may be biased."
             return Caution(f"{text} {self._way_out}")
-        uncorrected = model and fitted.sample.given and model.power < _CORRECTED
-        if uncorrected and self.predictor.spread.log_sd(fitted.sample) >= _SPREAD:
-            return self._unseen("The spread is modelled as asked, but")
+        if model and fitted.sample.given and model.power < _CORRECTED:
+            logs = np.log(self.predictor.spread.scale)
+            if np.average(logs**2, weights=fitted.sample.weights) >= _SPREAD**2:
+                return self._unseen("The spread is modelled as asked, but")
         return None
 
     def _unseen(self, spread: str) -> Caution:

@@ -196,7 +196,7 @@ def narrower_limits(design: Design) -> str:
     if design.response.side == "interval":
         return "Keep lower and tau inside the data."
     above = (design.response.side == "right") == design.transform.increasing
-    return "Choose a smaller tau." if above else "lower= leaves that tail out."
+    return "Choose a smaller tau." if above else "Raise lower= to leave that tail out."
 
 
 def read_limits(design: Design, lower: object, tau: object) -> tuple[float, Floats]:

@@ -229,7 +229,7 @@ class Adaptive:
             return F[-1] * (rows.sum() + 5) / rows.sum()
 
         rank = (rankdata(index) - 0.5) / len(e)
-        parts = index if len(set(index)) <= 3 else 1 * (rank >= 1 / 3) + (rank > 2 / 3)
+        parts = 1 * (rank >= 1 / 3) + (rank > 2 / 3)
         trust = ramp(min(height(parts == part) for part in set(parts)), 0.15, 0.40)
         return trust, trust * ramp(height(np.ones(len(e), dtype=bool)), 0.60, 0.85)
 
@@ -282,8 +282,6 @@ class Adaptive:
         mean, along = self.X / spread.sigma[:, None], trend_and_bend(self.index(spread))
         if self.allowed == 1 or not spread.terms:
             mean = mean @ null_space(mean.sum(axis=0)[None])
-        if name == "bend":
-            mean = np.column_stack([mean, along["bend"] / spread.sigma[:, None]])
         scale = np.column_stack([self.columns(spread.terms), *[*along.values()] * spread.smooth])
         tested = along[name] if name in along else self.columns([name])
         return score_test(self.errors(spread), self.event, mean, scale, tested)
