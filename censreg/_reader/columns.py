@@ -268,7 +268,7 @@ def _words(column: _Column, grid: Grid) -> np.ndarray | pd.Series:
         return pd.to_timedelta(as_text(cells, _among(cells, missing)))
     # Among codes, NA may be Namibia or North America. R quotes such codes, and not its own NA.
     codes = "NA" in missing and all(map(_CODE.fullmatch, levels))
-    if codes and (grid.quotes("NA") or not grid.quotes(min(levels))):
+    if codes and (grid.quotes_in("NA", column.name) or not grid.quotes(min(levels))):
         missing.remove("NA")
         warn(
             f"Column {column.name!r} has 'NA' among codes such as {min(levels)!r}, so it was kept "

@@ -1,5 +1,6 @@
 """A file cut into cells, before any row is known to be a title, a header or data."""
 
+import csv
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -29,6 +30,23 @@ class Grid:
     def quotes(self, cell: str) -> bool:
         """Whether the file has this cell in quotes, which is how R marks text."""
         return f'"{cell}"' in self.text
+
+    def quotes_in(self, cell: str, name: str) -> bool:
+        """Whether the column `name` has this cell in quotes. Another column's says nothing."""
+        if not self.quotes(cell):
+            return False
+        if not (header := next((row for row in self.rows[:SAMPLE] if name in row), ())):
+            return True  # a table without headings
+        marked = self.text.replace(f'"{cell}"', "\1").split("\n")
+        rows = (
+            next(csv.reader([x], delimiter=self.sep, skipinitialspace=True))
+            for x in marked
+            if "\1" in x
+        )
+        # R leaves out the heading of its row names, so the columns are counted from the right.
+        return any(
+            "".join(row[header.index(name) - len(header) :][:1]).strip() == "\1" for row in rows
+        )
 
     def show(self, i: int) -> str:
         """Row `i` for a message: its line number and how it begins."""

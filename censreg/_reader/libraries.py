@@ -12,8 +12,13 @@ def require(module: str, kind: str, extra: str = "files") -> Any:
     """The module that reads a `kind` of file."""
     try:
         return importlib.import_module(module)
-    except ImportError:
+    except ImportError as error:
         package = module.partition(".")[0].replace("_", "-")
+        if error.name not in (None, module.partition(".")[0]):  # it is there, but not all of it
+            raise CensregError(
+                f"Reading {kind} files needs {package}, which is installed but cannot be imported "
+                f"({error}). Run pip install --force-reinstall {package}."
+            ) from error
         raise CensregError(
             f'Reading {kind} files needs {package}. Run pip install ".[{extra}]" in the source '
             f"folder of censreg, or pip install {package}."

@@ -18,7 +18,8 @@ def read_parquet(content: bytes, name: str, table: Choice) -> Dataset:
     """The columns of a Parquet file."""
     arrow, parquet = require("pyarrow", "Parquet"), require("pyarrow.parquet", "Parquet")
     choose("table", table, ["data"], name)
-    file = parquet.ParquetFile(arrow.BufferReader(content))
+    # In nanoseconds, old INT96 times wrap round outside the years 1677 to 2262.
+    file = parquet.ParquetFile(arrow.BufferReader(content), coerce_int96_timestamp_unit="us")
     groups = [file.metadata.row_group(k) for k in range(file.num_row_groups)]
     sizes.check_cells(cells := file.metadata.num_rows * file.metadata.num_columns)
     sizes.check_bytes(name, stored := sum(group.total_byte_size for group in groups))

@@ -3,9 +3,15 @@
 The codes and layouts are those of "Serialization Formats" in the manual R Internals.
 """
 
+import importlib
+import math
 import re
+import struct
 from collections import defaultdict
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -40,17 +46,50 @@ def parse_r(content: bytes) -> Any:
 
     compact: dict[bytes, Any] = defaultdict(lambda: opaque, parser.DEFAULT_ALTREP_MAP)
     compact |= dict.fromkeys([b"compact_intseq", b"compact_realseq"], sequence)
+    compact[b"deferred_string"] = partial(_deferred_strings, compact[b"deferred_string"])
     compact[b"wrap_list"] = compact[b"wrap_real"]
     with warnings_ignored("rdata"):  # its notes on the file's extension
-        if not (start := re.match(rb"(RDX[23]\n)?X\n", content)):  # not R's default format
-            return parser.parse_data(content, altrep_constructor_dict=compact)
-        bases = _Lenient, require("rdata.parser._xdr", "R data").ParserXDR
-        body = memoryview(content)[start.end() :]
-        lenient = type("Parser", bases, {})
-        reader = lenient(body, expand_altrep=True, altrep_constructor_dict=compact)
-        parsed = reader.parse_all()
-        reader.check_complete()
-        return parsed
+        start, private = re.match(rb"(RDX[23]\n)?X\n", content), _private_parser()
+        if start and private:  # R's default format
+            lenient = type("Parser", (_Lenient, private), {})
+            with suppress(AttributeError, TypeError):  # rdata has changed it
+                body = memoryview(content)[start.end() :]
+                reader = lenient(body, expand_altrep=True, altrep_constructor_dict=compact)
+                parsed = reader.parse_all()
+                reader.check_complete()
+                return parsed
+        return parser.parse_data(content, altrep_constructor_dict=compact)
+
+
+def _private_parser() -> type | None:
+    """Without it, the public parser reads every file but those with functions and the like."""
+    try:
+        return getattr(importlib.import_module("rdata.parser._xdr"), "ParserXDR", None)
+    except ImportError:
+        return None
+
+
+def _deferred_strings(expand: Callable[[Any], Any], state: Any) -> tuple[Any, list[Any]]:
+    """R stores as.character(x) as the numbers x. rdata spells NA as "nan", and 100000L as 1e+05."""
+    numbers, scipen = state.value
+    info, (blank,) = expand(replace(state, value=(replace(numbers, value=np.zeros(1)), scipen)))
+    spell = str if numbers.info.type.name == "INT" else partial(_as_character, int(scipen.value[0]))
+    texts = (None if x is None else spell(x) for x in np.ma.asarray(numbers.value).tolist())
+    return info, [replace(blank, value=text and text.encode()) for text in texts]
+
+
+def _as_character(scipen: int, x: float) -> str | None:
+    """To 15 digits, and in fixed notation unless that is over `scipen` characters longer."""
+    if math.isnan(x):  # R's NA is the NaN whose low word is 1954
+        return None if struct.pack(">d", x)[4:] == (1954).to_bytes(4) else "NaN"
+    if math.isinf(x):
+        return "Inf" if x > 0 else "-Inf"
+    x = float(f"{x:.15g}") + 0.0
+    fixed, scientific = (
+        np.format_float_positional(x, trim="-"),
+        np.format_float_scientific(x, trim="-"),
+    )
+    return fixed if len(fixed) <= len(scientific) + scipen else scientific
 
 
 class _Lenient:

@@ -56,12 +56,15 @@ def _vizier(grid: Grid, lines: list[str]) -> list[tuple[str, Grid]]:
 
 
 def _stacked(grid: Grid, lines: list[str]) -> list[tuple[str, Grid]]:
-    """A table starts after an empty line or a comment, with a header unlike the one before."""
+    """A table starts after an empty line or a comment, with a title or a new header.
+
+    Files that are joined end to end repeat their header with no title, and stay one table.
+    """
     rows = grid.rows
     gaps = [0] + [
         i
         for i, (before, line) in enumerate(pairwise(grid.lines), 1)
-        if line > before + 1 and any(map(_is_break, lines[before : line - 1]))
+        if line > before + 1 and any(_is_break(x, grid.sep) for x in lines[before : line - 1])
     ]
     starts: dict[int, Row] = {}
     types = set()
@@ -75,8 +78,12 @@ def _stacked(grid: Grid, lines: list[str]) -> list[tuple[str, Grid]]:
                 types.add(i + 1)
             ruled = is_rule(lines[grid.lines[i]]) and len(block[0]) > 1
             plain = len(block[0]) != len(names) and _is_table(block, first=not starts)
-            if typed or ((ruled or plain) and not has_number(block[0])):
-                if block[0] != names:
+            titled = i > start and all(sum(map(bool, row)) == 1 for row in rows[start:i])
+            titled &= sum(map(bool, block[0])) > 1 and (
+                block[0] == names or _is_table(block, False)
+            )
+            if typed or ((ruled or plain or titled) and not has_number(block[0])):
+                if block[0] != names or titled:
                     starts[i if typed else start] = names = block[0]
                 break
     edges = [0, *list(starts)[1:], len(rows)]
@@ -86,8 +93,9 @@ def _stacked(grid: Grid, lines: list[str]) -> list[tuple[str, Grid]]:
     ]
 
 
-def _is_break(line: str) -> bool:
-    return not line.strip() or is_comment(line)
+def _is_break(line: str, sep: str) -> bool:
+    """A spreadsheet writes an empty row as its separators alone."""
+    return not line.replace(sep, "").strip() or is_comment(line)
 
 
 def _is_types(row: Row) -> bool:

@@ -84,6 +84,8 @@ def stream(content):
 @pytest.mark.parametrize("dialect", DIALECTS)
 @given(frame=tables())
 def test_a_table_reads_back_equal(dialect, frame):
+    if dialect == "ods":
+        pytest.importorskip("pandas", "2.2")  # which is the first to write valid text cells
     assert_frame_equal(read_table(stream(DIALECTS[dialect](frame))), frame, check_exact=True)
 
 

@@ -204,6 +204,7 @@ def test_every_kind_of_workbook(kind):
     if kind == "ods":
         pytest.importorskip("odf")
         pytest.importorskip("python_calamine")
+        pytest.importorskip("pandas", "2.2")  # which is the first to write valid text cells
         book = io.BytesIO()
         pd.DataFrame(rows[1:], columns=rows[0]).to_excel(book, engine="odf", index=False)
     else:

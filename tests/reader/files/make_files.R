@@ -50,3 +50,10 @@ session$compiled <- compiler::cmpfun(function(x, ...) switch(x, a = y ~ x, funct
 session$others <- list(binomial()$linkinv, base::mean, as.raw(1:3), as.environment("package:stats"))
 for (i in 1:1200) assign(paste0("n", i), 0, session)
 save(list = sort(ls(session)), envir = session, file = "session.rda", compress = "xz")
+
+# as.character() is deferred: the file holds the numbers, and how to spell them.
+deferred <- data.frame(
+  whole = as.character(c(1L, NA, 100000L, -7L, 0L, 2L, 3L)),
+  real = as.character(c(0.1 + 0.2, NA, 1e5, 123456.7, NaN, 1e-4, -Inf))
+)
+saveRDS(deferred, "deferred.rds")
