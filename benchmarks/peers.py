@@ -61,7 +61,8 @@ def _surpyval(data, resamples):
     def work():
         fit = BuckleyJames.fit(times, covariates, c=flags)
         if resamples:
-            fit.bootstrap_ci(n_boot=resamples, random_state=0)
+            intervals = getattr(fit, "param_cb", None) or fit.bootstrap_ci  # its name before 0.31
+            intervals(n_boot=resamples, random_state=0)
 
     with warnings.catch_warnings(action="ignore"):
         return seconds(work)

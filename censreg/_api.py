@@ -194,7 +194,10 @@ def fit(
     columns |= _given(cluster=cluster, weights=weights, freq_weights=freq_weights, start=start)
     namespace = caller_namespace()
     with one_thread(), waiting("Fitting", progress):
-        design = build_design(formula, data, namespace=namespace, missing=missing, **columns)
+        build = partial(
+            build_design, formula, data, namespace=namespace, missing=missing, **columns
+        )
+        design = build()
         kind = design.response.kind
         chosen = find_method(method or RESPONSES["entry" if design.response.has_entry else kind][1])
         chosen.check_options(named)
@@ -205,7 +208,7 @@ def fit(
         estimator = partial(chosen.estimator(kind), **options)
         _check_model(design, chosen, options, bootstrap)
         if design.equation:
-            design, prepared, estimate = fit_curve(estimator, design, design.equation)
+            design, prepared, estimate = fit_curve(estimator, design, build)
         else:
             design = without_censored_groups(design) if chosen.drops_censored_groups else design
             prepared = prepare(design)

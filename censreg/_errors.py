@@ -56,8 +56,8 @@ class _Pattern(threading.local):
 
 
 @contextmanager
-def warnings_ignored(module: str = "") -> Iterator[None]:
-    """Ignore the warnings of a `module`, or all, in this thread alone.
+def warnings_ignored(module: str = "", category: type[Warning] = Warning) -> Iterator[None]:
+    """Ignore the warnings of a `module` and `category`, or all, in this thread alone.
 
     `warnings.catch_warnings` swaps the filters of the whole process, and two threads that do so
     put back each other's. This adds one filter that no other thread matches, and takes it out.
@@ -65,7 +65,7 @@ def warnings_ignored(module: str = "") -> Iterator[None]:
     pattern = _Pattern()
     filters: Any = warnings.filters
     pattern.match = re.compile(module).match
-    filters.insert(0, entry := ("ignore", None, Warning, pattern, 0))
+    filters.insert(0, entry := ("ignore", None, category, pattern, 0))
     try:
         yield
     finally:

@@ -3,10 +3,8 @@
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
-
-from numba.core import event
 
 FIRST_USE = "compiling the numerical loops. This takes some seconds, once for each installation."
 _DELAY = 1.0
@@ -55,7 +53,7 @@ def _tell_a_watcher() -> None:
         print(f"censreg: {FIRST_USE}", file=sys.stderr)
 
 
-class _Notice(event.Listener):
+class _Notice:
     say: Callable[[], None] | None = staticmethod(_tell_a_watcher)
 
     def on_start(self, started: Any) -> None:
@@ -69,7 +67,11 @@ class _Notice(event.Listener):
 
 
 _NOTICE = _Notice()
-event.register("numba:compile", _NOTICE)
+with suppress(Exception):  # the notice is a courtesy, and Numba may move its events
+    from numba.core import event
+
+    _NOTICE = type("_Listener", (_Notice, event.Listener), {})()
+    event.register("numba:compile", _NOTICE)
 
 
 def before_compiling(say: Callable[[], None]) -> None:

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import CompileResultCacheImpl, FunctionCache, NullCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.sigutils import normalize_signature
 
 
@@ -39,7 +39,7 @@ class _Naming(CompileResultCacheImpl):
         return super().get_filename_base(f"{fullname}-{self.digest}", abiflags)
 
 
-class _Cache(FunctionCache):
+class Cache(FunctionCache):
     """A cache only saves time, so whatever goes wrong in it counts as a miss."""
 
     _impl_class = _Naming
@@ -47,12 +47,12 @@ class _Cache(FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
             found = super().load_overload(sig, target_context)
+            # Two processes that save at once can leave the index pointing at each other's code.
+            return found if found and found.signature.args == normalize_signature(sig)[0] else None
         except Exception:  # a damaged pickle can raise anything
-            with suppress(OSError):
+            with suppress(Exception):
                 self.flush()
             return None
-        # Two processes that save at once can leave the index pointing at each other's code.
-        return found if found and found.signature.args == normalize_signature(sig)[0] else None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(Exception):
@@ -61,11 +61,3 @@ class _Cache(FunctionCache):
             for file in Path(self.cache_path).glob(f"{loop}-*.nb[ic]"):
                 if self._impl.digest not in file.name:
                     file.unlink()
-
-
-def open_cache(function: Callable[..., Any]) -> Any:
-    """The cache of `function`, or one that keeps nothing if it has no source or no folder."""
-    try:
-        return _Cache(function)
-    except Exception:
-        return NullCache()

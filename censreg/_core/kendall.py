@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from censreg._core.compiled import compiled
-from censreg._types import Floats, Ints
+from censreg._types import Bools, Floats, Ints
 
 
 class Order(NamedTuple):
@@ -32,13 +32,15 @@ class Order(NamedTuple):
         return below.astype(float), above.astype(float)
 
 
-def excluded_ends(ends: Floats, increasing: bool = True) -> Ints:
+def excluded_ends(ends: Floats, increasing: bool = True, inclusive: Bools | None = None) -> Ints:
     """1 at each lower end that the value cannot equal, -1 at each such upper end, and else 0.
 
-    A value lies strictly beyond a limit, so "<1" is below a measured 1. An interval is
-    (lower, upper] in the original units, which a transform that is not `increasing` turns round.
+    A value lies strictly beyond a limit, so "<1" is below a measured 1, unless the limit is
+    `inclusive`. An interval is (lower, upper] in the original units, which a transform that is not
+    `increasing` turns round.
     """
     censored, bounded = ends[0] < ends[1], np.isfinite(ends).all(axis=0)
+    censored &= True if inclusive is None else ~inclusive
     lower, upper = censored & (~bounded | increasing), censored & (~bounded | (not increasing))
     return np.stack([1 * lower, -1 * upper])
 

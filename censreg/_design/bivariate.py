@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from censreg._core.kendall import excluded_ends
 from censreg._core.response import Response
 from censreg._design.budget import check_expressions
 from censreg._design.ends import Ends, Survey, check_finite, read_end
@@ -25,7 +26,7 @@ from censreg._rlang.scope import Memory, Scope
 from censreg._rlang.syntax import Node, name_node, parse_formula
 from censreg._rlang.table import DataTable
 from censreg._rlang.values import Value, as_number
-from censreg._types import Floats, Ints
+from censreg._types import Bools, Floats, Ints
 
 MAX_ROWS = 100_000
 
@@ -39,6 +40,11 @@ class Variable:
     increasing: bool = True  # whether it rises with its original units
     levels: tuple[str, ...] = ()  # of a factor, which is coded 0 and 1
     dated: bool = False
+    inclusive: Bools | None = None  # the rows that may equal their limit
+
+    @property
+    def excluded(self) -> Ints:
+        return excluded_ends(self.known.ends, self.increasing, self.inclusive)
 
     @property
     def n_censored(self) -> int:
@@ -168,8 +174,10 @@ class _Censored:
         ends = self.reader.ends(scope)
         ends.check(scope)
         if self.node.kind == "name":
-            return Variable(ends.transform.name, ends.response(), ends.transform.increasing)
-        return self._transformed(ends, scope)
+            found = Variable(ends.transform.name, ends.response(), ends.transform.increasing)
+        else:
+            found = self._transformed(ends, scope)
+        return replace(found, inclusive=ends.inclusive)
 
     def _transformed(self, ends: Ends, scope: Scope) -> Variable:
         """Apply the transform to both ends. An open end stays open."""

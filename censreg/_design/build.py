@@ -11,21 +11,24 @@ from censreg._design.covariate import find_covariate
 from censreg._design.design import Design, Recipe
 from censreg._design.equation import Equation, hint_of_parameters, read_start
 from censreg._design.incomplete import check_losses, complete_rows
+from censreg._design.intervals import TwoEnds
 from censreg._design.limited import Unmeasured, excused, read_limits, reader_of
 from censreg._design.magnitudes import check_magnitudes
 from censreg._design.matrix import Block, Encoding, column_names, learn_variable
 from censreg._design.qualifiers import refuse_censored
+from censreg._design.response import OneValue
 from censreg._design.row_options import kept_weights, read_cluster, read_weights
 from censreg._design.spread import read_spread
 from censreg._design.surv import read_surv
 from censreg._design.terms import Terms, expand_terms
-from censreg._errors import CensregError, check_choice, warn
+from censreg._errors import CensregError, check_choice, warn, warnings_ignored
 from censreg._labels import dictionary_order
 from censreg._rlang.interpreter import Interpreter
 from censreg._rlang.scope import Memory, Scope
 from censreg._rlang.syntax import Node, name_node, parse_formula
 from censreg._rlang.table import DataTable
 from censreg._rlang.values import Value, as_number, spells_numbers
+from censreg._types import Bools
 
 _NO_TERMS = Terms((), (), True, ())
 
@@ -101,6 +104,10 @@ def build_design(
     n_dropped = int(np.sum(wanted & ~keep))
     copies = weighed["freq_weights="].data if "freq_weights=" in weighed else None
     unmeasured, keep = Unmeasured.among(keep, limits, copies, table, response)
+    infinite = (
+        _infinite(equation, response, table, keep, memory) if equation else np.zeros_like(keep)
+    )
+    keep &= ~infinite
     kept = {option: kept_weights(option, value, keep) for option, value in weighed.items()}
 
     # Then on the rows of the fit, to learn.
@@ -117,7 +124,8 @@ def build_design(
         None if mean.factors() else find_covariate(nodes if equation else terms.variables, scope)
     )
     index = None if smoothed is None else (smoothed, _smooth_encoding(smoothed, scope))
-    recipe = Recipe(mean, scale, covariate, index, memory, equation)
+    rules = tuple(each.rule for each in limits if each.rule)
+    recipe = Recipe(mean, scale, covariate, index, memory, equation, rules)
     rows = recipe.rows(X, Z, scope, with_smooth=True)
     columns, positions = column_names(terms, mean.pieces), mean.positions
     sized = [*zip(columns, X.T, strict=True), ("the offset", rows.offset)]
@@ -136,6 +144,11 @@ def build_design(
     if unweighted := int(np.sum(~wanted)):
         scope.notes[f"A weight of 0 leaves out {unweighted:,} of the rows."] = None
     scope.notes |= dict.fromkeys(note for each in limits for note in each.notes)
+    if n_infinite := int(infinite.sum()):
+        scope.notes[
+            f"The curve is infinite beyond the limit in {n_infinite:,} of the censored rows. They "
+            "have the probability 1, and so are left out."
+        ] = None
     if unmeasured:
         scope.notes[unmeasured.note] = None
     return Design(
@@ -164,7 +177,21 @@ def build_design(
         _recipe=recipe,
         _table=scope.table,
         unmeasured=unmeasured,
+        n_infinite=n_infinite,
     )
+
+
+def _infinite(
+    equation: Equation, response: OneValue | TwoEnds, table: DataTable, keep: Bools, memory: Memory
+) -> Bools:
+    """The censored rows in which a curve is infinite on their open side, as log(0) is."""
+    scope, found = Interpreter(table.take(keep), memory.copy(), "fit"), np.zeros_like(keep)
+    mean = equation.unchecked(scope)(equation.start)
+    if np.isinf(mean).any():
+        with warnings_ignored():  # the response is read again, and warns then
+            ends = response.ends(scope)
+        found[keep] = np.isinf(mean) & ((mean == ends.lower) | (mean == ends.upper))
+    return found if found.sum() < keep.sum() else np.zeros_like(keep)
 
 
 def _covariate(node: Node, probe: Scope, may_be_constant: bool = False) -> Value:

@@ -1,15 +1,15 @@
 """Leaving out the groups of a fixed effect whose rows are all censored on one side.
 
 Such a group's effect is infinite. Its rows then have the likelihood 1 whatever the other
-parameters are, so leaving them out changes no other estimate.
+parameters are, so leaving them out changes no other estimate. Predictions and averages keep them.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from censreg._design.design import Design
-from censreg._design.matrix import Block, column_names
+from censreg._design.design import Design, Whole
+from censreg._design.matrix import column_names
 from censreg._design.prepare import counts_of
 from censreg._errors import CensregError, listing
 from censreg._rlang.interpreter import Interpreter
@@ -36,8 +36,9 @@ def without_censored_groups(design: Design) -> Design:
                 f"{counts_of(design) @ ~keep:,.0f} of the rows: a wholly censored group has no "
                 f"finite effect ({listing((levels[k] for k in empty), 5)})."
             )
+            signs = {levels[k]: -1 if closed[0][k] == 0 else 1 for k in empty}
             try:
-                rest = _on_rows(design, keep, note)
+                rest = _on_rows(design, keep, note, name, signs)
             except CensregError as error:
                 raise CensregError(f"{note} Then: {error}") from None
             return without_censored_groups(rest)
@@ -51,7 +52,7 @@ def _is_fixed_effect(design: Design, codes: Ints, levels: int) -> bool:
     return len(np.unique(cluster * levels + codes)) == levels == cluster.max() + 1
 
 
-def _on_rows(design: Design, keep: Bools, note: str) -> Design:
+def _on_rows(design: Design, keep: Bools, note: str, factor: str, signs: dict[str, int]) -> Design:
     """Factors lose the levels that are gone. Bases such as poly() stay those of all the rows."""
 
     def kept(values: Floats | None) -> Floats | None:
@@ -61,14 +62,17 @@ def _on_rows(design: Design, keep: Bools, note: str) -> Design:
     counts = None if frequencies is None else frequencies.astype(np.int64)
     memory = recipe.memory.copy()
     scope = Interpreter(design._table.take(keep), memory, "fit", counts=counts)
-    mean, X = Block.learn(recipe.mean.terms, scope)
-    scale, Z = Block.learn(recipe.spread.terms, scope) if recipe.spread else (None, None)
+    mean, X = recipe.mean.relearned(scope, factor, signs)
+    scale, Z = recipe.spread.relearned(scope, factor, signs) if recipe.spread else (None, None)
     recipe = replace(recipe, mean=mean, spread=scale, memory=memory)
     frame, cluster = design.frame[keep].copy(), design.cluster
     for name in frame.select_dtypes("category"):
         frame[name] = frame[name].cat.remove_unused_categories()
+    weights = counts_of(design) * (1.0 if design.weights is None else design.weights)
+    whole = design.whole or Whole(design.frame, weights, float(counts_of(design).sum()))
     return replace(
         design,
+        whole=whole,
         response=design.response.take(np.flatnonzero(keep)),
         weights=kept(design.weights),
         freq_weights=frequencies,

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pandas as pd
 from censreg._core.mean import Curve, Mean
 from censreg._core.response import Response
 from censreg._design.equation import Equation
-from censreg._design.limited import Unmeasured
+from censreg._design.limited import Limited, Unmeasured
 from censreg._design.matrix import Block, Encoding, replay_variable
 from censreg._design.raw_powers import in_raw_powers
 from censreg._design.term_tests import term_tests
@@ -36,6 +36,14 @@ class Rows:
     smooth: Floats | None  # for a factor, the positions in `Design.smooth_levels`
     spread: Floats | None = None  # (n, k), with the intercept first
     curve: Curve | None = None
+    beyond: Ints | None = None  # -1 or 1 in a group whose effect is -inf or inf, if there is one
+    lack: str = "a missing value"  # why a row of `X` is NaN
+
+    def predicted(self, params: Floats) -> Floats:
+        """The mean, which is infinite in the groups that are `beyond`."""
+        if self.beyond is None:
+            return self.mean(params)
+        return self.mean(params) + np.array([0.0, np.inf, -np.inf])[self.beyond]
 
     @property
     def mean(self) -> Mean:
@@ -59,6 +67,7 @@ class Recipe:
     smooth: tuple[Node, Encoding] | None
     memory: Memory
     equation: Equation | None = None  # a curve, for which `mean` has no terms
+    limited: tuple[Limited, ...] = ()
 
     def rows(self, X: Floats, spread: Floats | None, scope: Scope, with_smooth: bool) -> Rows:
         """Join the matrices to the other columns, all checked to be free of infinities."""
@@ -74,6 +83,14 @@ class Recipe:
         if self.equation is None:
             return rows
         return replace(rows, curve=self.equation.on(scope)).at(self.equation.point)
+
+
+class Whole(NamedTuple):
+    """The covariates, weights and number of the rows, before wholly censored groups left."""
+
+    frame: pd.DataFrame
+    weights: Floats
+    size: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +120,8 @@ class Design:
     _recipe: Recipe = field(repr=False)
     _table: DataTable = field(repr=False)
     unmeasured: Unmeasured | None = field(default=None, repr=False)
+    whole: Whole | None = field(default=None, repr=False)
+    n_infinite: int = 0  # censored rows in which the curve is infinite
 
     @property
     def equation(self) -> Equation | None:
@@ -115,20 +134,47 @@ class Design:
         recipe = replace(self._recipe, equation=replace(self.equation, point=point))
         return replace(self, rows=self.rows.at(point), _recipe=recipe)
 
-    def new_rows(self, newdata: Any, *, need_smooth: bool = False) -> Rows:
+    def new_rows(self, newdata: Any, *, need_smooth: bool = False, given: bool = False) -> Rows:
         """The right-hand side on `newdata`, with the bases and levels of the fit.
 
-        No row is dropped: a missing variable or offset makes its whole row of X NaN.
-        `need_smooth` asks for `smooth` and `spread` too.
+        No row is dropped: a missing variable or offset makes its whole row of X NaN. So does a
+        covariate's limit, in rows that are `given` as data. `need_smooth` asks for `smooth` and
+        `spread` too.
         """
         recipe = self._recipe
         table = DataTable(newdata, "new data")
         table.alias(recipe.memory.spellings)
+        limited = [each.node.text for each in recipe.limited if given and each.blank(table)]
         scope = Interpreter(table, recipe.memory.copy(), "replay")
-        spread = recipe.spread.replay(scope) if recipe.spread and need_smooth else None
-        rows = recipe.rows(recipe.mean.replay(scope), spread, scope, need_smooth)
+        X, beyond = recipe.mean.replay(scope)
+        spread = recipe.spread.replay(scope, beyond)[0] if recipe.spread and need_smooth else None
+        rows = recipe.rows(X, spread, scope, need_smooth)
         rows.X[np.isnan(rows.offset)] = np.nan
-        return rows
+        lack = " or ".join([rows.lack, *(f"only a limit of {name}" for name in limited)])
+        return replace(rows, beyond=beyond if beyond.any() else None, lack=lack)
+
+    @property
+    def columns_read(self) -> list[str]:
+        """Those of `frame`, and those that say where a covariate is only a limit."""
+        return [*self.frame, *(name for each in self._recipe.limited for name in each.columns)]
+
+    def left_out_signs(self) -> list[int]:
+        """Those of the infinite effects of the wholly censored groups."""
+        return [sign for code in self._recipe.mean.encodings for _, sign in code.left_out if sign]
+
+    def left_out_interacts(self) -> bool:
+        """Whether a slope depends on a factor that has lost such groups."""
+        mean = self._recipe.mean
+        products = (product for product in mean.terms.products if len(product) > 1)
+        return any(mean.encodings[i].left_out for product in products for i in product)
+
+    def is_plain(self, name: str) -> bool:
+        """Whether the formula uses a column only as it stands, and so is linear in it."""
+        recipe = self._recipe
+        blocks = [block.terms for block in (recipe.mean, recipe.spread) if block]
+        nodes = [node for terms in blocks for node in (*terms.variables, *terms.offsets)]
+        nodes += [recipe.smooth[0]] if recipe.smooth else []
+        return not self.equation and all(x.kind == "name" for x in nodes if name in x.names())
 
     def _scope(self) -> Scope:
         counts = None if self.freq_weights is None else self.freq_weights.astype(np.int64)

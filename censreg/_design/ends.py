@@ -32,6 +32,7 @@ class Ends:
     upper: Floats
     transform: Transform
     entry: Floats | None = None
+    inclusive: Bools | None = None  # the rows whose value may equal their limit, as with "<="
 
     def check(self, scope: Scope) -> None:
         """Refuse the rows that are no interval, or that say nothing."""

@@ -18,6 +18,8 @@ from censreg._rlang.values import Value, as_number, rows_phrase
 from censreg._types import Floats
 
 _EXAMPLE = 'start={"a": 2, "k": 0.5}'
+# An equation solver's answer for a row depends on the others by up to this share of the curve.
+_SOLVER_NOISE = 1e-4
 
 
 def read_start(start: object) -> dict[str, float]:
@@ -104,14 +106,18 @@ class Equation:
                 )
                 scope.notes[note] = None
 
-    def on(self, scope: Scope) -> Expression:
+    def unchecked(self, scope: Scope) -> Expression:
         """The curve on the rows of `scope`. It is NaN in those with a missing input."""
         values = [_input(node, scope) for node in self.expression.inputs]
         missing = np.zeros(len(scope.table.index), dtype=bool)
         for value in values:
             missing |= value.na
         columns = tuple(np.array(value.data) for value in values)
-        curve = replace(self.expression, columns=columns, blank=np.where(missing, np.nan, 0.0))
+        return replace(self.expression, columns=columns, blank=np.where(missing, np.nan, 0.0))
+
+    def on(self, scope: Scope) -> Expression:
+        """The same, checked to be finite and smooth in the other rows."""
+        missing = np.isnan((curve := self.unchecked(scope)).blank)
         mean, jacobian = curve.with_jacobian(self.point)
         at, way_out = f"at the start ({self.described(self.point)})", "Choose another start=."
         if scope.stage == "replay":
@@ -134,7 +140,8 @@ class Equation:
 
     def _check_row_by_row(self, curve: Expression, mean: Floats) -> None:
         rows = np.arange(len(mean) // 3, len(mean) // 2 + 1)
-        if not np.allclose(curve.take(rows)(self.point), mean[rows], 1e-9, 0):
+        noise = _SOLVER_NOISE * np.ptp(mean)
+        if not np.allclose(curve.take(rows)(self.point), mean[rows], 1e-9, noise):
             raise CensregError(
                 f"The value of {self.text} in one row depends on the other rows, so it cannot be "
                 "resampled. Compute what your function takes from them before the fit."

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censreg._design.ends import Ends
+from censreg._design.ends import Ends, Survey
 from censreg._design.intervals import TwoEnds
 from censreg._design.qualifiers import read_marks
 from censreg._design.response import OneValue
@@ -19,12 +19,39 @@ from censreg._rlang.interpreter import Interpreter
 from censreg._rlang.scope import Memory, Scope
 from censreg._rlang.syntax import Node, parse_expression
 from censreg._rlang.table import DataTable
-from censreg._rlang.values import Value
+from censreg._rlang.values import Value, as_number
 from censreg._types import Bools, Floats
 
 
 def reader_of(surv: Surv) -> OneValue | TwoEnds:
     return OneValue(surv) if surv.end is None else TwoEnds(surv.time, surv.end, surv.status)
+
+
+class Limited(NamedTuple):
+    """How the fit read one covariate's `node`, from these `columns`, for new rows."""
+
+    node: Node
+    surv: Surv
+    memory: Memory
+    columns: tuple[str, ...]
+
+    def blank(self, table: DataTable) -> bool:
+        """Make the covariate missing where it is only a limit, and say whether it is in any row.
+
+        Without the column of a status or of the limits, the values count as measured, unless they
+        are written as limits.
+        """
+        names = [name for name in self.surv.time.names() if name in self.columns and name in table]
+        if not names:
+            return False
+        surv = self.surv if all(name in table for name in self.columns) else Surv(self.surv.time)
+        survey = _survey(surv, Interpreter(table, self.memory.copy(), "probe"))
+        for name in names:
+            column = table.column(name)
+            value = marked.numbers if (marked := read_marks(column)) else as_number(column)
+            lost = value.na | (survey.observed != 1)
+            table.values[name] = replace(value, data=np.where(lost, np.nan, value.data), na=lost)
+        return bool((survey.observed == 0).any())
 
 
 class Limits(NamedTuple):
@@ -38,16 +65,20 @@ class Limits(NamedTuple):
     inputs: list[Value]
     ends: Ends
     notes: tuple[str, ...] = ()
+    rule: Limited | None = None
 
 
-def _read(node: Node, probe: Scope) -> Limits:
-    scope = Interpreter(probe.table, Memory(), "probe", probe.namespace)
-    surv = read_surv(node, scope)
+def _survey(surv: Surv, scope: Scope) -> Survey:
     marks = [read_marks(scope.table.column(n)) for n in surv.time.names() if n in scope.table]
     # The fit has no use for the limits, so "ND" or a flag may come without its number.
     worded = surv.flag or any(m and (m.numbers.na & (m.beyond != 0)).any() for m in marks)
     lenient = replace(surv, limit=parse_expression("NA")) if worded and not surv.limit else surv
-    survey = reader_of(lenient).survey(scope)
+    return reader_of(lenient).survey(scope)
+
+
+def _read(node: Node, probe: Scope) -> Limits:
+    scope = Interpreter(probe.table, Memory(), "probe", probe.namespace)
+    survey = _survey(surv := read_surv(node, scope), scope)
     given = ~np.logical_or.reduce([value.na for value in survey.inputs])
     unmeasured, (lower, upper) = survey.observed == 0, np.full((2, len(given)), np.nan)
     if not given.any():
@@ -58,7 +89,10 @@ def _read(node: Node, probe: Scope) -> Limits:
     unmeasured |= lower < upper
     plain = replace(node, head="as.measured", args=(surv.time,), keywords=(None,))
     inputs = [replace(value, na=value.na & ~unmeasured) for value in survey.inputs]
-    return Limits(plain, unmeasured, inputs, Ends(lower, upper, ends.transform), (*own.notes,))
+    rule = Limited(node, surv, scope.memory, tuple(scope.columns_used))
+    return Limits(
+        plain, unmeasured, inputs, Ends(lower, upper, ends.transform), (*own.notes,), rule
+    )
 
 
 def read_limits(right: Node, probe: Scope) -> tuple[Node, list[Limits]]:
@@ -110,7 +144,7 @@ class Unmeasured:
             return None, keep
         own = (
             Limits(node, out[rows], [], Ends(ends.lower[rows], ends.upper[rows], ends.transform))
-            for node, out, _, ends, _ in limits
+            for node, out, _, ends, *_ in limits
             if out[rows].any()
         )
         counts = np.ones(rows.sum()) if counts is None else counts[rows]

@@ -3,8 +3,8 @@
 import itertools
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ from censreg._rlang.values import (
     stray_cells,
     with_levels,
 )
-from censreg._types import Floats
+from censreg._types import Bools, Floats, Ints
 
 # A column is a product of pieces, each a variable's position and a label such as "T.2", or "".
 Pieces = tuple[tuple[int, str], ...]
@@ -43,6 +43,8 @@ class Encoding:
     levels: tuple[str, ...] = ()
     contrast: str = "treatment"
     spans_intercept: bool = False  # then it loses a column beside its lower-order term
+    # Levels whose rows were left out, each with the sign of its infinite effect, or 0.
+    left_out: tuple[tuple[str, int], ...] = ()
 
     @property
     def categorical(self) -> bool:
@@ -127,14 +129,17 @@ def replay_variable(node: Node, encoding: Encoding, scope: Scope) -> Value:
         value.labelled or np.isin(value.data[~value.na], (0, 1)).all()
     ):
         value = as_logical(value)
-    factor = with_levels(value, encoding.levels)
-    unseen = factor.undefined() & ~value.na
-    if unseen.any():
-        raise CensregError(
-            f"{node.text} has a level that the fit did not see: {value.located(unseen)}. The fit "
-            f"has coefficients only for {listing(map(repr, encoding.levels))}."
-        )
+    factor = with_levels(value, (*encoding.levels, *(level for level, _ in encoding.left_out)))
+    if (unseen := factor.undefined() & ~value.na).any():
+        raise _unseen(node, value, encoding, unseen)
     return factor
+
+
+def _unseen(node: Node, value: Value, encoding: Encoding, rows: Bools) -> CensregError:
+    return CensregError(
+        f"{node.text} has a level that the fit did not see: {value.located(rows)}. The fit "
+        f"has coefficients only for {listing(map(repr, encoding.levels))}."
+    )
 
 
 def _placeholder(value: Value, encoding: Encoding) -> Any:
@@ -250,16 +255,46 @@ class Block:
         return cls(terms, encodings, tuple(pieces), positions, powers), X
 
     def value(self, i: int, scope: Scope) -> Value:
-        """Variable `i` on the rows of `scope`."""
-        return replay_variable(self.terms.variables[i], self.encodings[i], scope)
+        """Variable `i` on the rows of `scope`, which hold no level that was left out."""
+        encoding = replace(self.encodings[i], left_out=())
+        return replay_variable(self.terms.variables[i], encoding, scope)
 
-    def replay(self, scope: Scope) -> Floats:
-        """The matrix on new data. A missing variable makes its whole row NaN."""
-        values = [self.value(i, scope) for i in range(len(self.encodings))]
+    def replay(self, scope: Scope, beyond: Ints | None = None) -> tuple[Floats, Ints]:
+        """The matrix on new data, and the sign of any infinite effect, besides those of `beyond`.
+
+        A missing variable makes its whole row NaN. A level that was left out stands as the first.
+        """
+        pairs = zip(self.terms.variables, self.encodings, strict=True)
+        values = [replay_variable(node, encoding, scope) for node, encoding in pairs]
+        beyond = np.zeros(len(scope.table.index), np.intp) if beyond is None else beyond
+        lost = [(i, code) for i, code in enumerate(self.encodings) if code.left_out]
+        for i, code in lost:
+            signs = values[i].per_level([0] * len(code.levels) + [s for _, s in code.left_out], 0)
+            beyond = np.where(beyond == 0, signs, beyond).astype(np.intp)
+        for i, code in lost:
+            if (unknown := (out := values[i].data >= len(code.levels)) & (beyond == 0)).any():
+                raise _unseen(self.terms.variables[i], values[i], code, unknown)
+            values[i] = replace(values[i], data=values[i].data * ~out, levels=code.levels)
         X = model_matrix(self.terms, values, self.encodings, scope.table.index)[0]
         for value in values:
             X[value.na] = np.nan
-        return X
+        return X, beyond
+
+    def relearned(
+        self, scope: Scope, factor: str, signs: Mapping[str, int]
+    ) -> tuple["Block", Floats]:
+        """On fewer rows, which lack the levels of `factor` whose effects have these `signs`."""
+        block, X = Block.learn(self.terms, scope)
+        encodings = []
+        for node, old, new in zip(
+            self.terms.variables, self.encodings, block.encodings, strict=True
+        ):
+            own = signs if node.text == factor else {}
+            lost = (
+                (x, own.get(x, 0)) for x in old.levels if old.categorical and x not in new.levels
+            )
+            encodings.append(replace(new, left_out=(*old.left_out, *lost)))
+        return replace(block, encodings=tuple(encodings)), X
 
     def factors(self) -> list[Node]:
         """The variables that are factors or logical."""

@@ -8,20 +8,26 @@ import numpy as np
 
 from censreg._errors import CensregError
 from censreg._labels import canonical
-from censreg._numerals import ABOVE, BELOW, Numeral, parse_numerals, read_numeral
+from censreg._numerals import ABOVE, BELOW, NUMBER, Numeral, parse_numerals, read_numeral
 from censreg._rlang.values import Value, stray_cells
 from censreg._types import Bools, Floats, Ints
 
 _LIMIT = r"(?:[lu]?lo[dq]|[mrip]?[dqr]l|(?:detection|reporting|quantification)?limit)"
-# Matched in lower case, without spaces, stops or hyphens.
+# Words that say only that nothing was found. That is below a limit, unless it is qPCR's Ct.
+_NOT_FOUND = (
+    r"nd|no[nt]?detect(?:ed)?|undet(?:ect(?:ed|able)|ermined)?|no(?:c[tq]|amp(?:lification)?)"
+)
+_UNDER = rf"(?:{_NOT_FOUND}|uj?|b[dq]l|bl[dq]|bl?lo[dq]|lt|lessthan)"
+_OVER = r"(?:alo?q|aql|gt|greaterthan)"
+# Matched in lower case, without spaces, stops, hyphens or brackets.
 _QUALIFIERS = {
-    -1: re.compile(
-        rf"{BELOW}|(?:{BELOW}|below){_LIMIT}|uj?|nd|no[nt]?detect(?:ed)?|undetect(?:ed|able)"
-        r"|b[dq]l|bl[dq]|bl?lo[dq]|lt|lessthan"
-    ),
-    1: re.compile(rf"{ABOVE}|(?:{ABOVE}|above){_LIMIT}|alo?q|aql|gt|greaterthan"),
-    0: re.compile(r"=|e|j|detect(?:ed)?|estimated"),
+    -1: re.compile(rf"{_UNDER}?(?:{BELOW}|below(?=.))(?:{_LIMIT}|{_UNDER})?|{_UNDER}|=<"),
+    1: re.compile(rf"{_OVER}?(?:{ABOVE}|above(?=.))(?:{_LIMIT}|{_OVER})?|{_OVER}|=>"),
+    0: re.compile(r"==?|e|j|detect(?:ed)?|estimated"),
 }
+# A number with a qualifier before or after it, as in "ND<0.5", "ND (0.5)", "= 2" or "0.5 U".
+_QUALIFIED = re.compile(rf"(|\D*?[\s(\[<>≤≥=])([-+]?{NUMBER})(|[\s)\]]\D*)")
+_INCLUSIVE = re.compile(r"[<>]=|=[<>]|[≤⩽≥⩾]")
 
 
 class Marked(NamedTuple):
@@ -37,9 +43,27 @@ class Marked(NamedTuple):
         return bool(self.numbers.na[self.beyond != 0].all() and np.isnan(self.far).all())
 
 
+def _folded(label: str) -> str:
+    return re.sub(r"[\s._()\[\]-]", "", canonical(label).casefold())
+
+
+def says_not_found(text: Value) -> Bools:
+    """The rows with a word such as "ND", which names no side of a limit."""
+    found = [bool(re.fullmatch(_NOT_FOUND, _folded(label))) for label in text.levels]
+    return text.per_level(found, False).astype(bool)
+
+
+def inclusive(text: Value) -> Bools:
+    """The rows with a sign such as "<=", whose true value may equal the limit."""
+    if not text.labelled:
+        return np.zeros(text.na.size, dtype=bool)
+    found = [bool(_INCLUSIVE.search(canonical(label))) for label in text.levels]
+    return text.per_level(found, False).astype(bool)
+
+
 def qualifier(label: str) -> int | None:
     """-1 if `label` says that a value is below its limit, 1 above, 0 measured; else None."""
-    word = re.sub(r"[\s._-]", "", canonical(label).casefold())
+    word = _folded(label)
     return next((side for side, known in _QUALIFIERS.items() if known.fullmatch(word)), None)
 
 
@@ -79,6 +103,9 @@ def read_flags(flags: Value) -> tuple[Ints, Bools]:
 def _read_label(label: str) -> Numeral:
     """The value, limit or range in `label`. A word such as "ND" has a side, but no number."""
     found = read_numeral(label)
+    parts = None if found else _QUALIFIED.fullmatch(canonical(label))
+    if parts and (side := qualifier(parts[1] + parts[3])) is not None:
+        return Numeral(label, float(parts[2]), side=side)
     if found is None or not (found.is_range or np.isfinite(found.first)):
         return Numeral(label, np.nan, side=qualifier(label) or 0)
     return found
@@ -103,10 +130,11 @@ def read_marks(text: Value) -> Marked | None:
         return None
     _, near, far, sides = map(np.array, zip(*map(_read_label, text.levels), strict=True))
     present = text.present()
-    if np.isnan(near[present]).all() or not (sides[present].any() or any(~np.isnan(far[present]))):
+    plain = (sides == 0) & np.isnan(far) & (np.isnan(near) | (near == parse_numerals(text.levels)))
+    if np.isnan(near[present]).all() or plain[present].all():
         return None
     if (stray := text.per_level(np.isnan(near) & (sides == 0), False)).any():
-        raise stray_cells(text, stray, ' Write a limit with its number, as in "<0.5".')
+        raise stray_cells(text, stray)
     data = text.per_level(near)
     numbers = replace(text, kind="number", data=data, na=np.isnan(data), levels=())
     return Marked(numbers, text.per_level(sides, 0), text.per_level(far), text)

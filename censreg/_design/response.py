@@ -7,12 +7,12 @@ import numpy as np
 
 from censreg._design import tobit
 from censreg._design.ends import Ends, Survey, check_finite, check_scales, read_end
-from censreg._design.qualifiers import Marked, read_flags, read_marks
-from censreg._design.status import blank_flags, read_status
+from censreg._design.marks import marked_in, rise_of, standing_for
+from censreg._design.qualifiers import Marked, inclusive, read_flags
+from censreg._design.status import blank_flags, read_status, warn_if_reversed
 from censreg._design.surv import Surv
-from censreg._design.transform import direction, find_transform
+from censreg._design.transform import find_transform
 from censreg._errors import CensregError, listing, warn
-from censreg._rlang.interpreter import builtin_name
 from censreg._rlang.scope import Scope
 from censreg._rlang.syntax import Node
 from censreg._rlang.values import Value, rows_phrase
@@ -63,11 +63,13 @@ class OneValue:
         event = ~reading.censored
         if surv.status is not None:
             event = scope.checked(surv.status, read_status(surv, surv.status, scope)).data == 1
+            warn_if_reversed(surv, y, event, scope)
         self._check_used(reading)
         transform = find_transform(surv.time, inner)
         if reading.censored.any() or surv.flag is not None:
-            ends = Ends(*self._limits(reading, bracket), transform)
+            ends = Ends(*self._limits(reading, bracket), transform, None, self._inclusive(reading))
             self._check_agreement(ends, event, reading)
+            self._check_side(ends, reading.filled)
         elif surv.type == "left":
             ends = Ends(np.where(event, y, -np.inf), y.copy(), transform)
         else:
@@ -77,6 +79,30 @@ class OneValue:
             if surv.entry is None
             else replace(ends, entry=self._entry(surv.entry, ends, inner))
         )
+
+    def _inclusive(self, reading: _Reading) -> Bools:
+        texts = [reading.marked.text] if reading.marked else []
+        texts += [reading.scope.column(self.surv.flag)] if self.surv.flag else []
+        return np.logical_or.reduce([inclusive(text) for text in texts])
+
+    def _check_side(self, ends: Ends, filled: Bools) -> None:
+        """Warn if every measured value lies beyond limit=, as when qPCR's "ND" is read as below."""
+        exact, limit = ends.lower[ends.lower == ends.upper], self.surv.limit
+        if limit is None or not filled.any() or len(exact) < 3:
+            return
+        below, above = (
+            ends.upper[filled].min() > exact.max(),
+            ends.lower[filled].max() < exact.min(),
+        )
+        if (below or above) and np.isinf((ends.lower if below else ends.upper)[filled]).all():
+            side, other, option = (
+                ("below", "above", "right") if below else ("above", "below", "left")
+            )
+            warn(
+                f"The marked rows are read as {side} limit={limit.text}, but so is every measured "
+                f"value. If they lie {other} it, as an undetermined Ct does, write "
+                f"Surv({self.surv.time.code}, {option}={limit.code})."
+            )
 
     def _check_used(self, reading: _Reading) -> None:
         """Warn of a limit= or a type= that has nothing to act on."""
@@ -96,8 +122,8 @@ class OneValue:
             )
 
     def _read(self, scope: Scope) -> _Reading:
-        surv, marked = self.surv, _marked(self.surv.time, scope)
-        inner = scope if marked is None else _standing_for(marked, marked.numbers.data, scope)
+        surv, marked = self.surv, marked_in(self.surv.time, scope)
+        inner = scope if marked is None else standing_for(marked, marked.numbers.data, scope)
         inner.column(surv.time)
         time = read_end(surv.time, inner)
         beyond = np.zeros(time.na.size, dtype=int) if marked is None else marked.beyond
@@ -156,20 +182,13 @@ class OneValue:
         """The lower and upper ends that the marks and flags give, after the transform."""
         node, y, marked, scope = self.surv.time, reading.time.data, reading.marked, reading.scope
         names = scope.varying(node) if marked is None else [marked.text.name]
-        signs = {direction(node, name, reading.censored, scope) for name in names}
-        if reading.censored.any() and signs not in ({1}, {-1}):
-            raise CensregError(
-                f"{self._source(reading)} marks limits, but {node.text} is not known to rise or "
-                f"fall steadily with {' and '.join(names)}, so a limit on one may be none on the "
-                "other. Use a simpler transform, or give the numbers and a status."
-            )
+        sign = rise_of(node, names, reading.censored, self._source(reading), scope)
         far = y
         if marked is not None and bracket.any():
-            other = _standing_for(marked, np.where(bracket, marked.far, marked.numbers.data), scope)
+            other = standing_for(marked, np.where(bracket, marked.far, marked.numbers.data), scope)
             value = read_end(node, other)
             check_finite(node, value, bracket & ~np.isinf(value.data), other)
             far = np.where(bracket, value.data, y)
-        sign = signs.pop()
         lower, upper = (y, far) if sign > 0 else (far, y)
         side = reading.beyond * sign
         return np.where(side < 0, -np.inf, lower), np.where(side > 0, np.inf, upper)
@@ -220,34 +239,3 @@ class OneValue:
                 "rows. The order is entry, exit, status."
             )
         return None if np.isinf(entry.data).all() else entry.data.copy()
-
-
-def _marked(time: Node, scope: Scope) -> Marked | None:
-    columns = [scope.find(name) for name in _arithmetic_names(time)]
-    found = [m for x in columns if isinstance(x, Value) and (m := read_marks(x)) is not None]
-    # Where ifelse() or the caller's function is given the column, "ND" is left for it to handle.
-    handlers = [
-        x for x in time.walk() if x.kind == "call" and builtin_name(x, scope) in (None, "ifelse")
-    ]
-    handled = {name for node in handlers for name in node.names()}
-    found = [m for m in found if m.text.name not in handled or not m.only_words()]
-    if len(found) > 1:
-        raise CensregError(
-            f"{time.text} combines limits from {listing(m.text.name for m in found)}, "
-            "which does not give a limit. Only one column may hold them."
-        )
-    return found[0] if found else None
-
-
-def _standing_for(marked: Marked, numbers: Floats, scope: Scope) -> Scope:
-    column = replace(marked.numbers, data=numbers)
-    return replace(scope, overrides={marked.text.name: column}, results={})
-
-
-def _arithmetic_names(node: Node) -> list[str]:
-    """The names in `node`, less those only read as text, whose labels are not limits."""
-    if node.is_operator("==", "!=", "%in%") or node.is_call("as.Date", "is.na"):
-        return []
-    if node.kind == "name":
-        return [node.head]
-    return list(dict.fromkeys(name for arg in node.args for name in _arithmetic_names(arg)))

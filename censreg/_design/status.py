@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from censreg._design.qualifiers import holds_flags
 from censreg._design.surv import Surv
@@ -16,11 +17,15 @@ from censreg._types import Bools, Floats
 
 # Words in the name of a column whose 1 or TRUE usually marks a row that was not observed.
 _NAMES_BELOW = re.compile(
-    r"\b(nd|non? ?detect(ed|s)?|not detected|undetected|bdl|blq|bql|bloq"
-    r"|below|upper ?limit|uplim)\b"
+    r"\b(nd|non? ?detect(ed|s)?|not detected|undetected|bdl|(blq|bql|bloq)(fl)?"
+    r"|below|upper ?limit|uplim|is ?ul)\b"
 )
-_NAMES_CENSORED = re.compile(r"\b(cnsr|cen|cens|censor(ed|ing)?|(is|lower)?limit|alive|survived)\b")
+_NAMES_CENSORED = re.compile(
+    r"\b(cnsr|[xy]?cens?|censor(ed|ing)?|(is|lower)?limit|alive|survived)\b"
+)
 _NAMES_NEGATED = re.compile(r"\b(not?|non|un)\b")
+# Among rows that sit on a few limits, two are equal with at least this chance.
+_LIMITS_TIED = 0.1
 # The end of the note on R's 1/2 coding. That is routine, so a summary gives it a line instead.
 ONE_TWO = "is coded 1 = censored and 2 = observed, as in R."
 
@@ -31,13 +36,13 @@ def read_status(surv: Surv, node: Node, scope: Scope) -> Value:
     data = spelt_truths(value) if value.labelled else as_number(value).data
     # The coding is read from all the rows: a 1/2 status whose 2s are all dropped is not 0/1.
     one_two = scope.learn_from_all_rows(node, lambda: _is_one_two(surv, value, data), "status")
+    if (data[~np.isnan(data)] != 1).any():  # new rows may use the other one, and then show it
+        one_two = _is_one_two(surv, value, data)
+        scope.relearn(node, one_two, "status")
     if scope.stage == "fit" and value.codebook and not value.labelled:
         _check_labels(surv, value, one_two)
     if one_two:
         scope.notes[f"{node.text} {ONE_TWO}"] = None
-    if scope.stage == "fit" and node.kind == "name" and _names_censoring(node.head):
-        warn(doubt := _doubt(surv, value, one_two))
-        scope.notes[doubt] = None
     return Value("logical", data - one_two, value.na, value.index, name=node.text)
 
 
@@ -71,22 +76,54 @@ def _words(name: str) -> str:
     return " ".join(words).lower()
 
 
-def _names_censoring(name: str) -> bool:
+def names_censoring(name: str) -> bool:
+    """Whether 1 or TRUE in a column of this name usually marks a row that was not observed."""
     words = _words(name)
     censored = _NAMES_CENSORED.search(words) and not _NAMES_NEGATED.search(words)
     return bool(censored or _NAMES_BELOW.search(words))
 
 
-def _doubt(surv: Surv, status: Value, one_two: bool) -> str:
-    code = status.code
-    reverse, same = (f"{code} == 1", f"{code} == 2") if one_two else (f"!{code}", f"{code} == TRUE")
-    below = _NAMES_BELOW.search(_words(status.name)) and not (surv.type or surv.entry)
-    side = {"type": '"left"'} if below else {}
+def reversal(values: Floats, event: Bools) -> str:
+    """What shows that a status is reversed, or "": limits are few, and measured values vary."""
+    observed, censored = values[event], values[~event]
+    few, many = (len(pd.unique(each)) for each in (observed, censored))
+    if len(observed) < max(6, 3 * few) or many < 2 * few:
+        return ""
+    ties = _tied(observed), _tied(censored)
+    if ties[0] < max(_LIMITS_TIED, 3 * ties[1]):
+        return ""
     return (
-        f"{'2' if one_two else '1 or TRUE'} in {status.name} counts as observed, as in R, but its "
-        f"name suggests the reverse. If it means censored, write "
-        f"{surv.rewritten(status=reverse, **side)}. If not, the status {same} says so."
+        f"the {len(observed):,} observed rows share {few:,} value{'s' * (few > 1)}, while the "
+        f"censored ones have {many:,}"
     )
+
+
+def _tied(values: Floats) -> float:
+    """The chance that two of the `values` are equal."""
+    counts = np.bincount(pd.factorize(values, use_na_sentinel=False)[0]).astype(float)
+    return float(counts @ (counts - 1)) / (len(values) * (len(values) - 1))
+
+
+def warn_if_reversed(surv: Surv, values: Floats, event: Bools, scope: Scope) -> None:
+    """Warn if the data, or else the status's name, suggest that it marks the censored rows."""
+    assert surv.status is not None
+    node, sign = surv.status, reversal(values, event)
+    named = node.kind == "name" and names_censoring(node.head)
+    if not (sign or named):
+        return
+    one_two = f"{node.text} {ONE_TWO}" in scope.notes
+    code = f"({node.code})" if node.kind == "operator" else node.code
+    reverse, same = (f"{code} == 1", f"{code} == 2") if one_two else (f"!{code}", f"{code} == TRUE")
+    below = bool(_NAMES_BELOW.search(_words(node.text)))
+    below |= bool(sign and np.median(values[event]) < np.median(values[~event]))
+    side = {"type": '"left"'} if below and not (surv.type or surv.entry) else {}
+    doubt = (
+        f"{'2' if one_two else '1 or TRUE'} in {node.text} counts as observed, as in R, but "
+        f"{f'the data suggest the reverse: {sign}' if sign else 'its name suggests the reverse'}. "
+        f"If it means censored, write {surv.rewritten(status=reverse, **side)}."
+    )
+    warn(doubt := doubt if sign else f"{doubt} If not, the status {same} says so.")
+    scope.notes[doubt] = None
 
 
 def _is_one_two(surv: Surv, value: Value, data: Floats) -> bool:
@@ -131,7 +168,7 @@ def _way_out(surv: Surv, status: Value, labels: list[str]) -> str:
     if labels == censored and status.na.any():
         return f"If a blank means observed, write {surv.rewritten(status=f'is.na({status.code})')}."
     others = f"if all the other values mean {surv.type or 'right'}-censored"
-    if labels[0] == "0" and not status.labelled and _names_censoring(status.name):
+    if labels[0] == "0" and not status.labelled and names_censoring(status.name):
         return f"If 0 means observed, as the name suggests, and {others}, write {observing('0')}."
     if not status.labelled and len(labels) > 8 and surv.entry is None:
         more = 'If it is the upper end of an interval, add type="interval2".'

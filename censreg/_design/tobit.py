@@ -1,74 +1,124 @@
 """Tobit's spelling, `Surv(y, left=, right=)`: a value at or beyond a limit is censored there."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from censreg._design.ends import Ends, Survey, check_finite, check_scales, read_end
+from censreg._design.marks import marked_in, rise_of, standing_for
+from censreg._design.qualifiers import inclusive, says_not_found
 from censreg._design.surv import Surv
 from censreg._design.transform import find_transform
 from censreg._errors import CensregError, warn
 from censreg._rlang.scope import Scope
 from censreg._rlang.syntax import Node
-from censreg._rlang.values import rows_phrase
-from censreg._types import Bools, Floats
+from censreg._rlang.values import Value, rows_phrase
+from censreg._types import Bools, Floats, Ints
 
 # Each side, with the sign of the direction in which it is open.
 _SIDES = {"left": -1.0, "right": 1.0}
+# A number in single precision lies within this share of the one that was written.
+_SINGLE = 2.0**-24
 
 
-def _limit(node: Node | None, sign: float, scope: Scope) -> Floats:
-    if node is None:
-        return np.full(len(scope.table.index), sign * np.inf)
-    return read_end(node, scope).data
+def _rounding(node: Node, scope: Scope) -> Floats:
+    """How far `node` may be off, if its columns come from a file that stores single precision."""
+    values, nudged = read_end(node, scope).data, dict(scope.overrides)
+    with np.errstate(all="ignore"):
+        for name in scope.varying(node):
+            if (column := scope.variable(name)).kind == "number":
+                single = (column.data.astype(np.float32) == column.data) & (column.data % 1 != 0)
+                nudged[name] = replace(column, data=column.data * (1 + _SINGLE * single))
+        moved = np.abs(read_end(node, replace(scope, overrides=nudged, results={})).data - values)
+        # A larger move is a jump in the expression.
+        return np.where(moved < 1e-5 * (1 + np.abs(values)), 1.01 * moved, 0.0)
 
 
-def _at(y: Floats, limit: Floats) -> Bools:
-    """Equal but for rounding, also that of a file which stores single precision."""
-    with np.errstate(over="ignore"):
-        equal = np.isclose(y, limit, rtol=1e-12, atol=0) | (y == limit.astype(np.float32))
-    return equal & np.isfinite(limit)
+class _Reading:
+    """The values, each side's `limits`, and the rows that lie `at` one or `beyond` it."""
 
+    def __init__(self, surv: Surv, scope: Scope) -> None:
+        self._surv, marked = surv, marked_in(surv.time, scope)
+        self.scope = scope = standing_for(marked, marked.numbers.data, scope) if marked else scope
+        scope.column(surv.time)
+        self.time = time = read_end(surv.time, scope)
+        # The side of each limit that the column itself marks.
+        self.marks: Ints = np.zeros(time.na.size, dtype=np.intp)
+        self.own_inclusive = inclusive(marked.text) if marked else np.zeros_like(time.na)
+        if marked:
+            self.marks = self._marks(marked.text, marked.beyond, ~np.isnan(marked.far))
+            self.time = replace(time, na=time.na & (self.marks == 0))
+        self.limits, self.at, self.beyond = {}, {}, {}
+        for side, sign in _SIDES.items():
+            limit, at = np.full(time.na.size, sign * np.inf), np.zeros_like(time.na)
+            if node := getattr(surv, side):
+                limit = read_end(node, scope).data
+                slack = _rounding(surv.time, scope) + _rounding(node, scope)
+                with np.errstate(invalid="ignore"):
+                    at = np.abs(time.data - limit) <= slack + 1e-12 * np.abs(limit)
+                at = (at | (self.marks == sign) & time.na) & np.isfinite(limit)
+            self.limits[side], self.at[side] = limit, at
+            self.beyond[side] = (at | (sign * time.data > sign * limit)) & (self.marks != -sign)
 
-def _censored(y: Floats, limit: Floats, sign: float) -> Bools:
-    return _at(y, limit) | (sign * y > sign * limit)
+    def _marks(self, text: Value, beyond: Ints, ranges: Bools) -> Ints:
+        surv, index, worded = self._surv, self.scope.table.index, self.time.na & (beyond != 0)
+        marks = beyond * rise_of(surv.time, [text.name], beyond != 0, text.name, self.scope)
+        if bool(surv.left) != bool(surv.right):  # "ND" is beyond the one limit that is given
+            marks[says_not_found(text)] = -1 if surv.left else 1
+        elif (unsure := says_not_found(text)).any():
+            raise CensregError(
+                f"{text.name} holds {text.shown(unsure)} in {rows_phrase(index, unsure)}, which "
+                'does not say on which side those rows lie. Write them as limits, such as "<1".'
+            )
+        unplaced = worded & np.where(marks < 0, surv.left is None, surv.right is None)
+        if (wrong := ranges | unplaced).any():
+            raise CensregError(
+                f"{text.name} holds {text.shown(wrong)} in {rows_phrase(index, wrong)}, which "
+                "left= and right= do not place. Give the limit on that side, or write "
+                f"Surv({surv.time.code}) to go by the column's own limits."
+            )
+        return marks
+
+    @property
+    def censored(self) -> Bools:
+        return self.beyond["left"] | self.beyond["right"] | (self.marks != 0)
 
 
 def survey(surv: Surv, scope: Scope) -> Survey:
     """A row that lacks its value or a limit is incomplete."""
-    scope.column(surv.time)
-    inputs = [read_end(node, scope) for node in (surv.time, surv.left, surv.right) if node]
-    below, above = (
-        _censored(inputs[0].data, _limit(getattr(surv, side), sign, scope), sign)
-        for side, sign in _SIDES.items()
-    )
-    return Survey(inputs, np.where(inputs[0].na, np.nan, ~below & ~above))
+    found = _Reading(surv, scope)
+    inputs = [found.time, *(read_end(node, scope) for node in (surv.left, surv.right) if node)]
+    return Survey(inputs, np.where(found.time.na, np.nan, ~found.censored))
 
 
 def ends(surv: Surv, scope: Scope) -> Ends:
     """Evaluate the response on complete rows."""
-    time = read_end(surv.time, scope)
-    y, left, right = time.data, _limit(surv.left, -1, scope), _limit(surv.right, 1, scope)
+    found = _Reading(surv, scope)
+    y, (left, right), (below, above) = found.time.data, found.limits.values(), found.beyond.values()
     if (wrong := ~(left < right)).any():
         raise CensregError(
             f"In Surv(), left= must be a number below right=, but in "
             f"{rows_phrase(scope.table.index, wrong)} they are {left[wrong][0]:g} and "
             f"{right[wrong][0]:g}. Write -Inf or Inf where there is no limit."
         )
-    below, above = _censored(y, left, -1), _censored(y, right, 1)
-    check_finite(surv.time, time, ~below & ~above, scope)
-    for side, limit, rows in (("left", left, below), ("right", right, above)):
+    check_finite(surv.time, found.time, ~below & ~above, found.scope)
+    for side, rows in found.beyond.items():
         if node := getattr(surv, side):
-            at = _at(y, limit)
-            if not at.any():  # values at the limit show that it is on their scale
-                check_scales(surv.time, node, scope, strict=True)
+            # Numbers at the limit show that it is on their scale.
+            if not (found.at[side] & ~np.isnan(y)).any():
+                check_scales(surv.time, node, found.scope, strict=True)
             note = f"{side}={node.text} censors {rows.sum():,} of the rows"
-            if beyond := np.sum(rows & ~at):
+            if beyond := np.sum(rows & ~found.at[side]):
                 note += f"; {beyond:,} of those lie beyond it, and are censored at it"
             scope.notes[f"{note}."] = None
-    if not (below | above).any():
+    if not found.censored.any():
         warn(
             f"No value of {surv.time.text} is at or beyond the limits in Surv(), so no row is "
             "censored. Check that the limits are in its units."
         )
-    lower = np.select([below, above], [-np.inf, right], y)
-    upper = np.select([below, above], [left, np.inf], y)
-    return Ends(lower, upper, find_transform(surv.time, scope))
+    lower = np.select([below | (found.marks < 0), above], [-np.inf, right], y)
+    upper = np.select([above | (found.marks > 0), below], [np.inf, left], y)
+    transform = find_transform(surv.time, found.scope)
+    return Ends(
+        lower, upper, transform, None, (below | above) & (found.marks == 0) | found.own_inclusive
+    )

@@ -100,6 +100,17 @@ class Averages:
         ]
         return np.ravel([found[0], np.min(found, axis=0), np.max(found, axis=0)])
 
+    def tail_bounds(self, sample: Sample, parameters: Floats) -> Floats:
+        """As `bounds`, for survival in a censored tail, which may be closed or left open."""
+        assert self.predictive is not None
+        model, shares = self.predictive(sample, parameters), self.shares(sample)
+        closed, left_open = (
+            self.means(self.by_scenario(rows.of_model(model, self.rough)), shares)
+            for rows in (self.rows, replace(self.rows, closed=False))
+        )
+        found = [self.compared(a, b) for a in (closed, left_open) for b in (closed, left_open)]
+        return np.ravel([found[0], np.min(found, axis=0), np.max(found, axis=0)])
+
     def row_variance(self, values: Floats, fitted: Fitted) -> Floats:
         """The variance from drawing other rows, each of which adds share * (value - mean)."""
         shares = self.shares()

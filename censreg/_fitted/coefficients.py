@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from censreg._core.sample import Sample
-from censreg._errors import CensregError
+from censreg._errors import CensregError, listing
 from censreg._fitted import lone
 from censreg._fitted.linear import Fitted
 from censreg._inference.hypotheses import Constraints, HypothesisTest, slopes
@@ -20,7 +20,7 @@ from censreg._types import Floats
 
 K = TypeVar("K")
 
-_COLUMNS = ["estimate", "std_error", "statistic", "p_value", "conf_low", "conf_high"]
+COLUMNS = ["estimate", "std_error", "statistic", "p_value", "conf_low", "conf_high"]
 # Unless asked, the coefficients get EL tests of their own while rows * p^2 is at most this.
 _EL_WORK = 5_000_000
 
@@ -30,7 +30,7 @@ def tabulated(
 ) -> pd.DataFrame:
     with np.errstate(divide="ignore", invalid="ignore"):
         z = (estimate - null) / error
-    return pd.DataFrame(np.column_stack([estimate, error, z, pvalues, ends]), None, _COLUMNS)
+    return pd.DataFrame(np.column_stack([estimate, error, z, pvalues, ends]), None, COLUMNS)
 
 
 def pvalues_of(
@@ -72,7 +72,7 @@ def of_statistic(
 def blanked(fitted: Fitted, A: Floats, table: pd.DataFrame) -> pd.DataFrame:
     """Without the uncertainty of the rows whose combination `A` has noise that nothing shows."""
     if fitted.uncertainty.known:
-        table[_COLUMNS[1:]] = fitted.blanked(A, table[_COLUMNS[1:]].to_numpy(copy=True))
+        table[COLUMNS[1:]] = fitted.blanked(A, table[COLUMNS[1:]].to_numpy(copy=True))
     return table
 
 
@@ -118,8 +118,8 @@ def as_ratios(table: pd.DataFrame, base: float | None) -> pd.DataFrame:
     if base is not None:
         with np.errstate(over="ignore"):
             table["estimate"] = base ** table["estimate"].to_numpy()
-            ends = base ** table[_COLUMNS[-2:]].to_numpy()
-        table[_COLUMNS[-2:]] = ends if base > 1 else ends[:, ::-1]
+            ends = base ** table[COLUMNS[-2:]].to_numpy()
+        table[COLUMNS[-2:]] = ends if base > 1 else ends[:, ::-1]
     return table
 
 
@@ -167,11 +167,31 @@ def slope_tests(
     if fitted.estimate.scores is not None and el is not False and not costly:
         nulls |= {fitted.design.columns[j]: identity[[j]] for j in tested}
     name, tests, remarks = second_tests(fitted, nulls)
+    if name == "EL" and None in tests and None in _below_a_part(tests, nulls):
+        del tests[None]  # the summary then gives Wald's
     if costly and name == "EL" and tests:
         remarks.append(
             "The EL tests of single coefficients are left out for cost; el=True adds them."
         )
     return name, tests, remarks
+
+
+def _below_a_part(tests: Mapping[K, HypothesisTest], nulls: Mapping[K, Floats]) -> list[K]:
+    """The hypotheses whose statistic is less than that of another which they contain."""
+
+    def contains(whole: Floats, part: Floats) -> bool:
+        inside = np.linalg.lstsq(whole.T, part.T, None)[0].T @ whole
+        return np.allclose(inside, part, atol=1e-8 * np.abs(part).max())
+
+    return [
+        key
+        for key, test in tests.items()
+        if any(
+            other.statistic > test.statistic * (1 + 1e-6) and contains(nulls[key], nulls[name])
+            for name, other in tests.items()
+            if other.df < test.df
+        )
+    ]
 
 
 def term_table(fitted: Fitted) -> tuple[pd.DataFrame, list[str]]:
@@ -191,6 +211,12 @@ def term_table(fitted: Fitted) -> tuple[pd.DataFrame, list[str]]:
 
     wald, remarks = each_test(fitted, fitted.wald_test, nulls)
     name, second, more = second_tests(fitted, nulls)
+    if name == "EL" and (short := _below_a_part(second, nulls)):
+        second = {key: test for key, test in second.items() if key not in short}
+        more.append(
+            f"The EL test of {listing(short)} is not shown: it falls below that of one of its own "
+            "parts, as when its statistic nears a ceiling. Go by the Wald test."
+        )
     table = columns("", wald) | (columns(f"{name.lower()}_", second) if name else {})
     frame = pd.DataFrame(table, pd.Index(list(nulls), name="term"))
     frame.insert(1, "df", [len(A) for A in nulls.values()])

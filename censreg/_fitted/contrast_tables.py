@@ -11,6 +11,7 @@ from censreg._fitted import coefficients
 from censreg._fitted.contrasts import Contrasts
 from censreg._fitted.linear import Fitted
 from censreg._inference.intervals import check_interval
+from censreg._rlang.differences import slope_at
 from censreg._types import Floats
 
 # A function whose draws have less than this correlation with its tangent is far from linear.
@@ -35,12 +36,15 @@ def contrast_table(
             draws = np.concatenate([_values(each, fitted.T, drawn) for each in asked.functions])
     else:
         table = coefficients.tidy(fitted, alpha, kind, A, asked.shift)
-    if together and (known := (table["std_error"] > 0).to_numpy()).any():
+    if together and (known := (table["std_error"] > 0).to_numpy()).sum() > 1:
         estimate, draws = table["estimate"].to_numpy(), None if draws is None else draws[known]
         ends, pvalues = fitted.uncertainty.simultaneous(
             A[known] @ fitted.T, estimate[known], alpha, draws
         )
-        table.loc[known, ["p_value", "conf_low", "conf_high"]] = np.column_stack([pvalues, ends])
+        # To hold together, no interval can be narrower than it is alone.
+        alone = table.loc[known, ["p_value", "conf_low", "conf_high"]]
+        widest = np.fmax(np.column_stack([pvalues, ends]) * [1, -1, 1], alone * [1, -1, 1])
+        table.loc[known, alone.columns] = widest * [1, -1, 1]
     return table
 
 
@@ -48,19 +52,18 @@ def _values(function: Callable[[Floats], Floats], T: Floats, parameters: Floats)
     return function(parameters[:, : len(T)] @ T.T)[None]
 
 
-def _gradient(fitted: Fitted, function: Callable[[Floats], Floats]) -> Floats:
-    """By central differences. The second term sizes the step for a coefficient of 0."""
-    params, unit = fitted.params, np.linalg.norm(fitted.T, axis=1) * np.ptp(fitted.sample.z)
-    steps = 1e-5 * (np.abs(params) + 1e-3 * unit)
-    with np.errstate(invalid="ignore"):
-        return (function(params + np.diag(steps)) - function(params - np.diag(steps))) / (2 * steps)
+def _gradient(params: Floats, function: Callable[[Floats], Floats]) -> Floats:
+    def along(j: int, value: float) -> Floats:
+        return function(np.where(np.arange(len(params)) == j, value, params)[None])
+
+    return np.concatenate([slope_at(partial(along, j), x) for j, x in enumerate(params)])
 
 
 def _smooth(
     fitted: Fitted, name: str, function: Callable[[Floats], Floats], alpha: float, kind: str
 ) -> tuple[pd.DataFrame, Floats]:
     """One function's row of the table, and its tangent."""
-    estimate, A = function(fitted.params[None]), _gradient(fitted, function)[None]
+    estimate, A = function(fitted.params[None]), _gradient(fitted.params, function)[None]
     if not np.isfinite(np.append(estimate, A)).all():
         raise CensregError(
             f"{name} has no finite value or slope at the estimates, as when it takes the logarithm "

@@ -9,7 +9,7 @@ from censreg._core.sample import Sample
 from censreg._design import Design
 from censreg._design.equation import Equation
 from censreg._design.prepare import Prepared, check_events, counts_of, prepare, weights_of
-from censreg._errors import CensregError, listing
+from censreg._errors import CensregError, listing, warnings_ignored
 from censreg._estimators.estimate import Estimate
 from censreg._fitted.curve_likelihood import with_curvature
 from censreg._fitted.linear import estimated
@@ -32,10 +32,12 @@ def _pilot(design: Design, start: Floats) -> Floats:
     assert curve is not None
     z, (lower, upper) = design.response.values, design.response.ends
     low, high = np.where(np.isinf(lower), -np.inf, 0), np.where(np.isinf(upper), np.inf, 0)
-    # In these units, parameters of any size are alike. One that starts at 0 has none of its own.
+    # In these units, parameters of any size are alike. One that starts at or near 0 has none of its
+    # own, and takes that which would move the curve onto the data.
     size = np.linalg.norm(root * (curve(start) - z)) or 1.0
     slopes = np.linalg.norm(root[:, None] * design.rows.X, axis=0)
-    units = np.where(start != 0, np.abs(start), size / np.where(slopes > 0, slopes, size))
+    sized = (start != 0) & ((slopes == 0) | (np.abs(start) * slopes > 1e-6 * size))
+    units = np.where(sized, np.abs(start), size / np.where(slopes > 0, slopes, size))
 
     def misses(x: Floats) -> Floats:
         gap = curve(start + units * x) - z
@@ -78,9 +80,28 @@ class _Tangents:
 
 
 def fit_curve(
-    estimator: Callable[[Sample], Estimate], design: Design, equation: Equation
+    estimator: Callable[[Sample], Estimate], design: Design, build: Callable[..., Design]
 ) -> tuple[Design, Prepared, Estimate]:
-    """The design and the sample on the tangent at the fit, and the estimate there."""
+    """The design and the sample on the tangent at the fit, and the estimate there.
+
+    Rows that were left out, as the curve was infinite at the start, come back if it is finite at
+    the fit. `build` makes the design again from another start.
+    """
+    found = _from_start(estimator, design)
+    if design.n_infinite:
+        start = dict(zip(design.columns, found[1].T @ found[2].coef, strict=True))
+        with warnings_ignored():
+            again = build(start=start)
+        if again.n_infinite < design.n_infinite:
+            return fit_curve(estimator, again, build)
+    return found
+
+
+def _from_start(
+    estimator: Callable[[Sample], Estimate], design: Design
+) -> tuple[Design, Prepared, Estimate]:
+    equation = design.equation
+    assert equation is not None
     check_events(design, counts_of(design))
     with np.errstate(all="ignore"):  # the search tries parameters at which the curve overflows
         tangents = _Tangents(estimator, design.at(_pilot(design, equation.start)))

@@ -1,7 +1,8 @@
 """Tables of averaged predictions and effects, with their checks and warnings."""
 
+import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -11,21 +12,20 @@ from censreg._design import Rows
 from censreg._errors import CensregError, listing, warn
 from censreg._fitted import coefficients, prediction
 from censreg._fitted.averages import Averages
-from censreg._fitted.linear import Fitted
 from censreg._fitted.outcomes import Outcome, row_outcomes
 from censreg._fitted.predictor import Predictor
 from censreg._fitted.scenarios import Effect, Population, stacked
 from censreg._inference.uncertainty import Statistic
 from censreg._options import check_alpha
-from censreg._types import Floats
+from censreg._types import Bools, Floats
 
 # Scenarios are taken in batches whose design holds about this many numbers.
 _BATCH = 5_000_000
 # An average is warned of if this much of its probability is unseen, or this share of its rows
 # need an extrapolated spread. A few such rows are usual, and hardly move it.
 _UNSEEN, _OUTSIDE = 0.02, 0.1
-# A column that moves by this share of its range in a slope's tiny step has jumped.
-_JUMP = 0.05
+# A table has at most this many rows.
+_MOST_AVERAGES = 1_000_000
 _ERRATIC = (
     "A few resamples lie far from the rest, and inflate the standard error; the interval is less "
     "affected. The usual cause is a tail, or a spread, that rests on few observed rows. Narrow "
@@ -41,22 +41,48 @@ class Averager:
     population: Population
     outcome: Outcome
     ratio: bool = False
-    _warned: bool = False
+    _warned: set[str] = field(default_factory=set)
 
     def table(self, effects: Sequence[Effect], alpha: float) -> pd.DataFrame:
         """The effects' labels, by=, and y or tau; then the columns of `tidy`."""
         check_alpha(alpha)
-        parts = [pd.DataFrame([each.labels for each in effects], range(len(effects)))]
-        parts += [self.population.groups, pd.DataFrame(self.outcome.labels, range(len(self._at)))]
-        if twice := set(parts[0]) & set(parts[1]):
+        settings = pd.DataFrame([each.labels for each in effects], range(len(effects)))
+        groups, at = self.population.groups, pd.DataFrame(self.outcome.labels, range(len(self._at)))
+        compared = effects[0].base is not None
+        if not compared and (twice := set(settings) & set(groups)):
             raise CensregError(
                 f"{listing(twice)} is in both variables and by. variables sets it in every row, "
                 "and by groups the rows by the value that they have. Keep one of them."
             )
-        cells = np.indices([len(each) for each in parts]).reshape(3, -1)
+        # A covariate that has the name of one of the table's own columns gets an underscore.
+        taken = {*coefficients.COLUMNS, *at, *(settings if compared else ())}
+        renamed = {name: f"{name}_" for name in taken}
+        parts = [settings if compared else settings.rename(columns=renamed)]
+        parts += [groups.rename(columns=renamed), at]
+        if (size := math.prod(shape := [len(each) for each in parts])) > _MOST_AVERAGES:
+            raise CensregError(
+                f"That is {size:,} averages, and one call gives at most {_MOST_AVERAGES:,}. Ask "
+                "for fewer values or groups at a time."
+            )
+        cells = np.indices(shape).reshape(3, -1)
         labels = [each.iloc[k].reset_index(drop=True) for each, k in zip(parts, cells, strict=True)]
-        tables = [self._estimates(batch, alpha) for batch in self._batches(effects)]
-        return pd.concat([*labels, pd.concat(tables, ignore_index=True)], axis=1)
+        return pd.concat([*labels, self._in_blocks(effects, alpha)], axis=1)
+
+    def _in_blocks(self, effects: Sequence[Effect], alpha: float) -> pd.DataFrame:
+        """The estimates for so many of the values of y or tau at a time as memory can hold."""
+        blocks = -(-len(self._at) * len(self.population.weights) // _BATCH)
+        tables = []
+        for places in np.array_split(np.arange(len(self._at)), min(blocks, len(self._at))):
+            part = replace(self, outcome=self.outcome._replace(at=self._at[places]))
+            table = pd.concat([part._estimates(batch, alpha) for batch in part._batches(effects)])
+            first = np.arange(len(table) // len(places))[:, None] * len(self._at)
+            tables.append(table.set_axis((first + places).ravel()))
+        return pd.concat(tables).sort_index().reset_index(drop=True)
+
+    def _warn_once(self, topic: str, message: str) -> None:
+        if topic not in self._warned:
+            self._warned.add(topic)
+            warn(message)
 
     @property
     def _at(self) -> Floats:
@@ -106,8 +132,6 @@ class Averager:
     def _estimates(self, effects: list[Effect], alpha: float) -> pd.DataFrame:
         predictor, fitted = self.predictor, self.predictor.fitted
         averages, rows, predicted = self._averages(effects)
-        if effects[0].is_slope:
-            _check_smooth(effects, averages, rows, fitted)
         if predicted is None:
             values = averages.outcomes(fitted.sample, fitted.estimate.parameters)
         else:
@@ -120,8 +144,8 @@ class Averager:
                 "A ratio needs positive averages, but one here is "
                 f"{means.min():.3g}. Use comparison='difference'."
             )
-        if predicted is not None and not self._warned:
-            self._warn_of_reach(averages, predicted)
+        past = self._past_the_data(averages)
+        unseen = predicted is not None and self._warn_of_reach(averages, predicted)
         moved, unshown = self._combinations(averages, rows)
         statistic = Statistic(replace(averages, rough=True), moved @ fitted.T, float(self.ratio))
         if predicted is not None:
@@ -131,12 +155,35 @@ class Averager:
             statistic = statistic._replace(
                 bounds=replace(averages, visits=visits, rough=True).bounds
             )
+        elif unseen and self.outcome.type == "survival" and not effects[0].is_slope:
+            statistic = statistic._replace(bounds=replace(averages, rough=True).tail_bounds)
         if fitted.uncertainty.information and self.population.own:
             statistic = statistic._replace(row_variance=averages.row_variance(values, fitted))
         table = coefficients.of_statistic(
             fitted, statistic, averages.compared(means).ravel(), alpha
         )
-        return coefficients.blanked(fitted, unshown, self._within_range(table, effects))
+        table = coefficients.blanked(fitted, unshown, self._within_range(table, effects))
+        table.loc[past] = np.nan
+        return table
+
+    def _past_the_data(self, averages: Averages) -> Bools:
+        """The averages of survival at a y that lies beyond the data in every row."""
+        if not np.any(averages.rows.closed):
+            return np.zeros(
+                len(averages.scenario) * len(self.population.groups) * len(self._at), bool
+            )
+        closed = np.broadcast_to(averages.rows.closed, (averages.factors.size, len(self._at)))
+        shares = averages.means(closed.reshape(*averages.factors.shape[:2], -1), averages.shares())
+        lost = shares > 1 - 1e-9
+        lost = lost[averages.scenario] | (False if averages.base is None else lost[averages.base])
+        if (lost := lost & np.isfinite(averages.rows.units.forward(self._at))).any():
+            values = listing(f"{y:g}" for y in self._at[lost.any(axis=(0, 1))])
+            self._warn_once(
+                "reach",
+                f"The data do not reach y = {values}, so the average there is NaN. Choose a y "
+                "inside the data.",
+            )
+        return lost.ravel()
 
     def _within_range(self, table: pd.DataFrame, effects: list[Effect]) -> pd.DataFrame:
         ends = ["conf_low", "conf_high"]
@@ -165,9 +212,11 @@ class Averager:
         p, k = X.shape[-1], len(self._at)
         return moved.reshape(-1, p).repeat(k, axis=0), unshown.reshape(-1, p).repeat(k, axis=0)
 
-    def _warn_of_reach(self, averages: Averages, predicted: prediction.Predicted) -> None:
+    def _warn_of_reach(self, averages: Averages, predicted: prediction.Predicted) -> bool:
+        """Also say whether much of an average is unseen."""
         design, (type, at, lower), shares = predicted.design, self.outcome, averages.shares()
-        self.predictor.warn_of_outside(averages.rows.covariates, predicted.usable, _OUTSIDE)
+        if "reach" not in self._warned:
+            self.predictor.warn_of_outside(averages.rows.covariates, predicted.usable, _OUTSIDE)
         unseen = predicted.units.unseen(
             predicted.distributions, at if type == "survival" else lower, at
         )
@@ -175,31 +224,16 @@ class Averager:
             unseen = unseen * np.isfinite(predicted.units.forward(at))
         worst = averages.means(unseen.reshape(-1, len(shares), len(at)), shares).max(axis=(0, 1))
         if worst.max() > _UNSEEN:
-            self._warned, way_out = True, "Choose a y inside the data."
+            way_out = "Choose a y inside the data."
             if type == "restricted_mean":
                 way_out = prediction.narrower_limits(design)
-            warn(
+            self._warn_once(
+                "reach",
                 f"The data do not reach far enough: up to {worst.max():.0%} of the probability "
                 "behind an average lies in a censored tail, which is put at its most extreme "
-                f"value. So that average is only a bound, and effects may be biased. {way_out}"
+                f"value. So that average is only a bound, and effects may be biased. {way_out}",
             )
         if type == "restricted_mean":
             every = np.tile(shares, len(averages.factors))
             predicted.warn_of_extrapolation(at, every / every.sum())
-
-
-def _check_smooth(effects: list[Effect], averages: Averages, rows: Rows, fitted: Fitted) -> None:
-    """Refuse the slope along a covariate that the formula cuts into steps."""
-    parts = (rows.X, rows.mean(fitted.params), rows.spread, rows.smooth)
-    columns = np.column_stack([each for each in parts if each is not None])
-    size, stack = np.abs(columns).max(axis=0), columns.reshape(*averages.factors.shape[:2], -1)
-    for effect, up, down in zip(effects, averages.scenario, averages.base, strict=True):  # type: ignore[arg-type]
-        change = np.abs(stack[up] - stack[down]).max(axis=0)
-        flat = (
-            averages.own and effect.labels["term"] in fitted.design.variables and not change.any()
-        )
-        if flat or (change > _JUMP * size).any():
-            raise CensregError(
-                f"The formula jumps along {effect.labels['term']}, as with cut() or a comparison, "
-                "so there is no slope. Use avg_comparisons()."
-            )
+        return bool(worst.max() > _UNSEEN)

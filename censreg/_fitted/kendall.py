@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from censreg._core.kendall import Order, Pairs, excluded_ends, rank_ends
+from censreg._core.kendall import Order, Pairs, rank_ends
 from censreg._core.theil_sen import TheilSen
 from censreg._design.bivariate import Bivariate, Variable, constant_error
 from censreg._errors import CensregError, warn
@@ -13,6 +13,9 @@ from censreg._options import check_alpha
 
 # Up to this `effective_count`, as with under 7 untied rows, S is far from normal.
 _FEW = 2.0
+# A serial correlation is sought among this many values of x. It is clear from this many standard
+# errors, and large from where a 5% test would reject twice as often.
+_SERIES, _CLEAR, _LARGE = 12, 2.5, 0.2
 
 
 class Association:
@@ -33,11 +36,16 @@ class Association:
             )
         self._line: TheilSen | None = None
         if not data.x.n_censored:
-            excluded = excluded_ends(data.y.known.ends, data.y.increasing)
-            self._line = TheilSen(self.pairs, data.x.known.values, data.y.known, excluded)
+            self._line = TheilSen(self.pairs, data.x.known.values, data.y.known, data.y.excluded)
             if not self._line.bounded:
                 self.cautions.append(_unbounded(self._line, data))
                 warn(self.cautions[-1])
+            if correlation := _serial_correlation(self.pairs, data):
+                self.cautions.append(
+                    f"Rows that are neighbours in {data.x.name} are correlated ({correlation:.2f} "
+                    "about the trend). The test takes them to be independent, so its p-value is "
+                    "too small. Use strata() for any seasons, or thin or average the rows."
+                )
 
     @property
     def no_line(self) -> str:
@@ -75,7 +83,21 @@ def _order(variable: Variable, data: Bivariate) -> Order:
     ends = variable.known.ends
     if variable.known.event.all() and np.ptp(ends) == 0:
         raise constant_error(variable.name)
-    return rank_ends(ends, excluded_ends(ends, variable.increasing), data.stratum)
+    return rank_ends(ends, variable.excluded, data.stratum)
+
+
+def _serial_correlation(pairs: Pairs, data: Bivariate) -> float:
+    """That of neighbouring values of x in y's ranks, less a parabola; 0 unless clear and large."""
+    below, above = pairs.y.neighbours(data.stratum)
+    ranks = (below - above) / np.bincount(data.stratum)[data.stratum]
+    places = np.unique(data.x.known.values, return_inverse=True)[1]
+    if (n := places.max() + 1) < _SERIES:
+        return 0.0
+    means, time = np.bincount(places, ranks) / np.bincount(places), np.linspace(-1, 1, n)
+    left = means - np.polyval(np.polyfit(time, means, 2), time)
+    # Taking out a parabola lowers the correlation by about 3 / n.
+    correlation = left[1:] @ left[:-1] / (left @ left + 1e-12 * n) + 3 / n
+    return float(min(correlation, 1.0)) if correlation > max(_CLEAR / n**0.5, _LARGE) else 0.0
 
 
 def _check_pairs(pairs: Pairs, data: Bivariate) -> None:

@@ -46,6 +46,15 @@ class Outcome(NamedTuple):
         check_response_units(design, "y", y, original=True)
         return cls(type, values)
 
+    def is_finite(self, design: Design, difference: bool = False) -> bool:
+        """Whether it is finite in the wholly censored groups, or a `difference` within a row is."""
+        if self.type == "survival" or not (signs := design.left_out_signs()):
+            return True
+        if self.type == "mean":
+            return difference and not design.left_out_interacts()
+        ends = design.transform.inverse(np.array(signs) * np.inf)
+        return bool(np.isfinite(np.clip(ends[:, None], self.lower, self.at)).all())
+
     @property
     def labels(self) -> dict[str, Floats]:
         """The column that tells the rows of a result apart."""
@@ -96,10 +105,10 @@ def row_outcomes(
             "Some rows have no prediction to average: a column of the spread is missing in them, "
             "or the formula has no value at what was asked for. Give other rows or values."
         )
-    written = Units.of(design, rows.offset, False)
+    written = Units.of_rows(design, rows, False)
     if outcome.type == "mean":
         return RowOutcomes(outcome, covariates, written), None
-    units = Units.of(design, rows.offset, True)
+    units = Units.of_rows(design, rows, True)
     predicted = Predicted(design, predictor.predictive.at(covariates), units, usable, rows.index)
     if outcome.type == "restricted_mean":
         return RowOutcomes(outcome, covariates, units, slopes), predicted

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from censreg._core.predictive import Distributions
-from censreg._design import Design
+from censreg._design import Design, Rows
 from censreg._errors import CensregError, listing, warn
 from censreg._estimators.parametric import ParametricDistributions
 from censreg._fitted.units import LEAST_ALIVE, Units
@@ -16,15 +16,17 @@ from censreg._types import Bools, Floats
 
 # A parametric mean is an extrapolation if this much probability lies beyond all the data.
 _EXTRAPOLATED = 0.1
+# Predictions take about eight times their own room while they are made: 3 GB for this many.
+_MOST_PREDICTED = 50_000_000
 NO_MEAN = (
     "The fitted distribution's tail is too heavy to have a mean. Give a finite tau, and for a "
     "heavy lower tail lower= too."
 )
 
 
-def warn_missing(missing: Bools, index: pd.Index) -> None:
+def warn_missing(missing: Bools, rows: Rows) -> None:
     if missing.any():
-        warn(f"The prediction is NaN for rows with a missing value: {listing(index[missing])}.")
+        warn(f"The prediction is NaN for rows with {rows.lack}: {listing(rows.index[missing])}.")
 
 
 def with_interval(values: Floats, ends: Floats, index: pd.Index) -> pd.DataFrame:
@@ -40,6 +42,13 @@ class Predicted:
     units: Units
     usable: Bools
     index: pd.Index
+
+    def check_size(self, columns: int) -> None:
+        if (cells := len(self.index) * columns) > _MOST_PREDICTED:
+            raise CensregError(
+                f"That is {cells:,} predictions, and one call gives at most {_MOST_PREDICTED:,}. "
+                "Ask for fewer rows or values at a time, or for their mean use avg_predictions()."
+            )
 
     @cached_property
     def alive(self) -> Floats | None:
@@ -106,6 +115,7 @@ class Predicted:
     def quantiles(self, q: object, close_tail: bool) -> pd.DataFrame:
         check_flag("close_tail", close_tail)
         levels = probabilities("q", q)
+        self.check_size(len(levels))
         table = self.units.quantiles(self.distributions, levels, close_tail, self.alive)
         unreached = levels[np.isnan(table[self.usable]).any(axis=0)]
         table = self.checked(table, f"the quantile {_listed(unreached)}")
@@ -117,6 +127,7 @@ class Predicted:
     def survival(self, y: object) -> pd.DataFrame:
         """P(Y > y). Beyond the most extreme row, the tail is closed."""
         values, units = numbers("y", y), self.units
+        self.check_size(len(values))
         check_response_units(self.design, "y", y, original=units.original)
         table = units.survival(self.distributions, values, self.closed_at(values), self.alive)
         left_open = units.survival(self.distributions, values, False, self.alive)
@@ -149,6 +160,7 @@ class Predicted:
 
     def restricted_means(self, levels: Floats, floor: float, limits: Floats) -> pd.DataFrame:
         units = self.units
+        self.check_size(len(limits))
         if units.given is not None and (late := units.given[self.usable] >= limits.min()).any():
             raise CensregError(
                 f"given={units.given[self.usable][late][0]:g} is not below tau={limits.min():g}. "
@@ -162,7 +174,7 @@ class Predicted:
                 "which is put at its most extreme value. So it is only a bound there. "
                 + narrower_limits(self.design)
             )
-        if np.isfinite(means[self.usable]).all():
+        if np.isfinite(means[self.usable & (units.beyond[:, 0] == 0)]).all():
             self.warn_of_extrapolation(limits, self.usable / max(self.usable.sum(), 1))
         else:
             warn(NO_MEAN)

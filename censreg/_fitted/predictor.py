@@ -165,19 +165,19 @@ class Predictor:
                 "They get the spread at the nearer end."
             )
 
-    def rows(self, newdata: object, interval: bool) -> Rows:
+    def rows(self, newdata: object, interval: bool, given: bool = False) -> Rows:
         """A resample may find a spread where the fit found none, and then needs its columns."""
         design = self.fitted.design
         if newdata is None:
             return design.rows
         needed = interval or bool(self.spread.terms or design.spread_columns)
-        return design.new_rows(newdata, need_smooth=needed)
+        return design.new_rows(newdata, need_smooth=needed, given=given)
 
     def covariates(self, rows: Rows) -> tuple[Covariates, Bools]:
         """The rows in the sample's coordinates, with zeros in those that are not usable."""
         covariates = self.fitted.data.covariates(self.fitted.design, rows)
         covariates, usable = covariates.filled(), covariates.complete
-        warn_missing(~usable, rows.index)
+        warn_missing(~usable, rows)
         self.warn_of_outside(covariates, usable)
         return covariates, usable
 
@@ -186,9 +186,9 @@ class Predictor:
     ) -> "Request":
         check_flag("interval", interval)
         check_alpha(alpha)
-        rows, design = self.rows(newdata, interval), self.fitted.design
+        rows, design = self.rows(newdata, interval, given=True), self.fitted.design
         covariates, usable = self.covariates(rows)
-        units = Units.of(design, np.nan_to_num(rows.offset), original)
+        units = Units.of_rows(design, rows, original)
         predicted = Predicted(design, self.predictive.at(covariates), units, usable, rows.index)
         if given is not None:
             predicted = predicted.given(given)
@@ -214,7 +214,10 @@ class Request:
     def survival(self, y: object) -> pd.DataFrame:
         table = self.predicted.survival(y)
         closed = self.predicted.closed_at(table.columns.to_numpy()) & (not self.predictor.has_gaps)
-        return self._ended(table, _survival, closed).clip(0.0, 1.0)
+        found = self._ended(table, _survival, closed).clip(0.0, 1.0)
+        if self.alpha is not None:  # past the data, nothing bounds it on the other side
+            found.loc[closed.ravel(), "upper" if self.predicted.units.rising else "lower"] = np.nan
+        return found
 
     def restricted_means(self, tau: object, lower: object) -> pd.DataFrame:
         floor, limits = read_limits(self.predicted.design, lower, tau)
@@ -253,7 +256,8 @@ class Request:
         if values.size:
             each = partial(of, self.predicted.units, table.columns.to_numpy(), *more)
             ends = self._intervals(each, values, self.alpha).reshape(len(values), -1)
-            known = np.repeat(~np.isnan(values), 2, axis=1)
+            # A wholly censored group has no interval: its estimate lies at the very end.
+            known = np.repeat(~np.isnan(values) & (self.predicted.units.beyond == 0), 2, axis=1)
             self.predicted.checked(np.where(known, ends, 0.0), "one end of the interval", False)
             ends = fitted.blanked(self.X, np.where(known, ends, np.nan))
         index = table.index.to_flat_index()

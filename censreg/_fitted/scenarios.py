@@ -1,28 +1,35 @@
 """What is averaged: the rows, their groups, and the values that their covariates are set to."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import combinations, pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from censreg._design import Design
-from censreg._errors import CensregError, listing, warn
+from censreg._design import Design, Rows
+from censreg._design.prepare import counts_of
+from censreg._errors import CensregError, check_choice, listing, warn
 from censreg._fitted import typical
 from censreg._fitted.contrasts import factor_named
 from censreg._fitted.linear import Fitted
 from censreg._options import numbers
+from censreg._rlang.differences import FIRST_STEP, differences
 from censreg._rlang.table import DataTable
 from censreg._rlang.values import as_number
 from censreg._rlang.vectors import to_series
-from censreg._types import Floats, Ints
+from censreg._types import Bools, Floats, Ints
 
 Variables = str | Sequence[str] | Mapping[str, Any] | None
 
-# A slope's difference is taken this share of the covariate's standard deviation to each side.
-_STEP = 1e-5
+# Other ways to compare levels, as in marginaleffects: the pairs of positions among so many.
+_PAIRINGS: dict[str, Callable[[int], Iterable[tuple[int, int]]]] = {
+    "reference": lambda levels: ((0, k) for k in range(1, levels)),
+    "sequential": lambda levels: pairwise(range(levels)),
+    "pairwise": lambda levels: combinations(range(levels), 2),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,32 +43,33 @@ class Population:
     own: bool
 
     @classmethod
-    def of(cls, fitted: Fitted, newdata: object, by: object, set_: Sequence[str]) -> "Population":
-        """`set_` are the covariates that new data need not have."""
+    def of(
+        cls, fitted: Fitted, newdata: object, by: object, set_: Sequence[str], whole: bool
+    ) -> "Population":
+        """`set_` are the covariates that new data need not have.
+
+        Wholly censored groups count only if `whole`, as when what is averaged is finite in them.
+        Whenever the rows are not all those that the user gave, a warning says so.
+        """
         design, names = fitted.design, _names("by", by)
+        own = newdata is None and not (whole and design.whole)
         if newdata is None:
-            frame, weights = design.frame, fitted.sample.weights
-            keys = {name: _own_column(design, name) for name in names}
-            keep = np.ones(len(weights), dtype=bool)
+            _warn_of_own_rows(design, whole)
+            frame, weights = (design.frame, fitted.sample.weights) if own else design.whole[:2]  # type: ignore[index]
+            keys = {name: _own_column(design, frame, name) for name in names}
+            labels = pd.DataFrame(keys, index=range(len(weights)))
         else:
             table = DataTable(newdata, "new data")
             frame = _new_frame(design, table, set_)
-            weights, keys = np.ones(len(frame)), {n: to_series(table.raw(n)).array for n in names}
-            rows = design.new_rows(frame)
-            keep = ~np.isnan(rows.mean(fitted.params))
-        labels = pd.DataFrame(keys, index=range(len(weights)))
-        if not keep.any():
-            raise CensregError("newdata has no complete row to average over.")
-        if not keep.all():
-            warn(
-                f"The average leaves out rows with a missing value: {listing(frame.index[~keep])}."
-            )
-            frame, weights, labels = frame[keep], weights[keep], labels[keep]
+            keep = _usable(fitted, frame, whole)
+            keys = {name: to_series(table.raw(name)).array for name in names}
+            labels = pd.DataFrame(keys, index=range(len(frame)))[keep]
+            frame, weights = frame[keep], np.ones(keep.sum())
         group = np.zeros(len(weights), dtype=np.intp)
         if names:
             group = labels.groupby(names, observed=True, dropna=False).ngroup().to_numpy()
         groups = labels.iloc[np.unique(group, return_index=True)[1]].reset_index(drop=True)
-        return cls(frame, weights, group, groups, newdata is None)
+        return cls(frame, weights, group, groups, own)
 
     def numbers(self, name: str) -> Floats:
         return as_number(DataTable(self.frame, "new data").column(name)).data
@@ -74,22 +82,49 @@ def _names(option: str, value: object) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _own_column(design: Design, name: str) -> Any:
-    if name in design.frame:
-        return design.frame[name].array
-    try:
-        return design.evaluate(name)
-    except CensregError:
-        raise CensregError(
-            f"by={name!r} is not a covariate of this model, which has {listing(design.frame)}. "
-            "To group by another column, pass the data as newdata=."
-        ) from None
+def _warn_of_own_rows(design: Design, whole: bool) -> None:
+    used, lost = counts_of(design).sum(), {"a missing value": float(design.n_dropped)}
+    lost["an infinite mean"] = design.n_infinite
+    if design.whole and not whole:
+        lost["an infinite mean"] = design.whole.size - used
+    elif design.whole:
+        used = design.whole.size
+    if design.unmeasured:
+        lost[f"only a limit of {design.unmeasured.names}"] = design.unmeasured.counts.sum()
+    if reasons := [f"{rows:,.0f} with {why}" for why, rows in lost.items() if rows]:
+        warn(
+            f"The average is over {used:,.0f} of the {used + sum(lost.values()):,.0f} rows: it "
+            f"leaves out {' and '.join(reasons)}. For another population, give it as newdata=."
+        )
+
+
+def _usable(fitted: Fitted, frame: pd.DataFrame, whole: bool) -> Bools:
+    rows = fitted.design.new_rows(frame, given=True)
+    mean = rows.predicted(fitted.params)
+    if not (keep := ~np.isnan(mean) if whole else np.isfinite(mean)).any():
+        raise CensregError("newdata has no complete row to average over.")
+    if not keep.all():
+        why = rows.lack + " or an infinite mean" * bool(np.isinf(mean[~keep]).any())
+        warn(f"The average leaves out rows with {why}: {listing(frame.index[~keep])}.")
+    return keep
+
+
+def _own_column(design: Design, frame: pd.DataFrame, name: str) -> Any:
+    if name in frame:
+        return frame[name].array
+    with suppress(CensregError):
+        if frame is design.frame:
+            return design.evaluate(name)
+    raise CensregError(
+        f"by={name!r} is not a covariate of this model, which has {listing(design.frame)}. "
+        "To group by another column, pass the data as newdata=."
+    )
 
 
 def _new_frame(design: Design, table: DataTable, set_: Sequence[str]) -> pd.DataFrame:
     frame = table.source
     if not isinstance(frame, pd.DataFrame):
-        wanted = {found for name in design.frame for found in table.spelt_like(name)}
+        wanted = {found for name in design.columns_read for found in table.spelt_like(name)}
         frame = pd.DataFrame({n: to_series(table.raw(n)).array for n in wanted}, table.index)
     first = np.zeros(len(frame), dtype=np.intp)
     absent = [name for name in set_ if name not in table]
@@ -142,7 +177,7 @@ def has_levels(design: Design, name: str) -> bool:
 
 def is_set(design: Design, name: str, asked: object) -> bool:
     """Whether a comparison sets the covariate to some values, and takes no step from its own."""
-    return pd.api.types.is_list_like(asked) or has_levels(design, name)
+    return pd.api.types.is_list_like(asked) or isinstance(asked, str) or has_levels(design, name)
 
 
 def _values(design: Design, name: str, asked: object) -> list[Any]:
@@ -172,33 +207,62 @@ def comparisons(design: Design, rows: Population, name: str, asked: Any, sign: s
         step = 1.0 if asked is None else float(numbers(f"The step of {name}", asked)[0])
         x, labels = rows.numbers(name), {"term": name, "contrast": f"{step:+g}"}
         return [Effect(dict(labels), Scenario({name: x + step}), Scenario({name: x}))]
-    first, *others = _values(design, name, asked)
-    if not others:
+    pairing = "reference"
+    if isinstance(asked, str):
+        check_choice(f"variables[{name!r}]", pairing := asked, _PAIRINGS)
+    values = _values(design, name, None if isinstance(asked, str) else asked)
+    if len(values) < 2:
         raise CensregError(
             f"A comparison needs two values of {name}, as in {{{name!r}: [reference, other]}}."
         )
-    base, against = Scenario({name: first}), f"{sign} {typical.shown(first)}"
+    shown, each = [*map(typical.shown, values)], [Scenario({name: value}) for value in values]
     return [
-        Effect(
-            {"term": name, "contrast": f"{typical.shown(v)} {against}"}, Scenario({name: v}), base
-        )
-        for v in others
+        Effect({"term": name, "contrast": f"{shown[j]} {sign} {shown[i]}"}, each[j], each[i])
+        for i, j in _PAIRINGS[pairing](len(values))
     ]
 
 
-def slopes(design: Design, rows: Population, name: str) -> list[Effect]:
+def slopes(fitted: Fitted, rows: Population, name: str) -> list[Effect]:
     """A central difference, or a one-sided one at the ends of the data. Levels are compared."""
+    design = fitted.design
     if has_levels(design, name):
         return comparisons(design, rows, name, None, "-")
     x, known = rows.numbers(name), design.frame[name]
-    # Near 0, a positive covariate takes a step in proportion, for the sake of log(x).
-    step = _STEP * (
-        np.fmin(known.std(), np.fmax(x, known.min())) if known.min() > 0 else known.std()
-    )
-    low = np.where(x == known.min(), x, x - step)
-    high = np.where(x == known.max(), x, x + step)
+    step = np.full(len(x), FIRST_STEP * known.std())
+    least, most = np.fmin(x, known.min()), np.fmax(x, known.max())
+    low, high = np.maximum(x - step, least), np.minimum(x + step, most)
+    if not design.is_plain(name):
+        columns = _columns_at(fitted, rows, name)
+        found = differences(columns, x, step, (least, most))
+        flat = rows.own and name in design.variables and not found.slopes.any()
+        if flat or not found.converged[~np.isnan(x)].all():
+            raise CensregError(
+                f"The formula jumps along {name}, as with cut() or a comparison, or is infinitely "
+                "steep, as sqrt() is at 0. So there is no slope. Use avg_comparisons()."
+            )
+        low, high = found.low, found.high
     up = Scenario({name: high}, np.nan_to_num(1 / (high - low)))
     return [Effect({"term": name, "contrast": "dY/dX"}, up, replace(up, changes={name: low}))]
+
+
+def _columns_at(fitted: Fitted, rows: Population, name: str) -> Callable[[Floats, Ints], Floats]:
+    """All that a prediction takes from some rows at other values of `name`, in like units."""
+    design = fitted.design
+    whole = all(column in rows.frame for column in design.frame)
+
+    def columns(found: Rows) -> Floats:
+        parts = [found.mean(fitted.params)] if design.equation else [found.X, found.offset]
+        parts += [each for each in (found.spread, found.smooth) if whole and each is not None]
+        return np.column_stack(parts)
+
+    extents = np.ptp(columns(design.rows), axis=0)
+
+    def at(values: Floats, positions: Ints) -> Floats:
+        frame = rows.frame.iloc[positions].assign(**{name: values})
+        found = columns(design.new_rows(frame, need_smooth=whole))
+        return np.nan_to_num(found / np.where(extents > 0, extents, 1.0))
+
+    return at
 
 
 def stacked(rows: Population, scenarios: Sequence[Scenario]) -> pd.DataFrame:

@@ -1,19 +1,19 @@
 """Quantiles, survival and restricted means in the user's units, with no check or warning."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from censreg._core.predictive import Distributions, ShiftedDistributions
-from censreg._design import Design
+from censreg._design import Design, Rows
 from censreg._design.transform import Transform
 from censreg._estimators.parametric import ParametricDistributions
 from censreg._fitted import restricted
 from censreg._options import check_flag
-from censreg._types import Bools, Floats
+from censreg._types import Bools, Floats, Ints
 
 # Levels are integrated over in batches of about this many quantiles.
 _BATCH = 2_000_000
@@ -46,7 +46,8 @@ class Units:
     """Between a sample's scale and the user's: the response as written, or its original units.
 
     If there is a `given` for each row, the methods condition on Y > given, and take its
-    probability as `alive`.
+    probability as `alive`. A row that is `beyond`, by -1 or 1, lies at that end of the response as
+    it is written, whatever its distribution.
     """
 
     sign: float
@@ -56,6 +57,7 @@ class Units:
     rising: bool = True
     form: _Form | None = _Form()
     given: Floats | None = None
+    beyond: Ints = field(default_factory=lambda: np.zeros((1, 1), np.intp))
 
     @classmethod
     def of(cls, design: Design, offset: Floats, original: bool) -> "Units":
@@ -67,6 +69,18 @@ class Units:
         transform.inverse(np.zeros(0))  # refuses a transform that has no known inverse
         units = replace(units, forward=transform.forward, inverse=transform.inverse)
         return replace(units, rising=transform.increasing == (sign > 0), form=_Form.of(transform))
+
+    @classmethod
+    def of_rows(cls, design: Design, rows: Rows, original: bool) -> "Units":
+        units = cls.of(design, np.nan_to_num(rows.offset), original)
+        return units if rows.beyond is None else replace(units, beyond=rows.beyond[:, None])
+
+    def _or_end(self, values: Floats, of_end: Callable[[Floats], Floats]) -> Floats:
+        """`values`, but in a row that is `beyond`, a function of the end at which it lies."""
+        if not self.beyond.any():
+            return values
+        ends = self.inverse(np.where(self.beyond > 0, np.inf, -np.inf))
+        return np.where(self.beyond != 0, of_end(ends), values)
 
     @classmethod
     def for_display(cls, design: Design) -> tuple["Units", str]:
@@ -114,7 +128,8 @@ class Units:
     ) -> Floats:
         """Given survival, the quantile q is where S(y) = (1 - q) S(given)."""
         if alive is None or self.given is None:
-            return self.from_sample(distributions.quantiles(q if self.rising else 1 - q, close))
+            found = self.from_sample(distributions.quantiles(q if self.rising else 1 - q, close))
+            return self._or_end(found, np.asarray)
         levels = 1 - (1 - q) * alive
         found = self.quantiles(distributions, levels, close).reshape(levels.shape)
         return np.maximum(found, self.given)
@@ -128,7 +143,7 @@ class Units:
     ) -> Floats:
         """P(Y > y), with the tail left open except where it is `closed`."""
         height = np.where(closed, 1.0, distributions.cdf(self.in_sample(y), strict=not self.rising))
-        survival = 1 - height if self.rising else height
+        survival = self._or_end(1 - height if self.rising else height, lambda end: 1.0 * (end > y))
         if alive is None or self.given is None:
             return survival
         return np.where(y <= self.given, 1.0, np.minimum(survival / alive, 1.0))
@@ -175,7 +190,7 @@ class Units:
                 means = self._of_steps(distributions, self.form, floor, top, nodes)
             else:
                 means = self._over_levels(distributions, levels, floor, top)
-        return np.clip(np.broadcast_to(means, shape), lower, tau)
+        return np.clip(self._or_end(np.broadcast_to(means, shape), np.asarray), lower, tau)
 
     def _limits(
         self, location: Floats, scale: Floats, lower: Floats, tau: Floats

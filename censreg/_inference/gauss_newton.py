@@ -19,6 +19,9 @@ from censreg._types import Floats
 
 # A resample has settled when its fit lies this many standard errors from its tangent's point.
 _EARLY, _RESAMPLE_STEPS = 0.25, 25
+# A curve with noise of its own, as from an equation solver, may come no nearer than this. That is
+# accepted once half the steps are spent.
+_NOISY = 0.01
 # An estimator that jumps, as with its bandwidth, may have no fixed point. Steps that keep turning
 # back have closed in on a jump once they are cut to this share. The fit from there stands, if it
 # is within this many standard errors.
@@ -79,7 +82,8 @@ def settle(
     factor, longest = 1.0, _LONGEST
     last: Floats = np.zeros(len(weights))
     step: Floats = np.zeros(len(coef))
-    for _ in range(max_steps):
+    for number in range(max_steps):
+        tol = tol if number < max_steps // 2 else max(tol, _NOISY)
         parameters, move = fit_at(coef)
         step, length = parameters[: len(coef)] - coef, _length(move, weights)
         if not np.isfinite(length):

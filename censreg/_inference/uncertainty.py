@@ -20,6 +20,8 @@ from censreg._progress import waiting
 from censreg._types import Bools, Floats, Ints
 
 _NORMAL_DRAWS = 4000
+# The largest |z| of a likelihood's contrasts is found from about this many numbers.
+_SIMULTANEOUS_NUMBERS = 1_000_000
 # The draws of combinations are held in batches of about this many numbers.
 _BATCH = 2_000_000
 # At a tail probability of 1/2, the ratio of Student's quantile to the normal one is 0/0.
@@ -206,6 +208,10 @@ class Uncertainty:
         bring their own ``(k, B)`` `draws`, and `A` is their tangent.
         """
         errors = self.errors(A) if draws is None else draws.std(axis=1, ddof=1)
+        if draws is None and self.information:  # a property of the covariance, not of the seed
+            count = max(_SIMULTANEOUS_NUMBERS // max(A.shape), _NORMAL_DRAWS)
+            rng, centre = np.random.default_rng(0), self._parameters
+            draws = _combined(A, rng.multivariate_normal(centre, self.covariance, count, "ignore"))
         draws = _combined(A, self.draws) if draws is None else draws
         intervals.check_enough(len(self.draws), alpha)
         critical, expansion = intervals.largest_deviate(draws, errors), self._expansion

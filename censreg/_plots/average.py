@@ -9,6 +9,7 @@ from censreg._errors import CensregError, warn
 from censreg._fitted import scenarios, typical
 from censreg._fitted.effects import Averager
 from censreg._fitted.outcomes import Outcome
+from censreg._fitted.units import Units
 from censreg._plots import canvas
 from censreg._report.numbers import percent
 
@@ -24,7 +25,7 @@ def draw(cautions: Cautions, ax: "Axes", term: canvas.Term, by: str | None, alph
     if term is None and by is None:
         term = [name for name in design.variables if scenarios.has_levels(design, name)][:1]
     asked = scenarios.read_variables(design, term, every=False)
-    population = scenarios.Population.of(fitted, None, by, [])
+    population = scenarios.Population.of(fitted, None, by, [], whole=True)
     effects = scenarios.predictions(design, asked)
     if (curves := len(effects) * len(population.groups)) > _MOST_CURVES:
         raise CensregError(
@@ -46,8 +47,7 @@ def draw(cautions: Cautions, ax: "Axes", term: canvas.Term, by: str | None, alph
         ax.plot(y, curve["estimate"], label=canvas.label(label), **style)
         ends = curve["conf_low"], curve["conf_high"]
         ax.fill_between(y, *ends, color=style["color"], alpha=0.15, lw=0)
-    name = design.transform.original_name
-    name = "response" if name.startswith("[") else name  # which names both ends
+    name = Units.for_display(design)[1]
     title = "Averaged over the rows"
     if fitted.uncertainty.known:
         title += f", with {percent(1 - alpha)} pointwise bands"

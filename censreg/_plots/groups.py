@@ -58,9 +58,9 @@ def _observed(
 
 
 def _steps(curve: Distribution, start: float = -np.inf) -> tuple[Floats, Floats]:
-    first = [start] if start > -np.inf else curve.values[:1]
-    values = np.concatenate([first, curve.values, curve.top])
-    return values, np.concatenate([[0], curve.cdf[0], curve.mass])
+    first = [start] if start > -np.inf else np.append(curve.values, curve.top)[:1]
+    heights = np.append(0, curve.cdf[0])
+    return np.concatenate([first, curve.values, curve.top]), np.append(heights, heights[-1])
 
 
 def _covariates(predictor: Predictor, rows: Ints) -> Covariates:
@@ -76,6 +76,11 @@ def draw_survival(predictor: Predictor, ax: "Axes", by: str | None) -> "Axes":
     def draw(values: Floats, heights: Floats, **look: Any) -> None:
         ax.plot(units.inverse(sign * values), 1 - heights if units.rising else heights, **look)
 
+    # Curves start at the origin of a time, or else where the data begin.
+    ends = fitted.sample.response.residuals(-offset).ends
+    origin = lowest = ends[np.isfinite(ends)].min()
+    if units.rising and units.inverse(np.array(lowest)) > 0 and design.response.side == "right":
+        origin = sign * float(units.forward(units.within(0.0)))
     late = False
     for k, (name, rows) in enumerate(_groups(fitted, by or "fitted")):
         colour, name = canvas.style(k)["color"], name or "fitted"
@@ -83,11 +88,13 @@ def draw_survival(predictor: Predictor, ax: "Axes", by: str | None) -> "Axes":
         start = calibration.start_of(own.response.residuals(-offset[rows]), own.counts)
         rows = rows[fitted.sample.z[rows] + offset[rows] > start]
         values, heights = _steps(_observed(fitted.sample.take(rows), -offset[rows], 1.0), start)
+        if start == -np.inf:
+            values[0] = min(origin, values[0])
         draw(values, heights, drawstyle="steps-post", color=colour, lw=1, alpha=0.8)
         rows = rows[canvas.shown_rows(len(rows))]
-        y = np.linspace(values[0], values[-1], 200)
+        y = np.append(values[0], np.linspace(max(values[0], lowest), values[-1], 200))
         distributions = predictor.predictive.at(_covariates(predictor, rows))
-        at, weights = y - offset[rows, None], fitted.sample.weights[rows]
+        at, weights = y.clip(-1e100) - offset[rows, None], fitted.sample.weights[rows]
         mean = np.average(distributions.cdf(at, False), 0, weights)
         if start > -np.inf:
             late, name = True, f"{name}, from {float(units.inverse(np.array(start))):.4g}"

@@ -97,7 +97,7 @@ def _coefficients(
     if design.equation:  # that all of a curve's parameters are 0 is no hypothesis of interest
         overall, tested = None, []
     # A single slope has its test in its own row.
-    if name != "EL" and not overall and uncertainty.known and len(tested) > 1:
+    if (name != "EL" or tests) and not overall and uncertainty.known and len(tested) > 1:
         nulls = {None: np.eye(len(fitted.T))[tested]}
         wald, beneath = coefficients.each_test(fitted, fitted.wald_test, nulls)
         overall, name = wald.get(None), "Wald"

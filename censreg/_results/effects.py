@@ -103,7 +103,9 @@ class Effects(Result):
         """
         outcome = Outcome.read(self._design, type, y, tau, lower)
         asked = scenarios.read_variables(self._design, variables, every=False)
-        rows = Population.of(self._fitted, newdata, by, list(asked))
+        rows = Population.of(
+            self._fitted, newdata, by, list(asked), outcome.is_finite(self._design)
+        )
         return self._averaged(rows, scenarios.predictions(self._design, asked), outcome, alpha)
 
     def avg_comparisons(
@@ -127,6 +129,7 @@ class Effects(Result):
             The covariates to vary, one at a time; by default all. Each level is compared with the
             first, and a number rises by 1 from each row's own value. ``{"age": 10}`` gives another
             step, and ``{"age": [50, 70]}`` values to compare with the first of them.
+            ``{"arm": "pairwise"}`` compares all pairs of levels, and "sequential" neighbours.
         type : {"mean", "survival", "restricted_mean"}
             As for `avg_predictions`.
         comparison : {"difference", "ratio"}
@@ -170,7 +173,8 @@ class Effects(Result):
             )
         asked = scenarios.read_variables(design, variables, every=True)
         set_ = [name for name, value in asked.items() if scenarios.is_set(design, name, value)]
-        rows = Population.of(self._fitted, newdata, by, set_ if len(asked) == 1 else [])
+        whole = outcome.is_finite(design, difference=not ratio)
+        rows = Population.of(self._fitted, newdata, by, set_ if len(asked) == 1 else [], whole)
         effects = [
             effect
             for name, value in asked.items()
@@ -227,8 +231,10 @@ class Effects(Result):
                 "avg_slopes takes only the covariates' names. For slopes at other values, put "
                 "those in newdata=."
             )
-        rows = Population.of(self._fitted, newdata, by, [])
-        effects = [effect for name in asked for effect in scenarios.slopes(design, rows, name)]
+        rows = Population.of(self._fitted, newdata, by, [], outcome.is_finite(design, True))
+        effects = [
+            effect for name in asked for effect in scenarios.slopes(self._fitted, rows, name)
+        ]
         return self._averaged(rows, effects, outcome, alpha)
 
     def score(self, newdata: object) -> float:
@@ -256,12 +262,14 @@ class Effects(Result):
         >>> round(fit.score(larynx[1::2]), 2)
         0.67
         """
-        rows = self._design.new_rows(newdata)
-        predicted = rows.mean(self._fitted.params)
+        rows = self._design.new_rows(newdata, given=True)
+        predicted = rows.predicted(self._fitted.params)
+        if rows.beyond is not None:  # only the order counts, and ranks are finite
+            predicted = pd.Series(predicted).rank().to_numpy()
         wanted, namespace = ~np.isnan(predicted), caller_namespace()
         response, keep = new_response(self._design, newdata, wanted, namespace)
         if not keep.all():
-            warn(f"The score leaves out rows with a missing value: {listing(rows.index[~keep])}.")
+            warn(f"The score leaves out rows with {rows.lack}: {listing(rows.index[~keep])}.")
         if np.isnan(found := concordance_of(response, predicted[keep])):
             raise CensregError(
                 "No two rows of newdata have a known order, as when all are censored, so there is "

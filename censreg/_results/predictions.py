@@ -65,16 +65,15 @@ class Predictions(Result):
         [1.64, 1.26]
         """
         check_flag("interval", interval)
-        rows = self._design.rows if newdata is None else self._design.new_rows(newdata)
-        mean = rows.mean(self._fitted.params)
-        missing = np.isnan(mean)
-        prediction.warn_missing(missing, rows.index)
+        rows = self._design.rows if newdata is None else self._design.new_rows(newdata, given=True)
+        mean = rows.predicted(self._fitted.params)
+        prediction.warn_missing(np.isnan(mean), rows)
         if text := self._cautions.departures.of_mean:
             warn(text)
         if not interval:
             return pd.Series(mean, index=rows.index, name="fit")
-        ends, known = np.full((len(mean), 2), np.nan), rows.mean.take(np.flatnonzero(~missing))
-        ends[~missing] = self._fitted.intervals_of_mean(known, alpha, method)
+        ends, known = np.full((len(mean), 2), np.nan), np.flatnonzero(np.isfinite(mean))
+        ends[known] = self._fitted.intervals_of_mean(rows.mean.take(known), alpha, method)
         return prediction.with_interval(mean, ends, rows.index)
 
     def predict_quantile(

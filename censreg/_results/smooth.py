@@ -53,9 +53,9 @@ class SmoothResult(Result):
 
     def _at(self, newdata: object, original: bool = False) -> tuple[Floats, prediction.Predicted]:
         design, known = self._design, self._smoother.x
-        rows = design.rows if newdata is None else design.new_rows(newdata)
+        rows = design.rows if newdata is None else design.new_rows(newdata, given=True)
         x = np.asarray(rows.covariate)
-        prediction.warn_missing(np.isnan(x), rows.index)
+        prediction.warn_missing(np.isnan(x), rows)
         slack = 1e-9 * (known[-1] - known[0])
         outside = (x < known[0] - slack) | (x > known[-1] + slack)
         if outside.any():

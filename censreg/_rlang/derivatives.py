@@ -1,7 +1,8 @@
 """An expression of parameters and columns, with its derivatives by the chain rule.
 
 The parts without a parameter are the *inputs*, which the interpreter evaluates once. What is left
-is a small tree of NumPy calls, quick enough to evaluate many times in every resample.
+is a small tree of NumPy calls, quick enough to evaluate many times in every resample. Only the
+caller's own functions have no rule, and go to `differences.py`.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,15 +15,13 @@ import numpy as np
 from censreg._errors import CensregError
 from censreg._rlang.builtins.numbers import ELEMENTWISE
 from censreg._rlang.builtins.signature import match_arguments
+from censreg._rlang.differences import FIRST_STEP, differences, slope_at
 from censreg._rlang.interpreter import builtin_name
 from censreg._rlang.operators import ARITHMETIC, COMPARISON
 from censreg._rlang.python_names import CapturedObject
 from censreg._rlang.scope import Scope
 from censreg._rlang.syntax import Node
 from censreg._types import Floats, Ints
-
-# The relative step of a central difference: the cube root of a float's precision.
-_STEP = 6e-6
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **ARITHMETIC,
@@ -119,10 +118,20 @@ class _Own(NamedTuple):
             ) from error
 
     def slope(self, k: int, args: list[Floats]) -> Floats:
-        """By a central difference in the argument `k`."""
-        step = _STEP * np.where(args[k] == 0, 1.0, np.abs(args[k]))
-        up, down = (self(*args[:k], args[k] + move, *args[k + 1 :]) for move in (step, -step))
-        return (up - down) / (2 * step)
+        """By the argument `k`: a parameter, or something of parameters that differs by row."""
+
+        def moved(x: Floats | float) -> Floats:
+            return self(*args[:k], np.asarray(x)[()], *args[k + 1 :])
+
+        if not np.ndim(at := args[k]):
+            return slope_at(moved, float(at)).reshape(np.broadcast(*args).shape)
+
+        def in_rows(x: Floats, rows: Ints) -> Floats:
+            every = at.copy()
+            every[rows] = x
+            return moved(every)[rows, None]
+
+        return differences(in_rows, at, FIRST_STEP * np.where(at == 0, 1.0, abs(at))).slopes[:, 0]
 
 
 class _Tree(NamedTuple):

@@ -33,6 +33,10 @@ _NO_VALUE = {
 }
 
 
+def _about(node: Node, topic: str) -> Node:
+    return replace(node, key=f"{topic}:{node.key}") if topic else node
+
+
 @dataclass
 class Memory:
     """What a fit took from its caller and learned from its rows."""
@@ -241,10 +245,13 @@ class Scope(ABC):
 
     def learn_from_all_rows(self, node: Node, compute: Callable[[], T], topic: str = "") -> T:
         """Like `learn`, for a coding whose meaning must not depend on which rows are dropped."""
-        node = replace(node, key=f"{topic}:{node.key}") if topic else node
-        if node not in self.memory.codings:
-            self.memory.codings[node] = compute()
-        return self.memory.codings[node]
+        if (key := _about(node, topic)) not in self.memory.codings:
+            self.memory.codings[key] = compute()
+        return self.memory.codings[key]
+
+    def relearn(self, node: Node, coding: object, topic: str) -> None:
+        """Put `coding` in place of what `learn_from_all_rows` has found."""
+        self.memory.codings[_about(node, topic)] = coding
 
     def parse(self, text: object, what: str) -> Node:
         """A column's name, whatever its characters, or else an expression."""

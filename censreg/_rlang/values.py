@@ -188,7 +188,8 @@ def stray_cells(value: Value, stray: Bools, advice: str = "") -> CensregError:
         advice = " If they are numbers in another style, give decimal= to read_table." + advice
     return CensregError(
         f"{value.name} is text, not numbers: it holds {value.located(stray)}. Correct those "
-        f"cells or make them missing.{advice}"
+        'cells, and write a value beyond a limit with that limit, as in "<0.5". If a code means '
+        f"that nothing was measured, name it in read_table's na_values.{advice}"
     )
 
 

@@ -10,6 +10,7 @@ from scipy.sparse import issparse
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from censreg._design.magnitudes import check_magnitudes
 from censreg._errors import CensregError, listing
 from censreg._types import Floats
 from censreg.sklearn._response import Target, read_target
@@ -86,7 +87,12 @@ class CensoredLinearModel(RegressorMixin, BaseEstimator):
         if hasattr(self, "coef_"):  # a fit that fails must not leave the last one in use
             del self.coef_
         X = self._read_X(X, fitting=True)
-        return X, read_target(y, sample_weight, len(X))
+        target = read_target(y, sample_weight, len(X))
+        names = getattr(self, "feature_names_in_", range(X.shape[1]))
+        check_magnitudes(
+            "y", target.response.ends, zip(map("X[{}]".format, names), X.T, strict=True)
+        )
+        return X, target
 
     def predict(self, X: ArrayLike) -> Floats:
         """Predict the response, on the scale of `y`: ``X @ coef_ + intercept_``.

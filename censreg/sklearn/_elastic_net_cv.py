@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.model_selection import check_cv
 from sklearn.utils.parallel import Parallel, delayed
 
-from censreg._errors import CensregError, check_choice
+from censreg._errors import CensregError, check_choice, warn
 from censreg._options import check_count
 from censreg._types import Floats, Ints
 from censreg.sklearn._elastic_net import PenalisedModel, check_number
@@ -34,6 +34,10 @@ def _minus_gehan_loss(target: Target, predicted: Floats) -> float:
 
 
 _SCORERS: dict[str, Scorer] = {"concordance": Target.concordance, "gehan": _minus_gehan_loss}
+_GROUPS = (
+    "Give one group for each row, as in fit(X, y, groups=g). In a pipeline, put the step's name "
+    "and two underscores before groups."
+)
 
 
 class CensoredElasticNetCV(PenalisedModel):
@@ -144,8 +148,8 @@ class CensoredElasticNetCV(PenalisedModel):
         --------
         >>> from censreg.sklearn import CensoredElasticNetCV
         >>> X, y = [[x] for x in range(10)], [1, 0, 2, 4, 3, 5, 7, 6, 9, 8]
-        >>> CensoredElasticNetCV(alphas=[100, 0.1], cv=2).fit(X, y).alpha_
-        0.1
+        >>> CensoredElasticNetCV(alphas=[100, 0], cv=2).fit(X, y).alpha_
+        0.0
         """
         self._check_stopping()
         check_choice("scoring", self.scoring, _SCORERS)
@@ -170,7 +174,21 @@ class CensoredElasticNetCV(PenalisedModel):
         listed = np.ndim(self.l1_ratio) > 0
         self.alphas_: Floats = alphas if listed else alphas[0]
         self.score_path_: Floats = scores if listed else scores[0]
-        return self._fit_at(matrix, target, self.alpha_, self.l1_ratio_)
+        self._fit_at(matrix, target, self.alpha_, self.l1_ratio_)
+        self._warn_of_end(alphas[row])
+        return self
+
+    def _warn_of_end(self, alphas: Floats) -> None:
+        """No penalty lies beyond 0, or beyond one that makes every coefficient 0."""
+        listed = not isinstance(self.alphas, Integral)
+        low = 0 < self.alpha_ == alphas.min() < alphas.max()
+        high = listed and self.alpha_ == alphas.max() > alphas.min() and self.coef_.any()
+        if low or high:
+            way_out = f"Add {'smaller' if low else 'larger'} alphas" if listed else "Lower eps"
+            warn(
+                f"The best penalty, {self.alpha_:.3g}, is at the end of the grid, so a better one "
+                f"may lie beyond it. {way_out}."
+            )
 
     def _grid(self, problem: PenalisedProblem, ratios: Floats) -> Floats:
         """A row of falling penalties for each ratio."""
@@ -192,9 +210,12 @@ class CensoredElasticNetCV(PenalisedModel):
         cv = 5 if self.cv is None else self.cv
         if hasattr(cv, "split") or np.iterable(cv):
             # A stratified splitter takes the event as its class.
-            splits = check_cv(cv).split(X, target.response.event, groups)
-            every = np.arange(len(X))
-            splits = [(every[train], every[test]) for train, test in splits]
+            splits, every = check_cv(cv).split(X, target.response.event, groups), np.arange(len(X))
+            try:
+                splits = [(every[train], every[test]) for train, test in splits]
+            except (ValueError, IndexError) as error:
+                way_out = _GROUPS if "group" in str(error).lower() else "Give another cv."
+                raise CensregError(f"cv cannot split these rows: {error} {way_out}") from error
             folds = [(a[np.isin(a, used)], b[np.isin(b, used)]) for a, b in splits]
         else:
             check_count("cv", cv, least=2)

@@ -1,6 +1,5 @@
 """The Buckley-James iteration with scikit-learn's elastic net in place of least squares."""
 
-import warnings
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ from sklearn.linear_model import enet_path
 from censreg import Convergence
 from censreg._core.buckley_james import averaged_at_cap
 from censreg._core.product_limit import shortfall
-from censreg._errors import CensregError
+from censreg._errors import CensregError, warnings_ignored
 from censreg._types import Floats
 from censreg.sklearn._response import Target
 
@@ -148,8 +147,7 @@ class PenalisedProblem:
         floor = _ROUNDING * np.linalg.norm(self.root * self.z)
         coefs: list[Floats] = []
         levels, period = [], 0
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # only the last step matters
+        with warnings_ignored(category=ConvergenceWarning):  # only the last step matters
             if start is None:
                 coef, _ = self._elastic_net(self.z, np.zeros(self.A.shape[1]), *penalty)
             else:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 import censreg
 from censreg._errors import CensregError, listing, warn
+from censreg._estimators.parametric import OF_LOGS
 from censreg._estimators.table import METHODS
 from censreg._types import Bools, Floats
 from censreg.sklearn._base import CensoredLinearModel, distinct
@@ -216,6 +217,12 @@ def _checked_options(options: object) -> dict[str, Any]:
         raise CensregError(
             f"options holds the method's own options, and {general[0]!r} is not one. Give weights "
             "as sample_weight. For clusters or the bootstrap, use censreg.fit."
+        )
+    if isinstance(dist := options.get("dist"), str) and dist in OF_LOGS:
+        way_out = f'Give np.log of the times as y, with options={{"dist": "{OF_LOGS[dist]}"}}'
+        raise CensregError(
+            f"dist={dist!r} is for a time whose logarithm is modelled, but y is modelled as it "
+            f"stands. {way_out}{', which also fits the scale' * (dist == 'exponential')}."
         )
     return dict(options)
 

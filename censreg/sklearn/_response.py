@@ -10,8 +10,9 @@ from sklearn.utils.validation import column_or_1d
 from censreg._core.mean import Mean
 from censreg._core.response import Response
 from censreg._core.sample import Sample
+from censreg._design.status import names_censoring, reversal
 from censreg._diagnostics.concordance import concordance
-from censreg._errors import CensregError, listing
+from censreg._errors import CensregError, listing, warn
 from censreg._types import Bools, Floats, Ints
 
 _FORMS = (
@@ -80,7 +81,25 @@ def read_target(y: Any, sample_weight: Any, rows: int) -> Target:
             f"y has no finite end in {_rows(endless)}, as when the log of a time of 0 is taken. "
             "Give each a finite end, or remove those rows."
         )
-    return Target(Response.between(lower, upper), _weights(sample_weight, rows))
+    response = Response.between(lower, upper)
+    _warn_if_reversed(response, y.dtype if structured else None)
+    return Target(response, _weights(sample_weight, rows))
+
+
+def _warn_if_reversed(response: Response, fields: np.dtype | None) -> None:
+    flags = [] if fields is None else [x for x in fields.names or () if fields[x].kind == "b"]
+    sign = "" if response.side == "interval" else reversal(response.values, response.event)
+    if flags and (sign or names_censoring(flags[0])):
+        why = f"the data suggest the reverse: {sign}" if sign else "its name suggests the reverse"
+        warn(
+            f"True in the field {flags[0]!r} of y counts as observed, but {why}. If it means "
+            "censored, negate it with ~, and name it 'event'."
+        )
+    elif sign:
+        warn(
+            f"Equal ends in y count as observed, but the data suggest the reverse: {sign}. Check "
+            "that the infinite end is in the rows that are only limits."
+        )
 
 
 def _rows(marked: Bools) -> str:

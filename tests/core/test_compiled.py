@@ -33,7 +33,7 @@ CALLEE = "from censreg._core.compiled import compiled\n@compiled\ndef inner():\n
 def test_a_change_to_a_callee_reaches_its_cached_caller(tmp_path, monkeypatch):
     core = tmp_path / "censreg" / "_core"
     core.mkdir(parents=True)
-    for name in ("_types.py", "_core/cache.py", "_core/compiled.py"):
+    for name in ("_types.py", "_core/cache.py", "_core/compiled.py", "_core/interrupts.py"):
         shutil.copy(PACKAGE / name, core.parent / name)
     (core.parent / "__init__.py").touch()
     (core / "caller.py").write_text(CALLER)

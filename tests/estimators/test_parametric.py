@@ -123,8 +123,12 @@ def test_the_law_and_the_conditional_means_match_scipy(dist, mirrored, larynx):
     assert not laws.beyond(quantiles, False).any()
     kinds = np.isinf(low), np.isinf(high), np.isfinite(high - low) & (low < high)
     for row in np.concatenate([np.flatnonzero(kind)[[0, -1]] for kind in kinds]):
-        a, b = errors.cdf((np.array([low[row], high[row]]) - location[row]) / scale)
-        mean = integrate.tanhsinh(errors.ppf, a, b).integral / (b - a)
+        a, b = (np.array([low[row], high[row]]) - location[row]) / scale
+        with np.errstate(over="ignore"):
+            mean = (
+                integrate.quad(lambda e: e * errors.pdf(e), a, b)[0]
+                / np.diff(errors.cdf([a, b]))[0]
+            )
         assert estimate.synthetic[row] == pytest.approx(location[row] + scale * mean, abs=1e-6)
     assert_allclose(estimate.synthetic[low == high], low[low == high])
     time = np.linspace(0, 5, 20_001)[1:] - 1.25e-4

@@ -1,6 +1,7 @@
 """The same numbers wherever the resamples run, and an interruption that loses nothing."""
 
 import joblib
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
 from simulated import LINE, sample
@@ -13,8 +14,15 @@ def draws(**options):
     return censreg.fit(LINE, sample(1, 300, varying=True), n_boot=330, **options).boot_params
 
 
+def same(first, second):
+    """Bit for bit, but for NumPy 1, whose last digit can differ between processes."""
+    if np.__version__.startswith("1."):
+        return np.allclose(first, second, rtol=0, atol=1e-12)
+    return first.equals(second)
+
+
 def test_two_processes_give_the_same_numbers():
-    assert draws(n_jobs=2).equals(draws())
+    assert same(draws(n_jobs=2), draws())
 
 
 def test_threads_give_the_same_numbers():
@@ -31,7 +39,7 @@ def test_a_dask_cluster_gives_the_same_numbers():
         with joblib.parallel_config(backend="dask"):
             spread = draws()
     assert len(tasks.data) > 0
-    assert spread.equals(draws())
+    assert same(spread, draws())
 
 
 def test_an_interrupted_bootstrap_goes_on_where_it_stopped(monkeypatch):

@@ -43,7 +43,8 @@ def test_a_fit_leaves_the_classes_of_a_script_alone():
 
 WIDE = pl.DataFrame(COLUMNS).with_columns(odd=pl.Series([1, None, 2**100], dtype=pl.Int128))
 CLOCK = pa.table({**COLUMNS, "odd": pa.array([1, 2, 3], pa.time64("ns"))})
-VIEW = pa.table({**COLUMNS, "odd": pa.array(["a", None, "b"], pa.string_view())})
+VIEW_TYPE = getattr(pa, "string_view", pa.large_string)()  # pyarrow 15 has no views
+VIEW = pa.table({**COLUMNS, "odd": pa.array(["a", None, "b"], VIEW_TYPE)})
 
 
 def in_pandas(table):

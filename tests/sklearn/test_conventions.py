@@ -29,9 +29,13 @@ each_model = pytest.mark.parametrize("model", MODELS, ids=lambda model: type(mod
 
 
 def cannot_apply(model):
-    reason = "It fits 30 columns to 15 rows, which needs a penalty. See test_weights_count_rows."
-    unpenalised = isinstance(model, CensoredRegressor)
-    return {"check_sample_weight_equivalence_on_dense_data": reason} if unpenalised else {}
+    # scikit-learn 1.6.0 runs this check whether or not a model takes sparse data.
+    reasons = {"check_sample_weight_equivalence_on_sparse_data": "X must be dense."}
+    if isinstance(model, CensoredRegressor):
+        reasons["check_sample_weight_equivalence_on_dense_data"] = (
+            "It fits 30 columns to 15 rows, which needs a penalty. See test_weights_count_rows."
+        )
+    return reasons
 
 
 @quiet
@@ -54,6 +58,7 @@ def structured(*fields):
     return np.rec.fromarrays([columns[name] for name in fields], names=fields)
 
 
+@pytest.mark.filterwarnings("ignore:The best penalty")
 def test_a_grid_search_on_two_cores_scores_as_a_loop_does():
     pipeline, y = make_pipeline(StandardScaler(), CensoredElasticNet()), structured("died", "days")
     grid = {"censoredelasticnet": MODELS}
@@ -69,7 +74,7 @@ def test_a_grid_search_on_two_cores_scores_as_a_loop_does():
 def test_every_form_of_y_gives_the_fit_of_the_two_columns(model):
     expected = clone(model).fit(X, Y).predict(X)
     forms = [structured("died", "days"), structured("days", "died"), Y.tolist()]
-    for y in [*forms, pd.DataFrame(Y), pd.DataFrame(Y).convert_dtypes(), pl.DataFrame(Y)]:
+    for y in [*forms, pd.DataFrame(Y), pd.DataFrame(Y).astype("Float64"), pl.DataFrame(Y)]:
         assert_allclose(clone(model).fit(X, y).predict(X), expected)
 
 

@@ -96,6 +96,7 @@ def test_intervals_and_wide_data_without_a_penalty_are_refused():
         CensoredElasticNet(0).fit(X, y)
 
 
+@pytest.mark.filterwarnings("ignore:The best penalty")
 def test_without_censoring_the_path_has_scikit_learns_penalties_and_scores():
     X, true, _, _ = simulated(60, 8)
     model = CensoredElasticNetCV(alphas=4, cv=KFold(3)).fit(X, true)
@@ -113,6 +114,7 @@ def test_the_best_penalty_of_all_ratios_is_refitted():
     assert_allclose(model.coef_, CensoredElasticNet(model.alpha_, model.l1_ratio_).fit(X, y).coef_)
 
 
+@pytest.mark.filterwarnings("ignore:The best penalty")
 def test_of_penalties_that_order_the_rows_alike_the_smallest_is_chosen():
     X, _, y, _ = simulated(80, 2)
     assert CensoredElasticNetCV(alphas=[0.1, 0.01, 0.5]).fit(X[:, :1], y).alpha_ == 0.01
@@ -138,6 +140,7 @@ def test_a_fold_without_events_is_named_and_the_default_folds_avoid_one():
     assert np.isfinite(CensoredElasticNetCV(alphas=[0.5], cv=3).fit(X, y).score_path_).all()
 
 
+@pytest.mark.filterwarnings("ignore:The best penalty")
 def test_groups_reach_the_splitter_and_are_never_ignored():
     X, _, y, _ = simulated(60, 3)
     groups, folds = np.arange(60) // 5, GroupKFold(3)
@@ -146,3 +149,15 @@ def test_groups_reach_the_splitter_and_are_never_ignored():
     assert_allclose(model.score_path_, listed.score_path_)
     with pytest.raises(CensregError, match="GroupKFold"):
         CensoredElasticNetCV().fit(X, y, groups=groups)
+
+
+def test_the_end_of_the_grid_and_a_splitter_without_groups():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(60, 4))
+    y = X @ [4, 3, 2, 1] + 0.1 * rng.normal(size=60)
+    with pytest.warns(CensregWarning, match="end of the grid.*smaller alphas"):
+        CensoredElasticNetCV(alphas=[5, 2]).fit(X, y)
+    with pytest.raises(CensregError, match=r"fit\(X, y, groups=g\)"):
+        CensoredElasticNetCV(cv=GroupKFold(3)).fit(X, y)
+    with pytest.raises(CensregError, match="too large"):
+        CensoredElasticNetCV().fit(X * 1e200, y)

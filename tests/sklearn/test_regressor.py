@@ -84,3 +84,11 @@ def test_a_wrong_curve_is_warned_of_by_quantiles_and_not_by_the_score():
     assert model.score(X, y) > 0.5  # the suite turns a CensregWarning into an error
     with pytest.warns(CensregWarning, match="curve in x"):
         model.predict_quantile(X)
+
+
+def test_advice_that_can_be_followed_in_scikit_learn():
+    X, y = np.arange(20.0)[:, None], np.arange(1.0, 21) ** 0.5
+    with pytest.raises(censreg.CensregError, match='np.log.*"dist": "extreme"'):
+        CensoredRegressor("parametric", options={"dist": "weibull"}).fit(X, y)
+    with pytest.raises(censreg.CensregError, match=r"X\[0\].*too large.*Change their unit"):
+        CensoredRegressor().fit(X * 1e200, y)
