@@ -8,7 +8,7 @@ import pandas as pd
 
 from censreg._design.budget import check_expressions, check_rows, check_widths
 from censreg._design.covariate import find_covariate
-from censreg._design.design import Design, Recipe
+from censreg._design.design import Design, Recipe, Whole
 from censreg._design.equation import Equation, hint_of_parameters, read_start
 from censreg._design.incomplete import check_losses, complete_rows
 from censreg._design.intervals import TwoEnds
@@ -28,7 +28,7 @@ from censreg._rlang.scope import Memory, Scope
 from censreg._rlang.syntax import Node, name_node, parse_formula
 from censreg._rlang.table import DataTable
 from censreg._rlang.values import Value, as_number, spells_numbers
-from censreg._types import Bools
+from censreg._types import Bools, Ints
 
 _NO_TERMS = Terms((), (), True, ())
 
@@ -104,10 +104,17 @@ def build_design(
     n_dropped = int(np.sum(wanted & ~keep))
     copies = weighed["freq_weights="].data if "freq_weights=" in weighed else None
     unmeasured, keep = Unmeasured.among(keep, limits, copies, table, response)
-    infinite = (
-        _infinite(equation, response, table, keep, memory) if equation else np.zeros_like(keep)
-    )
-    keep &= ~infinite
+    infinite = _infinite(equation, response, table, keep, memory) if equation else np.zeros(1, int)
+    whole = None
+    if infinite.any():
+        every = Interpreter(table.take(keep), memory.copy(), "fit")
+        weights = np.prod([keep, *(value.data for value in weighed.values())], axis=0)[keep]
+        size = keep.sum() if copies is None else copies[keep].sum()
+        signs = frozenset(infinite[infinite != 0].tolist())
+        whole, keep = (
+            Whole(_frame(every, framed, set()), weights, size, signs),
+            keep & (infinite == 0),
+        )
     kept = {option: kept_weights(option, value, keep) for option, value in weighed.items()}
 
     # Then on the rows of the fit, to learn.
@@ -144,7 +151,7 @@ def build_design(
     if unweighted := int(np.sum(~wanted)):
         scope.notes[f"A weight of 0 leaves out {unweighted:,} of the rows."] = None
     scope.notes |= dict.fromkeys(note for each in limits for note in each.notes)
-    if n_infinite := int(infinite.sum()):
+    if n_infinite := np.count_nonzero(infinite):
         scope.notes[
             f"The curve is infinite beyond the limit in {n_infinite:,} of the censored rows. They "
             "have the probability 1, and so are left out."
@@ -177,21 +184,22 @@ def build_design(
         _recipe=recipe,
         _table=scope.table,
         unmeasured=unmeasured,
-        n_infinite=n_infinite,
+        whole=whole,
     )
 
 
 def _infinite(
     equation: Equation, response: OneValue | TwoEnds, table: DataTable, keep: Bools, memory: Memory
-) -> Bools:
-    """The censored rows in which a curve is infinite on their open side, as log(0) is."""
-    scope, found = Interpreter(table.take(keep), memory.copy(), "fit"), np.zeros_like(keep)
+) -> Ints:
+    """The sign of a curve in the censored rows where it is infinite on their open side; else 0."""
+    scope, signs = Interpreter(table.take(keep), memory.copy(), "fit"), np.zeros(len(keep), np.intp)
     mean = equation.unchecked(scope)(equation.start)
-    if np.isinf(mean).any():
+    if np.isinf(mean).any() and np.isfinite(mean).any():
         with warnings_ignored():  # the response is read again, and warns then
             ends = response.ends(scope)
-        found[keep] = np.isinf(mean) & ((mean == ends.lower) | (mean == ends.upper))
-    return found if found.sum() < keep.sum() else np.zeros_like(keep)
+        beyond = np.isinf(mean) & ((mean == ends.lower) | (mean == ends.upper))
+        signs[keep] = np.where(beyond, np.sign(mean), 0)
+    return signs
 
 
 def _covariate(node: Node, probe: Scope, may_be_constant: bool = False) -> Value:

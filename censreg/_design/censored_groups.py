@@ -69,7 +69,8 @@ def _on_rows(design: Design, keep: Bools, note: str, factor: str, signs: dict[st
     for name in frame.select_dtypes("category"):
         frame[name] = frame[name].cat.remove_unused_categories()
     weights = counts_of(design) * (1.0 if design.weights is None else design.weights)
-    whole = design.whole or Whole(design.frame, weights, float(counts_of(design).sum()))
+    whole = design.whole or Whole(design.frame, weights, counts_of(design).sum(), frozenset())
+    whole = whole._replace(signs=whole.signs | set(signs.values()))
     return replace(
         design,
         whole=whole,

@@ -36,7 +36,7 @@ class Rows:
     smooth: Floats | None  # for a factor, the positions in `Design.smooth_levels`
     spread: Floats | None = None  # (n, k), with the intercept first
     curve: Curve | None = None
-    beyond: Ints | None = None  # -1 or 1 in a group whose effect is -inf or inf, if there is one
+    beyond: Ints | None = None  # -1 or 1 where the mean is -inf or inf, if it is in any row
     lack: str = "a missing value"  # why a row of `X` is NaN
 
     def predicted(self, params: Floats) -> Floats:
@@ -69,7 +69,14 @@ class Recipe:
     equation: Equation | None = None  # a curve, for which `mean` has no terms
     limited: tuple[Limited, ...] = ()
 
-    def rows(self, X: Floats, spread: Floats | None, scope: Scope, with_smooth: bool) -> Rows:
+    def rows(
+        self,
+        X: Floats,
+        spread: Floats | None,
+        scope: Scope,
+        with_smooth: bool,
+        stand_in: Any = None,
+    ) -> Rows:
         """Join the matrices to the other columns, all checked to be free of infinities."""
         offset = np.zeros(len(X))
         for node in self.mean.terms.offsets:
@@ -82,15 +89,21 @@ class Recipe:
         rows = Rows(X, offset, scope.table.index, covariate, smooth, spread)
         if self.equation is None:
             return rows
-        return replace(rows, curve=self.equation.on(scope)).at(self.equation.point)
+        curve, beyond = self.equation.on(scope, stand_in)
+        rows = replace(rows, curve=curve, beyond=beyond if beyond.any() else None)
+        return rows.at(self.equation.point)
 
 
 class Whole(NamedTuple):
-    """The covariates, weights and number of the rows, before wholly censored groups left."""
+    """The covariates, weights and number of the rows, before those of an infinite mean left.
+
+    `signs` holds those of the infinite means.
+    """
 
     frame: pd.DataFrame
     weights: Floats
     size: float
+    signs: frozenset[int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +134,6 @@ class Design:
     _table: DataTable = field(repr=False)
     unmeasured: Unmeasured | None = field(default=None, repr=False)
     whole: Whole | None = field(default=None, repr=False)
-    n_infinite: int = 0  # censored rows in which the curve is infinite
 
     @property
     def equation(self) -> Equation | None:
@@ -148,25 +160,24 @@ class Design:
         scope = Interpreter(table, recipe.memory.copy(), "replay")
         X, beyond = recipe.mean.replay(scope)
         spread = recipe.spread.replay(scope, beyond)[0] if recipe.spread and need_smooth else None
-        rows = recipe.rows(X, spread, scope, need_smooth)
+        curve = self.rows.curve if self.whole else None
+        rows = recipe.rows(X, spread, scope, need_smooth, curve and curve.take(np.arange(1)))
         rows.X[np.isnan(rows.offset)] = np.nan
         lack = " or ".join([rows.lack, *(f"only a limit of {name}" for name in limited)])
-        return replace(rows, beyond=beyond if beyond.any() else None, lack=lack)
+        return replace(rows, beyond=beyond if beyond.any() else rows.beyond, lack=lack)
 
     @property
     def columns_read(self) -> list[str]:
         """Those of `frame`, and those that say where a covariate is only a limit."""
         return [*self.frame, *(name for each in self._recipe.limited for name in each.columns)]
 
-    def left_out_signs(self) -> list[int]:
-        """Those of the infinite effects of the wholly censored groups."""
-        return [sign for code in self._recipe.mean.encodings for _, sign in code.left_out if sign]
-
     def left_out_interacts(self) -> bool:
-        """Whether a slope depends on a factor that has lost such groups."""
+        """Whether a slope may be another in the rows of an infinite mean."""
         mean = self._recipe.mean
         products = (product for product in mean.terms.products if len(product) > 1)
-        return any(mean.encodings[i].left_out for product in products for i in product)
+        return bool(self.equation) or any(
+            mean.encodings[i].left_out for product in products for i in product
+        )
 
     def is_plain(self, name: str) -> bool:
         """Whether the formula uses a column only as it stands, and so is linear in it."""

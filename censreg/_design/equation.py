@@ -15,7 +15,7 @@ from censreg._rlang.derivatives import Expression
 from censreg._rlang.scope import Scope
 from censreg._rlang.syntax import Node
 from censreg._rlang.values import Value, as_number, rows_phrase
-from censreg._types import Floats
+from censreg._types import Floats, Ints
 
 _EXAMPLE = 'start={"a": 2, "k": 0.5}'
 # An equation solver's answer for a row depends on the others by up to this share of the curve.
@@ -115,9 +115,18 @@ class Equation:
         columns = tuple(np.array(value.data) for value in values)
         return replace(self.expression, columns=columns, blank=np.where(missing, np.nan, 0.0))
 
-    def on(self, scope: Scope) -> Expression:
-        """The same, checked to be finite and smooth in the other rows."""
+    def on(self, scope: Scope, stand_in: Expression | None = None) -> tuple[Expression, Ints]:
+        """The same, checked to be finite and smooth in the other rows; and where it was infinite.
+
+        That is allowed only with the one row of a `stand_in`, whose inputs such rows then take.
+        """
         missing = np.isnan((curve := self.unchecked(scope)).blank)
+        beyond = np.zeros(len(missing), np.intp)
+        if stand_in and np.isinf(values := curve(self.point)).any():
+            beyond = np.where(np.isinf(values), np.sign(values), 0).astype(np.intp)
+            pairs = zip(stand_in.columns, curve.columns, strict=True)
+            columns = tuple(np.where(beyond, a, b) if b.ndim else b for a, b in pairs)
+            curve = replace(curve, columns=columns)
         mean, jacobian = curve.with_jacobian(self.point)
         at, way_out = f"at the start ({self.described(self.point)})", "Choose another start=."
         if scope.stage == "replay":
@@ -136,7 +145,7 @@ class Equation:
             )
         if scope.stage == "fit":
             self._check_row_by_row(curve, mean)
-        return curve
+        return curve, beyond
 
     def _check_row_by_row(self, curve: Expression, mean: Floats) -> None:
         rows = np.arange(len(mean) // 3, len(mean) // 2 + 1)

@@ -14,9 +14,8 @@ from censreg._types import Bools, Floats, Ints
 
 _LIMIT = r"(?:[lu]?lo[dq]|[mrip]?[dqr]l|(?:detection|reporting|quantification)?limit)"
 # Words that say only that nothing was found. That is below a limit, unless it is qPCR's Ct.
-_NOT_FOUND = (
-    r"nd|no[nt]?detect(?:ed)?|undet(?:ect(?:ed|able)|ermined)?|no(?:c[tq]|amp(?:lification)?)"
-)
+_QPCR = r"undet(?:ermined)?|no(?:c[tq]|amp(?:lification)?)"
+_NOT_FOUND = rf"nd|no[nt]?detect(?:ed)?|undetect(?:ed|able)|{_QPCR}"
 _UNDER = rf"(?:{_NOT_FOUND}|uj?|b[dq]l|bl[dq]|bl?lo[dq]|lt|lessthan)"
 _OVER = r"(?:alo?q|aql|gt|greaterthan)"
 # Matched in lower case, without spaces, stops, hyphens or brackets.
@@ -47,9 +46,10 @@ def _folded(label: str) -> str:
     return re.sub(r"[\s._()\[\]-]", "", canonical(label).casefold())
 
 
-def says_not_found(text: Value) -> Bools:
-    """The rows with a word such as "ND", which names no side of a limit."""
-    found = [bool(re.fullmatch(_NOT_FOUND, _folded(label))) for label in text.levels]
+def says_not_found(text: Value, qpcr: bool = False) -> Bools:
+    """The rows with a word such as "ND", which names no side of a limit; or with `qpcr`'s words."""
+    words = re.compile(_QPCR if qpcr else _NOT_FOUND)
+    found = [bool(words.fullmatch(_folded(label))) for label in text.levels]
     return text.per_level(found, False).astype(bool)
 
 

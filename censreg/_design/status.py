@@ -26,6 +26,8 @@ _NAMES_CENSORED = re.compile(
 _NAMES_NEGATED = re.compile(r"\b(not?|non|un)\b")
 # Among rows that sit on a few limits, two are equal with at least this chance.
 _LIMITS_TIED = 0.1
+# Some limit holds this share of them, and under this share of the other rows lie beyond it.
+_PILE, _BEYOND = 0.1, 0.1
 # The end of the note on R's 1/2 coding. That is routine, so a summary gives it a line instead.
 ONE_TWO = "is coded 1 = censored and 2 = observed, as in R."
 
@@ -92,6 +94,11 @@ def reversal(values: Floats, event: Bools) -> str:
     ties = _tied(observed), _tied(censored)
     if ties[0] < max(_LIMITS_TIED, 3 * ties[1]):
         return ""
+    # Events at a few visits are tied too, but few measured values lie beyond a limit.
+    piles, counts = np.unique(observed, return_counts=True)
+    below = (censored < piles[counts >= _PILE * len(observed), None]).mean(axis=1)
+    if not (np.minimum(below, 1 - below) < _BEYOND).any():
+        return ""
     return (
         f"the {len(observed):,} observed rows share {few:,} value{'s' * (few > 1)}, while the "
         f"censored ones have {many:,}"
@@ -109,7 +116,7 @@ def warn_if_reversed(surv: Surv, values: Floats, event: Bools, scope: Scope) -> 
     assert surv.status is not None
     node, sign = surv.status, reversal(values, event)
     named = node.kind == "name" and names_censoring(node.head)
-    if not (sign or named):
+    if not (sign or named) or (node.is_operator("==") and node.args[1].head is True):
         return
     one_two = f"{node.text} {ONE_TWO}" in scope.notes
     code = f"({node.code})" if node.kind == "operator" else node.code
@@ -120,9 +127,10 @@ def warn_if_reversed(surv: Surv, values: Floats, event: Bools, scope: Scope) -> 
     doubt = (
         f"{'2' if one_two else '1 or TRUE'} in {node.text} counts as observed, as in R, but "
         f"{f'the data suggest the reverse: {sign}' if sign else 'its name suggests the reverse'}. "
-        f"If it means censored, write {surv.rewritten(status=reverse, **side)}."
+        f"If it means censored, write {surv.rewritten(status=reverse, **side)}. If not, the status "
+        f"{f'({same}) == TRUE' if sign and one_two else same} says so."
     )
-    warn(doubt := doubt if sign else f"{doubt} If not, the status {same} says so.")
+    warn(doubt)
     scope.notes[doubt] = None
 
 

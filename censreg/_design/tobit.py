@@ -11,27 +11,11 @@ from censreg._design.surv import Surv
 from censreg._design.transform import find_transform
 from censreg._errors import CensregError, warn
 from censreg._rlang.scope import Scope
-from censreg._rlang.syntax import Node
 from censreg._rlang.values import Value, rows_phrase
-from censreg._types import Bools, Floats, Ints
+from censreg._types import Bools, Ints
 
 # Each side, with the sign of the direction in which it is open.
 _SIDES = {"left": -1.0, "right": 1.0}
-# A number in single precision lies within this share of the one that was written.
-_SINGLE = 2.0**-24
-
-
-def _rounding(node: Node, scope: Scope) -> Floats:
-    """How far `node` may be off, if its columns come from a file that stores single precision."""
-    values, nudged = read_end(node, scope).data, dict(scope.overrides)
-    with np.errstate(all="ignore"):
-        for name in scope.varying(node):
-            if (column := scope.variable(name)).kind == "number":
-                single = (column.data.astype(np.float32) == column.data) & (column.data % 1 != 0)
-                nudged[name] = replace(column, data=column.data * (1 + _SINGLE * single))
-        moved = np.abs(read_end(node, replace(scope, overrides=nudged, results={})).data - values)
-        # A larger move is a jump in the expression.
-        return np.where(moved < 1e-5 * (1 + np.abs(values)), 1.01 * moved, 0.0)
 
 
 class _Reading:
@@ -45,6 +29,7 @@ class _Reading:
         # The side of each limit that the column itself marks.
         self.marks: Ints = np.zeros(time.na.size, dtype=np.intp)
         self.own_inclusive = inclusive(marked.text) if marked else np.zeros_like(time.na)
+        self.unfound = np.zeros_like(time.na)
         if marked:
             self.marks = self._marks(marked.text, marked.beyond, ~np.isnan(marked.far))
             self.time = replace(time, na=time.na & (self.marks == 0))
@@ -53,7 +38,7 @@ class _Reading:
             limit, at = np.full(time.na.size, sign * np.inf), np.zeros_like(time.na)
             if node := getattr(surv, side):
                 limit = read_end(node, scope).data
-                slack = _rounding(surv.time, scope) + _rounding(node, scope)
+                slack = scope.rounding(surv.time) + scope.rounding(node)
                 with np.errstate(invalid="ignore"):
                     at = np.abs(time.data - limit) <= slack + 1e-12 * np.abs(limit)
                 at = (at | (self.marks == sign) & time.na) & np.isfinite(limit)
@@ -64,11 +49,12 @@ class _Reading:
         surv, index, worded = self._surv, self.scope.table.index, self.time.na & (beyond != 0)
         marks = beyond * rise_of(surv.time, [text.name], beyond != 0, text.name, self.scope)
         if bool(surv.left) != bool(surv.right):  # "ND" is beyond the one limit that is given
-            marks[says_not_found(text)] = -1 if surv.left else 1
-        elif (unsure := says_not_found(text)).any():
+            self.unfound = says_not_found(text)
+            marks[self.unfound] = -1 if surv.left else 1
+        elif (unsure := says_not_found(text, qpcr=True)).any():
             raise CensregError(
                 f"{text.name} holds {text.shown(unsure)} in {rows_phrase(index, unsure)}, which "
-                'does not say on which side those rows lie. Write them as limits, such as "<1".'
+                'does not say on which side those rows lie. Write them as limits, such as ">40".'
             )
         unplaced = worded & np.where(marks < 0, surv.left is None, surv.right is None)
         if (wrong := ranges | unplaced).any():
@@ -110,6 +96,11 @@ def ends(surv: Surv, scope: Scope) -> Ends:
             note = f"{side}={node.text} censors {rows.sum():,} of the rows"
             if beyond := np.sum(rows & ~found.at[side]):
                 note += f"; {beyond:,} of those lie beyond it, and are censored at it"
+            if unfound := found.unfound.sum():
+                way = "below" if side == "left" else "above"
+                note += f'; {unfound:,} are a word such as "ND", which is read as {way} it'
+                if side == "right" and rows.sum() > unfound:  # a ceiling that numbers show already
+                    warn(f"{note}. If they lie below a detection limit, give that as left= too.")
             scope.notes[f"{note}."] = None
     if not found.censored.any():
         warn(

@@ -123,7 +123,9 @@ def _difference(design: Design, a: object, b: object) -> Contrasts:
             f"here they are {listing(in_a)} in {sizes[0]} and {listing(in_b)} in {sizes[1]}."
         )
     if first.beyond is not None or second.beyond is not None:
-        raise CensregError("A wholly censored group has no finite effect. Contrast other groups.")
+        raise CensregError(
+            "Those values have no finite effect, as in a wholly censored group. Contrast others."
+        )
     if np.isnan(first.X).any() or np.isnan(second.X).any():
         raise CensregError("A contrast needs a value for every covariate that it names.")
     _warn_of_held(design, [name for name in in_a if name in design.variables])

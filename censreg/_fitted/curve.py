@@ -88,11 +88,11 @@ def fit_curve(
     the fit. `build` makes the design again from another start.
     """
     found = _from_start(estimator, design)
-    if design.n_infinite:
+    if design.whole:
         start = dict(zip(design.columns, found[1].T @ found[2].coef, strict=True))
         with warnings_ignored():
             again = build(start=start)
-        if again.n_infinite < design.n_infinite:
+        if len(again.response) > len(design.response):
             return fit_curve(estimator, again, build)
     return found
 

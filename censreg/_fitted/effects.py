@@ -144,7 +144,7 @@ class Averager:
                 "A ratio needs positive averages, but one here is "
                 f"{means.min():.3g}. Use comparison='difference'."
             )
-        past = self._past_the_data(averages)
+        past = self._past_the_data(averages, values)
         unseen = predicted is not None and self._warn_of_reach(averages, predicted)
         moved, unshown = self._combinations(averages, rows)
         statistic = Statistic(replace(averages, rough=True), moved @ fitted.T, float(self.ratio))
@@ -166,21 +166,20 @@ class Averager:
         table.loc[past] = np.nan
         return table
 
-    def _past_the_data(self, averages: Averages) -> Bools:
+    def _past_the_data(self, averages: Averages, values: Floats) -> Bools:
         """The averages of survival at a y that lies beyond the data in every row."""
-        if not np.any(averages.rows.closed):
-            return np.zeros(
-                len(averages.scenario) * len(self.population.groups) * len(self._at), bool
-            )
-        closed = np.broadcast_to(averages.rows.closed, (averages.factors.size, len(self._at)))
-        shares = averages.means(closed.reshape(*averages.factors.shape[:2], -1), averages.shares())
-        lost = shares > 1 - 1e-9
+        beyond = np.zeros(values.shape, dtype=bool)
+        if self.outcome.type == "survival" and not averages.rows.slopes:
+            closed = np.broadcast_to(averages.rows.closed, (averages.factors.size, len(self._at)))
+            beyond = closed.reshape(values.shape)
+            beyond = beyond | (values == 0) & (self.predictor.fitted.estimate.likelihood is None)
+        lost = averages.means(beyond, averages.shares()) > 1 - 1e-9
         lost = lost[averages.scenario] | (False if averages.base is None else lost[averages.base])
-        if (lost := lost & np.isfinite(averages.rows.units.forward(self._at))).any():
-            values = listing(f"{y:g}" for y in self._at[lost.any(axis=(0, 1))])
+        if lost.any() and (lost := lost & np.isfinite(averages.rows.units.forward(self._at))).any():
+            listed = listing(f"{y:g}" for y in self._at[lost.any(axis=(0, 1))])
             self._warn_once(
                 "reach",
-                f"The data do not reach y = {values}, so the average there is NaN. Choose a y "
+                f"The data do not reach y = {listed}, so the average there is NaN. Choose a y "
                 "inside the data.",
             )
         return lost.ravel()

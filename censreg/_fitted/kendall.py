@@ -87,17 +87,25 @@ def _order(variable: Variable, data: Bivariate) -> Order:
 
 
 def _serial_correlation(pairs: Pairs, data: Bivariate) -> float:
-    """That of neighbouring values of x in y's ranks, less a parabola; 0 unless clear and large."""
+    """That of y's ranks at neighbouring values of x; 0 unless it is clear and large.
+
+    In an autoregression, the mean squared difference over three steps is 1 + r + r^2 times that
+    over one. Differences hardly see a smooth trend, whatever its shape.
+    """
     below, above = pairs.y.neighbours(data.stratum)
     ranks = (below - above) / np.bincount(data.stratum)[data.stratum]
     places = np.unique(data.x.known.values, return_inverse=True)[1]
     if (n := places.max() + 1) < _SERIES:
         return 0.0
-    means, time = np.bincount(places, ranks) / np.bincount(places), np.linspace(-1, 1, n)
-    left = means - np.polyval(np.polyfit(time, means, 2), time)
-    # Taking out a parabola lowers the correlation by about 3 / n.
-    correlation = left[1:] @ left[:-1] / (left @ left + 1e-12 * n) + 3 / n
-    return float(min(correlation, 1.0)) if correlation > max(_CLEAR / n**0.5, _LARGE) else 0.0
+    means = np.bincount(places, ranks) / np.bincount(places)
+    one, three = ((gap - gap.mean()) ** 2 for gap in (means[k:] - means[:-k] for k in (1, 3)))
+    if not one.mean() > 1e-12:
+        return 0.0
+    # Where limits hide a stretch of the series, fewer steps count.
+    steps, excess = min(n, 3 * one.sum() ** 2 / (one @ one)), three.mean() / one.mean() - 1
+    if excess < max(_CLEAR * np.sqrt(2 / steps), _LARGE + _LARGE**2):
+        return 0.0
+    return float(min(np.sqrt(excess + 0.25) - 0.5, 1.0))
 
 
 def _check_pairs(pairs: Pairs, data: Bivariate) -> None:

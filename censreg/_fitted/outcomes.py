@@ -47,12 +47,12 @@ class Outcome(NamedTuple):
         return cls(type, values)
 
     def is_finite(self, design: Design, difference: bool = False) -> bool:
-        """Whether it is finite in the wholly censored groups, or a `difference` within a row is."""
-        if self.type == "survival" or not (signs := design.left_out_signs()):
+        """Whether it, or a `difference` within a row, is finite where the mean is not."""
+        if self.type == "survival" or not design.whole:
             return True
         if self.type == "mean":
             return difference and not design.left_out_interacts()
-        ends = design.transform.inverse(np.array(signs) * np.inf)
+        ends = design.transform.inverse(np.array([*design.whole.signs]) * np.inf)
         return bool(np.isfinite(np.clip(ends[:, None], self.lower, self.at)).all())
 
     @property

@@ -1,7 +1,7 @@
 """Quantiles, survival probabilities and restricted means, with the warnings that they need."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,9 @@ from censreg._types import Bools, Floats
 
 # A parametric mean is an extrapolation if this much probability lies beyond all the data.
 _EXTRAPOLATED = 0.1
-# Predictions take about eight times their own room while they are made: 3 GB for this many.
-_MOST_PREDICTED = 50_000_000
+# This many predictions take about 2 GB while they are made. Restricted means would take more, and
+# so go in blocks.
+_MOST_PREDICTED, _BLOCK = 50_000_000, 2_000_000
 NO_MEAN = (
     "The fitted distribution's tail is too heavy to have a mean. Give a finite tau, and for a "
     "heavy lower tail lower= too."
@@ -166,9 +167,13 @@ class Predicted:
                 f"given={units.given[self.usable][late][0]:g} is not below tau={limits.min():g}. "
                 "tau counts from the same origin as given, so add the two for a further span."
             )
-        means = units.restricted_means(self.distributions, levels, floor, limits, self.alive)
-        bound = units.unseen(self.distributions, floor, limits)[self.usable] > 1e-9
-        if rows := bound.any(axis=1).sum():
+        blocks = np.array_split(
+            limits, min(len(limits), 1 + len(limits) * len(self.index) // _BLOCK)
+        )
+        of_block = partial(units.restricted_means, self.distributions, levels, floor)
+        means = np.hstack([of_block(block, self.alive) for block in blocks])
+        bound = np.hstack([units.unseen(self.distributions, floor, x) > 1e-9 for x in blocks])
+        if rows := bound[self.usable].any(axis=1).sum():
             warn(
                 f"In {rows:,} of {len(means):,} rows the restricted mean takes in a censored tail, "
                 "which is put at its most extreme value. So it is only a bound there. "

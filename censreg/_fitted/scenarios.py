@@ -84,7 +84,6 @@ def _names(option: str, value: object) -> list[str]:
 
 def _warn_of_own_rows(design: Design, whole: bool) -> None:
     used, lost = counts_of(design).sum(), {"a missing value": float(design.n_dropped)}
-    lost["an infinite mean"] = design.n_infinite
     if design.whole and not whole:
         lost["an infinite mean"] = design.whole.size - used
     elif design.whole:

@@ -2,8 +2,9 @@
 
 import re
 from bisect import bisect
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from censreg._numerals import is_number
 from censreg._reader.cells import has_number
@@ -78,19 +79,30 @@ def _stacked(grid: Grid, lines: list[str]) -> list[tuple[str, Grid]]:
                 types.add(i + 1)
             ruled = is_rule(lines[grid.lines[i]]) and len(block[0]) > 1
             plain = len(block[0]) != len(names) and _is_table(block, first=not starts)
-            titled = i > start and all(sum(map(bool, row)) == 1 for row in rows[start:i])
-            titled &= sum(map(bool, block[0])) > 1 and (
-                block[0] == names or _is_table(block, False)
-            )
-            if typed or ((ruled or plain or titled) and not has_number(block[0])):
-                if block[0] != names or titled:
+            if typed or ((ruled or plain) and not has_number(block[0])):
+                if block[0] != names:
                     starts[i if typed else start] = names = block[0]
                 break
-    edges = [0, *list(starts)[1:], len(rows)]
+    edges = sorted({0, *list(starts)[1:], *_titled(rows, set(gaps)), len(rows)})
     return [
         (f"line {grid.lines[start]}", _part(grid, start, stop, types, start + 1 in types))
         for start, stop in pairwise(edges)
     ]
+
+
+def _titled(rows: list[Row], gaps: set[int]) -> Iterator[int]:
+    """The `gaps` after which a title of a line or two stands over a repeat of the first header."""
+    headers = (row for row in rows[:5] if _filled(row) > 1 and not has_number(row))
+    if header := next((row for row in headers if rows.count(row) > 1), None):
+        for i in [i for i, row in enumerate(rows) if row == header][1:]:
+            titles = (j for j in (i - 2, i - 1) if j in gaps)
+            yield from islice(
+                (j for j in titles if max(map(_filled, rows[j:i])) < _filled(header)), 1
+            )
+
+
+def _filled(row: Row) -> int:
+    return len(row) - row.count("")
 
 
 def _is_break(line: str, sep: str) -> bool:

@@ -53,7 +53,8 @@ def data_facts(design: Design) -> dict[str, str]:
         facts["Rows"] += (
             f"; {design.unmeasured.counts.sum():,.0f} left out for a covariate's limits"
         )
-    if left_out := design.whole.size - counts.sum() if design.whole else design.n_infinite:
+    if design.whole:
+        left_out = design.whole.size - counts.sum()
         facts["Rows"] += f"; {left_out:,.0f} more censored ones left out, as their mean is infinite"
     if coding := [note for note in design.notes if note.endswith(ONE_TWO)]:
         facts["Status"] = coding[0].removesuffix(".")

@@ -7,7 +7,7 @@ import numpy as np
 from censreg._errors import CensregError, listing, suggestion, warn
 from censreg._labels import as_written, canonical, near_twins
 from censreg._rlang.codebooks import in_like_terms
-from censreg._rlang.scope import Scope
+from censreg._rlang.scope import Scope, is_near
 from censreg._rlang.sizes import MAX_SEQUENCE, check_constants
 from censreg._rlang.syntax import Node
 from censreg._rlang.units import Units
@@ -127,7 +127,10 @@ def _comparable(
     if not (left.labelled and right.labelled):
         a, b = as_number(left).data, as_number(right).data
         a = as_written(a, b.ravel()) if right.index is None else a
-        return a, as_written(b, a.ravel()) if left.index is None else b
+        b = as_written(b, a.ravel()) if left.index is None else b
+        if node.head in COMPARISON and (is_near(a, b) & (a != b)).any():
+            a = np.where(np.abs(a - b) <= sum(map(scope.rounding, node.args)), b, a)
+        return a, b
     if scope.stage == "probe":
         _check_labels(node, left, right)
         _check_labels(node, right, left)

@@ -24,6 +24,8 @@ from censreg._types import Bools, Floats, Ints
 
 T = TypeVar("T")
 
+# A number in single precision lies within this share of the one that was written.
+_SINGLE = 2.0**-24
 _CONSTANTS = {"pi": np.pi, "T": True, "F": False}
 _NO_VALUE = {
     "log": "A logarithm needs values above zero.",
@@ -31,6 +33,11 @@ _NO_VALUE = {
     "cut": "Widen the breaks, or set include.lowest=TRUE.",
     "factor": "List every value in levels=.",
 }
+
+
+def is_near(a: Floats, b: Floats) -> Bools:
+    """Whether single precision could explain the difference."""
+    return np.abs(a - b) < 1e-5 * (1 + np.abs(a))
 
 
 def _about(node: Node, topic: str) -> Node:
@@ -139,6 +146,21 @@ class Scope(ABC):
     def numbers(self, node: Node) -> Floats:
         """The numeric column `node`, checked to be finite where it is not missing."""
         return self.checked(node, as_number(self.column(node))).data
+
+    def rounding(self, node: Node) -> Floats:
+        """How far `node` may be off, if its columns come from a file in single precision."""
+        values, nudged = as_number(self.evaluate(node)).data, dict(self.overrides)
+        with np.errstate(all="ignore"):
+            for name in self.varying(node):
+                if (column := self.variable(name)).kind == "number":
+                    single = (column.data.astype(np.float32) == column.data) & (
+                        column.data % 1 != 0
+                    )
+                    nudged[name] = replace(column, data=column.data * (1 + _SINGLE * single))
+            other = replace(self, overrides=nudged, results={})
+            moved = np.abs(as_number(other.evaluate(node)).data - values)
+            # A larger move is a jump in the expression.
+            return np.where(is_near(moved + values, values), 1.01 * moved, 0.0)
 
     def option(self, node: Node) -> Value:
         """The value of an option such as knots=, where a caller's vector is never a column."""

@@ -93,7 +93,7 @@ def _warn_if_reversed(response: Response, fields: np.dtype | None) -> None:
         why = f"the data suggest the reverse: {sign}" if sign else "its name suggests the reverse"
         warn(
             f"True in the field {flags[0]!r} of y counts as observed, but {why}. If it means "
-            "censored, negate it with ~, and name it 'event'."
+            "censored, negate it with ~."
         )
     elif sign:
         warn(

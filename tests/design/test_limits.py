@@ -30,7 +30,7 @@ def ends(response, y, **more):
         *(("Surv(y, limit=1)", cell, (-INF, 1)) for cell in ("<BLQ", "< ND", "BLQ")),
         *(("Surv(y, right=40)", cell, (40, INF)) for cell in ("Undetermined", "ND", "No Ct")),
         ("Surv(-y, left=-40)", "Undetermined", (-INF, -40)),
-        ("Surv(y, left=1, right=40)", "BLQ", (-INF, 1)),
+        *(("Surv(y, left=1, right=40)", cell, (-INF, 1)) for cell in ("BLQ", "ND")),
         ("Surv(y, left=1)", "<2", (-INF, 2)),
         ("Surv(y, left=1)", "<0.5", (-INF, 1)),
         ("Surv(y, left=3)", ">9", (9, INF)),
@@ -61,6 +61,24 @@ def test_no_refusal_advises_making_a_non_detect_missing(response, cell, cause):
     assert "missing" not in str(caught.value)
 
 
+def test_a_non_detect_beside_a_ceiling_that_numbers_reach():
+    with pytest.warns(CensregWarning, match="read as above it.*give that as left="):
+        ends("Surv(y, right=7)", ["ND"])
+
+
+def test_events_at_yearly_visits_are_not_limits():
+    rng = np.random.default_rng(0)
+    x, visit, dropout = (
+        rng.normal(size=200),
+        np.ceil(rng.exponential(2, 200)),
+        rng.uniform(0, 8, 200),
+    )
+    data = {"x": x, "t": np.minimum(visit, dropout), "d": visit <= dropout}
+    assert (
+        censreg.fit("Surv(log(t), d) ~ x", data, "tobit", n_boot=0).nobs == 200
+    )  # with no warning
+
+
 def test_a_limit_above_every_measured_value():
     with pytest.warns(CensregWarning, match=r"so is every measured value.*Surv\(y, right=40\)"):
         ends("Surv(y, limit=40)", ["Undetermined"])
@@ -73,6 +91,8 @@ def test_a_limit_above_every_measured_value():
         "Surv(log10(1000 * y), left=2)",
         "Surv(-log(y), right=-log(0.1))",
         "Surv(log(y), left=log(lod))",
+        "Surv(log(y), y > lod, type='left')",
+        "Surv(log(y), log(y) > log(0.1), type='left')",
         "Surv(log(double), left=log(single_lod))",
     ],
 )
@@ -117,6 +137,7 @@ def test_a_reversed_status_is_noticed_from_the_data(entry, wells):
     assert "observed rows share 3 values" in text
     assert 'Surv(y, !mark, type="left")' in text
     entry('Surv(y, !mark, type="left") ~ x', wells)
+    assert censreg.kendall('Surv(y, mark == TRUE, type="left") ~ x', wells).nobs == 80
 
 
 def test_a_reversed_status_of_a_covariate_or_in_scikit_learn(wells):
@@ -141,7 +162,7 @@ def test_more_names_of_a_reversed_status(name, wells):
 
 @quiet
 @pytest.mark.parametrize(
-    ("memory", "trend", "least", "most"), [(0.7, 0, 36, 40), (0, 0, 0, 2), (0, 6, 0, 2)]
+    ("memory", "trend", "least", "most"), [(0.7, 0, 30, 40), (0, 0, 0, 4), (0, 6, 0, 8)]
 )
 def test_kendall_cautions_of_a_correlated_series(memory, trend, least, most):
     rng, cautioned = np.random.default_rng(0), 0
@@ -149,7 +170,7 @@ def test_kendall_cautions_of_a_correlated_series(memory, trend, least, most):
         y = rng.normal(size=60)
         for t in range(1, 60):
             y[t] += memory * y[t - 1]
-        y += trend * np.linspace(-0.5, 0.5, 60)
+        y += trend * np.tanh(np.linspace(-6, 6, 60)) / 2
         data = pd.DataFrame({"t": np.arange(60), "y": y}).sample(frac=1, random_state=0)
         cautions = censreg.kendall("Surv(y, left=-0.7) ~ t", data).cautions
         cautioned += any("are correlated" in text for text in cautions)

@@ -144,8 +144,9 @@ def test_many_times_go_in_blocks_and_too_many_predictions_are_refused(monkeypatc
 
 
 @pytest.mark.parametrize("limit", [2.6, np.inf])
-def test_survival_beyond_the_data_is_not_known_to_be_0(limit):
-    fit = censreg.fit(LINE, cut_off(sample(2), limit), "bj", n_boot=50)
+@pytest.mark.parametrize("formula", [LINE, "Surv(y, left=1.2) ~ x"])
+def test_survival_beyond_the_data_is_not_known_to_be_0(formula, limit):
+    fit = censreg.fit(formula, cut_off(sample(2), limit), "bj", n_boot=50)
     with pytest.warns(CensregWarning, match="do not reach y = 50"):
         table = fit.avg_predictions(type="survival", y=[1.5, 50])
     assert table.estimate.isna().tolist() == table.conf_high.isna().tolist() == [False, True]

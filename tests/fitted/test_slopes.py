@@ -134,6 +134,9 @@ def test_rows_before_the_dose_have_the_probability_1(method):
     )
     assert_allclose(whole.params, later.params)
     assert "6 of the censored rows. They have the probability 1" in words(whole.summary())
+    assert whole.predict({"t": [0, 1]}).tolist() == [-np.inf, later.predict({"t": 1}).item()]
+    whole, later = (f.avg_predictions(type="restricted_mean", lower=0.5) for f in (whole, later))
+    assert whole.estimate.item() == pytest.approx((7 * later.estimate.item() + 0.5) / 8)
 
 
 def test_rows_come_back_if_the_curve_is_finite_in_them_at_the_fit():

@@ -31,7 +31,7 @@ def test_parquet_s_old_times_reach_any_year(tmp_path):
 
 
 @pytest.mark.parametrize("empty", ["", ",,"])
-@pytest.mark.parametrize("pad", ["", ",,"])
+@pytest.mark.parametrize("pad", ["", ",,", ",north,", ",,\n,,"])
 @pytest.mark.parametrize("rows", [3, 1500])
 def test_titled_blocks_under_one_header_are_several_tables(empty, pad, rows, tmp_path):
     def block(title, y):
@@ -42,6 +42,13 @@ def test_titled_blocks_under_one_header_are_several_tables(empty, pad, rows, tmp
     with pytest.warns(CensregWarning, match="table="):
         assert censreg.read_table(path).y.tolist() == [1.5] * rows
     assert censreg.read_table(path, table=2).y.tolist() == [2.5] * rows
+
+
+def test_a_sparse_row_after_an_empty_one_is_no_title(tmp_path):
+    (path := tmp_path / "one.csv").write_text(
+        "id,g,v\nA,u,1\nB,v,2\n,,\nC,,\nD,u,ND\nE,v,3\nF,u,4\n"
+    )
+    assert censreg.read_table(path).id.tolist() == [*"ABCDEF"]
 
 
 def test_files_joined_end_to_end_stay_one_table(tmp_path):
