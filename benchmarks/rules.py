@@ -19,7 +19,7 @@ RULES = {
     "None: the default": {},
     "The bound on the spread": {"SPREAD_BOUND": 1e6},
     "A second term": {"MOST_SPREAD_TERMS": 1},
-    "The cut that a term must pass": {"ENTRY_CUT": 1e-3},
+    "The constant in the entry cut": {"ENTRY_CUT": 1e-3},
     "A weak term counts in part": {"FULL_EVIDENCE": 1.0001},
     "The guard on each third": {"TRUST_FROM": -2, "TRUST_TO": -1},
     "The guard on the whole tail": {"MASS_FROM": -2, "MASS_TO": -1},
