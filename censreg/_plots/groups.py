@@ -79,7 +79,7 @@ def draw_survival(predictor: Predictor, ax: "Axes", by: str | None) -> "Axes":
     # Curves start at the origin of a time, or else where the data begin.
     ends = fitted.sample.response.residuals(-offset).ends
     origin = lowest = ends[np.isfinite(ends)].min()
-    if units.rising and units.inverse(np.array(lowest)) > 0 and design.response.side == "right":
+    if units.rising and units.inverse(np.array(lowest)) > 0:
         origin = sign * float(units.forward(units.within(0.0)))
     late = False
     for k, (name, rows) in enumerate(_groups(fitted, by or "fitted")):
