@@ -1,4 +1,4 @@
-"""What was released stays: names, signatures, flags, and the published form's numbers.
+"""What was released stays: names, signatures, flags, and seeded numbers.
 
 The table of methods also agrees with the command line and the manual.
 """
@@ -6,52 +6,62 @@ The table of methods also agrees with the command line and the manual.
 import inspect
 import json
 import re
-from functools import reduce
 from pathlib import Path
 
+import pin
 import pytest
+from models import fitted
 from numpy.testing import assert_allclose
 from simulated import quiet, sample
 
 import censreg
-from censreg._cli import _parser
+from censreg import sklearn
 from censreg._estimators.table import METHODS
 
-RELEASED = json.loads(Path(__file__).with_name("released.json").read_text())
-FLAGS = {flag for action in _parser()[0]._actions for flag in action.option_strings}
-# Defaults that CHANGELOG.md says have changed.
+RELEASES = json.loads(pin.PINS.read_text())
+FROZEN = json.loads(Path(__file__).with_name("frozen.json").read_text())
+FLAGS, NAMES = pin.flags(), dict([*pin.public_names(), *pin.public_names(sklearn, "sklearn.")])
+# Defaults of 0.1.0 that CHANGELOG.md says have changed.
 CHANGED = {
     "method:POSITIONAL_OR_KEYWORD='percentile'": "'expanded'",
     "method:KEYWORD_ONLY='percentile'": "'expanded'",
+    "method:POSITIONAL_OR_KEYWORD='hvk'": "None",
+    "bootstrap:KEYWORD_ONLY='pairs'": "None",
 }
-CHANGED["method:POSITIONAL_OR_KEYWORD='hvk'"] = "None"
-CHANGED["bootstrap:KEYWORD_ONLY='pairs'"] = "None"
 
 
-@pytest.mark.parametrize("name", RELEASED["names"])
-def test_names_and_signatures(name):
-    owner, _, attribute = name.rpartition(".")
-    if attribute in getattr(getattr(censreg, owner, None), "__dataclass_fields__", ()):
-        return
-    found, released = reduce(getattr, name.split("."), censreg), RELEASED["names"][name]
+@pytest.mark.parametrize(
+    ("release", "name"), [(key, name) for key, pins in RELEASES.items() for name in pins["names"]]
+)
+def test_names_and_signatures(release, name):
+    now, released = NAMES[name], RELEASES[release]["names"][name]
     if released is not None:
-        now = [
-            f"{p.name}:{p.kind.name}" + f"={p.default!r}" * (p.default is not p.empty)
-            for p in inspect.signature(found).parameters.values()
-        ]
-        released = [f"{p.partition('=')[0]}={CHANGED[p]}" if p in CHANGED else p for p in released]
+        changed = CHANGED if release == "0.1.0" else {}
+        released = [f"{p.partition('=')[0]}={changed[p]}" if p in changed else p for p in released]
         assert [p for p in now if p in released] == released
         assert all("KEYWORD_ONLY=" in p for p in now if p not in released)
 
 
-def test_flags_and_options():
-    assert set(RELEASED["flags"]) <= FLAGS
-    for method, options in RELEASED["options"].items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_flags_and_options(release):
+    for flag, choices in RELEASES[release]["flags"].items():
+        assert set(choices) <= set(FLAGS[flag])
+    for method, options in RELEASES[release]["options"].items():
         assert set(options) <= set(METHODS[method].options)
 
 
 @quiet
-@pytest.mark.parametrize("case", RELEASED["fits"], ids=lambda case: str(case["sample"]["n"]))
+@pytest.mark.parametrize("name", FROZEN)
+def test_estimates_and_seeded_errors_stay(name):
+    """These are censreg's own past numbers. They show a change, and not that a number is right."""
+    fit = fitted(name)[0]
+    assert_allclose([fit.params, fit.bse], [*FROZEN[name].values()], rtol=1e-6)
+
+
+@quiet
+@pytest.mark.parametrize(
+    "case", RELEASES["0.1.0"]["fits"], ids=lambda case: str(case["sample"]["n"])
+)
 def test_the_published_form_number_for_number(case):
     fit = censreg.fit(f"Surv(z, d) ~ {case['terms']}", sample(**case["sample"]), pilot=False)
     assert_allclose([*fit.params, fit.bandwidth], [*case["params"], case["bandwidth"]], rtol=1e-8)
@@ -65,7 +75,7 @@ def test_every_option_has_a_flag():
             for p in inspect.signature(function).parameters.values()
             if p.kind is p.KEYWORD_ONLY
         }
-    assert {"--" + name.replace("_", "-") for name in names - {"progress"}} <= FLAGS
+    assert {"--" + name.replace("_", "-") for name in names - {"progress"}} <= FLAGS.keys()
 
 
 @pytest.mark.parametrize("name", sorted({o for m in METHODS.values() for o in m.options}))
