@@ -13,7 +13,7 @@ import pandas as pd
 from harness import RESULTS
 
 import censreg
-from censreg._core.product_limit import kaplan_meier
+from censreg._core.distributions.product_limit import kaplan_meier
 
 MODELS = pd.read_csv(Path(__file__).with_name("real_models.csv"), index_col="model")
 _EXPORT = """

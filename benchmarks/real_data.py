@@ -7,7 +7,7 @@ import real
 from harness import options, show
 
 import censreg
-from censreg._core.product_limit import kaplan_meier
+from censreg._core.distributions.product_limit import kaplan_meier
 
 
 def slopes(values):

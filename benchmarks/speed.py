@@ -42,7 +42,7 @@ STEPS = {
     "Choosing and fitting the spread": ["selection._search"],
     "Beran's windows, and imputing": ["published.__post_init__", "published.solve"],
     "Drawing resamples": ["resamples.__call__"],
-    "EL tests": ["el.el_test"],
+    "EL tests": ["profile.el_test"],
 }
 fit = partial(censreg.fit, progress=False)
 

@@ -10,18 +10,18 @@ from censreg import datasets
 from censreg._api import fit
 from censreg._errors import CensregError, CensregWarning
 from censreg._estimators.parts import Convergence
-from censreg._fitted.locations import LFunctional
 from censreg._inference.hypotheses import HypothesisTest
 from censreg._joint import joint
+from censreg._joint.result import JointResult
 from censreg._kendall import kendall
+from censreg._kendall.result import KendallResult
 from censreg._reader import read_table
 from censreg._report.summary import Summary
 from censreg._results.comparison import Comparison, compare
-from censreg._results.joint import JointResult
-from censreg._results.kendall import KendallResult
-from censreg._results.linear import FitResult
-from censreg._results.smooth import SmoothResult
+from censreg._results.fit import FitResult
 from censreg._smooth import smooth
+from censreg._smooth.locations import LFunctional
+from censreg._smooth.result import SmoothResult
 
 __version__ = "0.3.0"
 __all__ = [

@@ -12,12 +12,12 @@ from censreg._design.prepare import prepare, require_one_covariate
 from censreg._errors import CensregError, check_choice, warn
 from censreg._estimators.table import RESPONSES, Method, find_method, methods_with
 from censreg._fitted.curve import fit_curve
-from censreg._fitted.linear import Fitted, estimated
+from censreg._fitted.fitted import Fitted, estimated
 from censreg._inference.bootstrap import SCHEMES, Bootstrap
 from censreg._inference.replicates import Plan, one_thread
 from censreg._options import Bandwidth, check_flag
 from censreg._progress import waiting
-from censreg._results.linear import FitResult
+from censreg._results.fit import FitResult
 
 
 def fit(

@@ -22,13 +22,13 @@ from censreg._errors import CensregError, CensregWarning, warn
 from censreg._estimators.table import METHODS
 from censreg._fitted.coefficients import slope_tests, spread_table
 from censreg._inference.intervals import KINDS
+from censreg._kendall.report import notes
 from censreg._progress import FIRST_USE, before_compiling
-from censreg._report.kendall import notes
 
 _BUNDLED = {name.removeprefix("load_"): name for name in censreg.datasets.__all__}
 
 
-class _Parser(argparse.ArgumentParser):
+class _Arguments(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise CensregError(f"{message}. See censreg --help.")
 
@@ -52,9 +52,9 @@ def _start(text: str) -> dict[str, float]:
     return start
 
 
-def _parser() -> tuple[_Parser, list[str], list[str]]:
+def _parser() -> tuple[_Arguments, list[str], list[str]]:
     """The parser, and the names of the options that go to `fit` and to `read_table`."""
-    parser = _Parser(
+    parser = _Arguments(
         prog="censreg",
         description="Fit a regression to a censored response and print its summary.",
         epilog='Example: censreg "Surv(log(time), delta) ~ poly(age, 2)" larynx',
@@ -214,7 +214,7 @@ def _render_kendall(test: censreg.KendallResult, args: argparse.Namespace) -> st
     return json.dumps(report, indent=2) + "\n"
 
 
-def _refuse_with_kendall(parser: _Parser, args: argparse.Namespace, fitting: list[str]) -> None:
+def _refuse_with_kendall(parser: _Arguments, args: argparse.Namespace, fitting: list[str]) -> None:
     for name in [*fitting, "interval", "exponentiate", "anova", "el"]:
         if name != "missing" and getattr(args, name) != parser.get_default(name):
             flag = name.replace("_", "-")

@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from censreg._core.distribution import Distribution
-from censreg._core.product_limit import kaplan_meier
-from censreg._core.turnbull import turnbull
+from censreg._core.distributions.product_limit import kaplan_meier
+from censreg._core.distributions.steps import Distribution
+from censreg._core.distributions.turnbull import turnbull
 from censreg._types import Bools, Floats, Ints
 
 Side = Literal["right", "left", "interval"]

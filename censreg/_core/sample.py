@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from censreg._core.least_squares import Gram, Singular
 from censreg._core.mean import Curve, Mean
+from censreg._core.numerics.least_squares import Gram, Singular
 from censreg._core.response import Response
 from censreg._types import Bools, Floats, Ints
 

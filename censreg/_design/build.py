@@ -6,21 +6,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from censreg._design.budget import check_expressions, check_rows, check_widths
-from censreg._design.covariate import find_covariate
+from censreg._core.response import Response
 from censreg._design.design import Design, Recipe, Whole
-from censreg._design.equation import Equation, hint_of_parameters, read_start
-from censreg._design.incomplete import check_losses, complete_rows
-from censreg._design.intervals import TwoEnds
-from censreg._design.limited import Unmeasured, excused, read_limits, reader_of
-from censreg._design.magnitudes import check_magnitudes
-from censreg._design.matrix import Block, Encoding, column_names, learn_variable
-from censreg._design.qualifiers import refuse_censored
-from censreg._design.response import OneValue
-from censreg._design.row_options import kept_weights, read_cluster, read_weights
-from censreg._design.spread import read_spread
-from censreg._design.surv import read_surv
-from censreg._design.terms import Terms, expand_terms
+from censreg._design.response.one_value import OneValue
+from censreg._design.response.qualifiers import refuse_censored
+from censreg._design.response.surv import read_surv
+from censreg._design.response.two_ends import TwoEnds
+from censreg._design.rows.incomplete import check_losses, complete_rows
+from censreg._design.rows.limited import Unmeasured, excused, read_limits, reader_of
+from censreg._design.rows.options import kept_weights, read_cluster, read_weights
+from censreg._design.terms.budget import (
+    check_expressions,
+    check_magnitudes,
+    check_rows,
+    check_widths,
+)
+from censreg._design.terms.covariate import find_covariate
+from censreg._design.terms.equation import Equation, hint_of_parameters, read_start
+from censreg._design.terms.expansion import Terms, expand_terms, read_spread
+from censreg._design.terms.matrix import Block, Encoding, column_names, learn_variable
 from censreg._errors import CensregError, check_choice, warn, warnings_ignored
 from censreg._labels import dictionary_order
 from censreg._rlang.interpreter import Interpreter
@@ -247,3 +251,21 @@ def _frame(scope: Scope, names: Sequence[str], in_factors: set[str]) -> pd.DataF
         else:
             columns[name] = value.data
     return pd.DataFrame(columns, index=scope.table.index, copy=False)
+
+
+def new_response(
+    design: Design, newdata: object, wanted: Bools, namespace: Mapping[str, Any]
+) -> tuple[Response, Bools]:
+    """The response in those of the `wanted` rows that have one, and which they are."""
+    table, memory = DataTable(newdata, "new data"), design._recipe.memory.copy()
+    table.alias(memory.spellings)
+    probe = Interpreter(table, memory, "probe", namespace)
+    surv = read_surv(parse_formula(design.formula, "", probe.spelling)[0], probe)
+    reader = reader_of(surv)
+    keep = wanted & ~np.any([value.na for value in reader.survey(probe).inputs], axis=0)
+    if not keep.any():
+        raise CensregError("newdata has no row with both the response and every covariate.")
+    scope = Interpreter(table.take(keep), memory, "fit")
+    ends = reader.ends(scope)
+    ends.check(scope)
+    return ends.response(), keep

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from censreg._design.design import Design, Whole
-from censreg._design.matrix import column_names
 from censreg._design.prepare import counts_of
+from censreg._design.terms.matrix import column_names
 from censreg._errors import CensregError, listing
 from censreg._rlang.interpreter import Interpreter
 from censreg._types import Bools, Floats, Ints

@@ -10,12 +10,11 @@ import pandas as pd
 
 from censreg._core.mean import Curve, Mean
 from censreg._core.response import Response
-from censreg._design.equation import Equation
-from censreg._design.limited import Limited, Unmeasured
-from censreg._design.matrix import Block, Encoding, replay_variable
-from censreg._design.raw_powers import in_raw_powers
-from censreg._design.term_tests import term_tests
-from censreg._design.transform import Transform
+from censreg._design.response.transform import Transform
+from censreg._design.rows.limited import Limited, Unmeasured
+from censreg._design.terms.combinations import in_raw_powers, term_tests
+from censreg._design.terms.equation import Equation
+from censreg._design.terms.matrix import Block, Encoding, replay_variable
 from censreg._errors import CensregError
 from censreg._rlang.interpreter import Interpreter
 from censreg._rlang.scope import Memory, Scope

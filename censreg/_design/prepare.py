@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from censreg._core.least_squares import Dependent, orthonormalise
 from censreg._core.mean import Mean, SampleCurve
-from censreg._core.predictive import Covariates
+from censreg._core.numerics.least_squares import Dependent, orthonormalise
+from censreg._core.predictive.models import Covariates
 from censreg._core.sample import Sample
 from censreg._design import spread_terms
 from censreg._design.design import Design, Rows
-from censreg._design.equation import Equation
+from censreg._design.terms.equation import Equation
 from censreg._errors import CensregError, listing
 from censreg._types import Floats
 

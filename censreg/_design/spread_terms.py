@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from censreg._core.least_squares import gram
+from censreg._core.numerics.least_squares import gram
 from censreg._core.sample import BEND, Sample, SpreadTerm
-from censreg._core.score_tests import whitening
+from censreg._core.spread.score_tests import whitening
 from censreg._design.design import Design
 from censreg._types import Floats
 

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censreg._core.predictive import Covariates, PredictiveModel
-from censreg._core.product_limit import tie_width
+from censreg._core.distributions.product_limit import tie_width
+from censreg._core.predictive.models import Covariates, PredictiveModel
 from censreg._core.response import Response
 from censreg._core.sample import Sample, thinned
 from censreg._design import Design
-from censreg._fitted.linear import Fitted
+from censreg._fitted.fitted import Fitted
 from censreg._inference.hypotheses import covariance_of_sum
 from censreg._types import Floats, Ints
 

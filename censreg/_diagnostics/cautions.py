@@ -9,14 +9,13 @@ import numpy as np
 
 from censreg._design.prepare import index_name
 from censreg._diagnostics import sparse
-from censreg._diagnostics.caution import Caution, other_method
 from censreg._diagnostics.checks import Checks
-from censreg._diagnostics.departures import UNSEEN, Departures
+from censreg._diagnostics.departures import UNSEEN, Caution, Departures, other_method
 from censreg._errors import listing
 from censreg._estimators.parts import WIDE_CYCLE
 from censreg._fitted import lone
 from censreg._fitted.coefficients import testable_slopes
-from censreg._fitted.predictor import Predictor
+from censreg._fitted.predictions.predictor import Predictor
 from censreg._inference.intervals import outside_caution
 from censreg._inference.replicates import failure_caution
 

@@ -9,19 +9,19 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from censreg._core.least_squares import gram
 from censreg._core.mean import Mean
+from censreg._core.numerics.least_squares import gram
 from censreg._core.sample import Sample, SpreadTerm
-from censreg._core.score_tests import ScoreTest, whitening
-from censreg._core.selection import Selection
-from censreg._core.spread import SETTLED, Chosen, Spread, relocated
-from censreg._core.term_tests import TermTests, testable
+from censreg._core.spread.fitting import SETTLED, Chosen, Spread, relocated
+from censreg._core.spread.score_tests import ScoreTest, whitening
+from censreg._core.spread.selection import Selection
+from censreg._core.spread.term_tests import TermTests, testable
 from censreg._design import spread_terms
-from censreg._design.curves import curves
 from censreg._diagnostics import sparse
+from censreg._diagnostics.bends import bends
 from censreg._errors import CensregError
 from censreg._estimators import adaptive, bj
-from censreg._fitted.linear import Fitted
+from censreg._fitted.fitted import Fitted
 from censreg._inference.hypotheses import covariance_of_sum
 from censreg._inference.replicates import one_thread
 from censreg._types import Floats
@@ -196,14 +196,14 @@ class Checks:
         """
         sample, start = self._sample, self._constant
         # A free location could take up a curve too, so it is kept for tails that are mostly unseen.
-        start = start if start.freedom > 0.5 else replace(start, freedom=0.0)
+        start = start if start.scale_coef_weight > 0.5 else replace(start, scale_coef_weight=0.0)
         wider = _with_columns(sample, extra)
         rows = [len(start.coef)] * (wider.basis.shape[1] - len(start.coef))
 
         def widened(term: SpreadTerm) -> SpreadTerm:
             return term._replace(directions=np.insert(term.directions, rows, 0.0, axis=0))
 
-        plain = Spread.constant(wider, bj.pilot(wider, tol=bj.EARLY).coef, start.freedom)
+        plain = Spread.constant(wider, bj.pilot(wider, tol=bj.EARLY).coef, start.scale_coef_weight)
         found = _chosen(wider, plain, [*map(widened, terms)], [*map(widened, more)])
         if not found.terms:
             return start
@@ -276,7 +276,7 @@ class Checks:
     def _of_mean(self, of_spread: Sequence[Check]) -> Iterator[Check]:
         """Under censoring a varying spread looks like a curve, so it is allowed for first."""
         sample, spread = self._sample, self.spread
-        if not (found := list(curves(self._design, sample))):
+        if not (found := list(bends(self._design, sample))):
             return
         extra = np.vstack([curve.columns.T for curve in found]).T
         ends = np.cumsum([0, *(curve.columns.shape[1] for curve in found)])

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from censreg._core.compiled import compiled
+from censreg._core.distributions.product_limit import tie_width
 from censreg._core.mean import Mean
-from censreg._core.product_limit import tie_width
+from censreg._core.numerics.compiled import compiled
 from censreg._core.response import Response
 from censreg._core.sample import Sample
 from censreg._types import Floats, Ints

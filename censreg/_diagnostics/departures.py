@@ -2,18 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from censreg._core.sample import BEND
 from censreg._design.spread_terms import FITTED
 from censreg._diagnostics import calibration, sparse
-from censreg._diagnostics.caution import Caution, other_method
 from censreg._diagnostics.checks import BREAKDOWNS, Check, Checks
 from censreg._errors import listing
-from censreg._fitted.predictor import Predictor
+from censreg._estimators.table import METHODS
+from censreg._fitted.fitted import Fitted
+from censreg._fitted.predictions.predictor import Predictor
+from censreg._fitted.predictions.units import Units
 from censreg._fitted.typical import shown
-from censreg._fitted.units import Units
 
 UNSEEN = "an unseen tail"
 # A missing curve matters from this many mean sizes of the errors, or a tenth of a normal's SD.
@@ -25,6 +27,31 @@ _SHIFT = 0.5
 # Slopes that use less of the spread than this have left it uncorrected.
 _CORRECTED = 0.75
 _TRANSFORM = "another transform of the response"
+
+
+class Caution(NamedTuple):
+    """A warning of the summary, of at most three lines.
+
+    One that undermines the `slopes` is also warned of by `tidy`; one `at_once`, already by `fit`.
+    Of several that have one `cause`, only the first is given.
+    """
+
+    text: str
+    slopes: bool = True
+    at_once: bool = False
+    cause: str = ""
+
+
+def other_method(fitted: Fitted, **advice: str) -> str:
+    """The first of these methods that can serve and is not in use, with its `advice`; or ""."""
+    usable = (
+        f'method="{name}"{advice[name]}'
+        for name in advice
+        if METHODS[name].fits != fitted.method.fits
+        and fitted.sample.response.kind in METHODS[name].fits
+        and (METHODS[name].nonlinear or not fitted.design.equation)
+    )
+    return next(usable, "")
 
 
 def _p(check: Check) -> str:

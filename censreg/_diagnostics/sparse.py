@@ -8,7 +8,7 @@ import pandas as pd
 from censreg._core.sample import Sample
 from censreg._design import Design
 from censreg._errors import listing
-from censreg._fitted.residuals import SHORT, Seen
+from censreg._fitted.residuals import SHORT, ObservedShare
 from censreg._fitted.typical import shown
 from censreg._types import Bools, Floats, Ints
 
@@ -27,7 +27,7 @@ def only_bounds(sample: Sample, mean: Floats) -> bool:
     return all(len(np.unique(v)) <= _FEW_VALUES for v in (sample.response.ends, mean.round(9)))
 
 
-def hidden_tail(sample: Sample, seen: Seen) -> str | None:
+def hidden_tail(sample: Sample, seen: ObservedShare) -> str | None:
     """A sentence on the share of the distribution that is seen, if that is little."""
     closed = [float(np.average(side, weights=sample.weights)) for side in sample.response.closed]
     share, who = seen.share, "only"

@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from censreg._core import constants
-from censreg._core.buckley_james import impute, iterate
-from censreg._core.index import Ranked
-from censreg._core.product_limit import mend_order
-from censreg._core.reach import reach
+from censreg._core.distributions.product_limit import mend_order
+from censreg._core.regression.buckley_james import impute, iterate
 from censreg._core.sample import Sample
-from censreg._core.selection import Selection
-from censreg._core.spread import ROUGH, SETTLED, Spread, relocated, weighted_inverse
+from censreg._core.spread.fitting import ROUGH, SETTLED, Spread, relocated, weighted_inverse
+from censreg._core.spread.index import Ranked, reach
+from censreg._core.spread.selection import Selection
 from censreg._errors import CensregError, check_choice
 from censreg._estimators import bj
 from censreg._estimators.estimate import Estimate, Refit, Scores
@@ -128,7 +127,7 @@ class AdaptiveRefit:
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class AdaptiveFit:
     """The adaptive fit of the whole sample, on which the guarded form of `hvk` builds too."""
 
     pilot: bj.Pilot
@@ -139,7 +138,7 @@ class Stage:
     trust: float
 
     @classmethod
-    def of(cls, pilot: bj.Pilot, scale: str) -> "Stage":
+    def of(cls, pilot: bj.Pilot, scale: str) -> "AdaptiveFit":
         sample, order = pilot.sample, pilot.order.copy()
         trust, allowed = guards(sample, pilot.coef, order, scale)
         selection = Selection.of(sample, scale)
@@ -157,7 +156,7 @@ class Stage:
         return AdaptiveRefit(self.pilot.refit, self.scale, self.selection, furthest)
 
     def completed(self, estimate: Estimate, refitter: Callable[[], Refit]) -> Estimate:
-        """An `estimate` that builds on this stage, with its spread and its pilot."""
+        """An `estimate` that builds on this fit, with its spread and its pilot."""
         spread = _in_full(self.pilot.sample, self.spread, estimate.coef, self.power, SETTLED)
         model = ScaleModel(
             self.power, spread, self._spread_of_resample, asked=self.scale, coef=self.weighted.coef
@@ -176,10 +175,14 @@ def _furthest(pilot: bj.Pilot, scale: str) -> float:
 def fit(sample: Sample, *, scale: str = "auto") -> Estimate:
     """The adaptive estimate. It is Buckley-James itself where the mean uses no spread."""
     check_scale(sample, scale)
-    stage = Stage.of(pilot := bj.pilot(sample), scale)
-    coef, s, power = stage.weighted
+    adaptive = AdaptiveFit.of(pilot := bj.pilot(sample), scale)
+    coef, s, power = adaptive.weighted
     if not power:
-        return stage.completed(pilot.estimate("the slopes use no varying spread"), stage.refit)
+        return adaptive.completed(
+            pilot.estimate("the slopes use no varying spread"), adaptive.refit
+        )
     synthetic = impute(sample, coef, s)
-    found = Estimate(coef, synthetic, stage.refit, Scores(synthetic, s**-2), iteration=pilot.steps)
-    return stage.completed(found, stage.refit)
+    found = Estimate(
+        coef, synthetic, adaptive.refit, Scores(synthetic, s**-2), iteration=pilot.steps
+    )
+    return adaptive.completed(found, adaptive.refit)

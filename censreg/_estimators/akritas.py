@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 
 from censreg._core import constants
-from censreg._core.beran import Points
-from censreg._core.buckley_james import impute
-from censreg._core.least_squares import least_squares
-from censreg._core.nodes import density
-from censreg._core.rank_windows import RankWindows
+from censreg._core.numerics.least_squares import least_squares
+from censreg._core.regression.buckley_james import impute
 from censreg._core.sample import Sample
+from censreg._core.smoothing.beran import Points
+from censreg._core.smoothing.nodes import density
+from censreg._core.smoothing.rank_windows import RankWindows
 from censreg._estimators.estimate import Always, Estimate, Scores
 from censreg._estimators.parts import Window
 from censreg._options import check_flag, check_fraction

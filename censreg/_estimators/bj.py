@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censreg._core.buckley_james import UNCONDITIONED, averaged_at_cap, impute, iterate
-from censreg._core.least_squares import gram
+from censreg._core.numerics.least_squares import gram
+from censreg._core.regression.buckley_james import UNCONDITIONED, averaged_at_cap, impute, iterate
 from censreg._core.sample import Sample
 from censreg._estimators.estimate import Estimate, Scores
 from censreg._estimators.parts import BuckleyJames, Convergence, Iteration, ScaleModel

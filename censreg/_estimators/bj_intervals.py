@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgeev, dgesv, dsyev
 
-from censreg._core.buckley_james import averaged_at_cap
-from censreg._core.histogram import Histogram, ResidualEnds, bell, impute, maximise
-from censreg._core.least_squares import inverse_gram, least_squares
-from censreg._core.product_limit import tie_width
+from censreg._core.distributions.histogram import Histogram, ResidualEnds, bell, impute, maximise
+from censreg._core.distributions.product_limit import tie_width
+from censreg._core.distributions.turnbull import reach
+from censreg._core.numerics.least_squares import inverse_gram, least_squares
+from censreg._core.regression.buckley_james import averaged_at_cap
 from censreg._core.sample import Sample
-from censreg._core.turnbull import reach
 from censreg._estimators.bj import MAX_ITER
 from censreg._estimators.estimate import Always, Estimate, Refit, Scores
 from censreg._estimators.parts import Convergence, Iteration, ScaleModel

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censreg._core.predictive import PredictiveModel
+from censreg._core.predictive.models import PredictiveModel
 from censreg._core.sample import Sample
 from censreg._estimators.parts import (
     BuckleyJames,

@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 
 from censreg._core import constants
-from censreg._core.location_scale import Smoothing
-from censreg._core.nodes import COARSE
 from censreg._core.sample import Sample
+from censreg._core.smoothing.location_scale import Smoothing
+from censreg._core.smoothing.nodes import COARSE
 from censreg._estimators import adaptive, published
 from censreg._estimators.estimate import Estimate, Refit, Scores
 from censreg._estimators.parts import Smoothed
@@ -36,8 +36,8 @@ class _GuardedRefit:
     smoothing: Smoothing
 
     @classmethod
-    def of(cls, stage: adaptive.Stage, smoothing: Smoothing) -> Refit:
-        return cls(stage.refit(), smoothing)
+    def of(cls, first: adaptive.AdaptiveFit, smoothing: Smoothing) -> Refit:
+        return cls(first.refit(), smoothing)
 
     def __call__(self, sample: Sample) -> Floats:
         plain, (coef, scale, power), trust = self.start.fit(sample)
@@ -47,17 +47,19 @@ class _GuardedRefit:
         return np.concatenate([coef, plain])
 
 
-def _criterion(stage: adaptive.Stage, smoothing: Smoothing, grid: Floats) -> tuple[Floats, Floats]:
+def _criterion(
+    first: adaptive.AdaptiveFit, smoothing: Smoothing, grid: Floats
+) -> tuple[Floats, Floats]:
     """The `grid` of bandwidths, and the paper's criterion at each."""
-    sample = stage.pilot.sample
+    sample = first.pilot.sample
     step = max(1, int(sample.size // _JUDGED_ROWS))
-    problem = _problem(sample, *stage.weighted[:2], stage.trust).thinned(step)
+    problem = _problem(sample, *first.weighted[:2], first.trust).thinned(step)
     return grid, step * problem.criterion(smoothing, grid * step**constants.BANDWIDTH_RATE)
 
 
-def fit(stage: adaptive.Stage, options: published.KernelOptions) -> Estimate:
-    pilot, sample, trust = stage.pilot, stage.pilot.sample, stage.trust
-    problem, rows = _problem(sample, *stage.weighted[:2], trust), sample.size
+def fit(first: adaptive.AdaptiveFit, options: published.KernelOptions) -> Estimate:
+    pilot, sample, trust = first.pilot, first.pilot.sample, first.trust
+    problem, rows = _problem(sample, *first.weighted[:2], trust), sample.size
 
     grid = published.default_grid(problem.index, rows) if options.grid is None else options.grid
     bandwidth = constants.GUARDED_BANDWIDTH * grid[-1] if options.grid is None else grid[0]
@@ -65,16 +67,16 @@ def fit(stage: adaptive.Stage, options: published.KernelOptions) -> Estimate:
     coarse = smoothing if options.exact else replace(smoothing, density=COARSE)
     # The residuals' location is nearly flat, so a large sample needs no more nodes than a resample.
     smoothing = coarse if rows > 2 * _JUDGED_ROWS else smoothing
-    criterion, tried = partial(_criterion, stage, smoothing, grid) if len(grid) > 1 else None, None
+    criterion, tried = partial(_criterion, first, smoothing, grid) if len(grid) > 1 else None, None
     if criterion and options.grid is not None:
         smoothing = replace(smoothing, bandwidth=published.best(*(tried := criterion())))
     final = problem.solve(smoothing)
 
-    refitter = partial(_GuardedRefit.of, stage, replace(coarse, bandwidth=smoothing.bandwidth))
-    if used := bool(trust or stage.power):
+    refitter = partial(_GuardedRefit.of, first, replace(coarse, bandwidth=smoothing.bandwidth))
+    if used := bool(trust or first.power):
         scores = Scores(final.synthetic)
         found = Estimate(final.coef, final.synthetic, refitter, scores, iteration=pilot.steps)
     else:
         found = pilot.estimate("too little of the tail is seen to do better")
     smoothed = Smoothed(smoothing, final.curves, tried, True, used, criterion)
-    return stage.completed(replace(found, smoothed=smoothed), refitter)
+    return first.completed(replace(found, smoothed=smoothed), refitter)

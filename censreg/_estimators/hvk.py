@@ -46,11 +46,11 @@ def fit(
 
     start, tuned = bj.pilot(sample), bandwidth is not None or scale != "auto"
     if pilot != "auto" or by_terms:
-        return _as(guarded.fit(adaptive.Stage.of(start, scale), options), Form("guarded"))
-    stage = adaptive.Stage.of(start, "auto")
-    safe = guarded.fit(stage, replace(options, grid=None))
+        return _as(guarded.fit(adaptive.AdaptiveFit.of(start, scale), options), Form("guarded"))
+    first = adaptive.AdaptiveFit.of(start, "auto")
+    safe = guarded.fit(first, replace(options, grid=None))
     one_covariate = sample.direct and any(term.smooth for term in sample.candidates)
-    comparable = one_covariate and not stage.spread.terms and sample.size <= constants.COMPARED_ROWS
+    comparable = one_covariate and not first.spread.terms and sample.size <= constants.COMPARED_ROWS
     if not (tuned or comparable):
         return _as(safe, Form("guarded"))
     as_published = published.fit(sample, options, scale if tuned else "constant", start)
@@ -58,10 +58,10 @@ def fit(
     gap = float(np.linalg.norm(slopes) / max(start.error, 1e6 * bj.rounding(sample), 1e-300))
     if tuned:
         return _as(as_published, Form("tuned", gap))
-    if gap > constants.PUBLISHED_GAP * stage.trust:
+    if gap > constants.PUBLISHED_GAP * first.trust:
         return _as(safe, Form("far", gap))
     refitter = partial(_beside_pilot, as_published.refitter, start)
-    return _as(stage.completed(as_published, refitter), Form("near", gap))
+    return _as(first.completed(as_published, refitter), Form("near", gap))
 
 
 def _beside_pilot(refitter: Callable[[], Refit], pilot: bj.Pilot) -> Refit:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from censreg._core.least_squares import least_squares
-from censreg._core.product_limit import at_risk, product_limit, risk_order, tie_width
+from censreg._core.distributions.product_limit import at_risk, product_limit, risk_order, tie_width
+from censreg._core.numerics.least_squares import least_squares
 from censreg._core.sample import Sample
 from censreg._estimators.estimate import Always, Estimate, Scores
 from censreg._types import Floats

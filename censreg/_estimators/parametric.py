@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censreg._core.families import Family, Logistic, Minimum, Normal, Student
-from censreg._core.least_squares import Singular, Unbounded, inverse_gram, least_squares
-from censreg._core.likelihood import Likelihood, spread_design
-from censreg._core.predictive import Covariates
+from censreg._core.likelihood.families import Family, Logistic, Minimum, Normal, Student
+from censreg._core.likelihood.maximum import Likelihood, spread_design
+from censreg._core.numerics.least_squares import Singular, Unbounded, inverse_gram, least_squares
+from censreg._core.predictive.models import Covariates
 from censreg._core.sample import Sample
 from censreg._errors import CensregError, check_choice
 from censreg._estimators.estimate import Always, Estimate

@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from censreg._core.kernels import POWERS
-from censreg._core.location_scale import LocationScale, Smoothing
 from censreg._core.sample import Sample
-from censreg._core.spread import Spread
+from censreg._core.smoothing.kernels import EXPONENTS
+from censreg._core.smoothing.location_scale import LocationScale, Smoothing
+from censreg._core.spread.fitting import Spread
 from censreg._types import Floats
 
 _FORMS = {
@@ -135,7 +135,7 @@ class ScaleModel(NamedTuple):
 def describe_bandwidth(smoothing: Smoothing, on: str = "", how: str = "") -> str:
     if not smoothing.bandwidth:
         return "none: there is nothing to smooth on"
-    kernel = next(name for name, power in POWERS.items() if power == smoothing.power)
+    kernel = next(name for name, exponent in EXPONENTS.items() if exponent == smoothing.exponent)
     boundary = f"{'with' if smoothing.boundary else 'without'} boundary correction"
     return f"{smoothing.bandwidth:.4g}{on} ({how}{kernel} kernel {boundary})"
 

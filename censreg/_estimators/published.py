@@ -15,13 +15,12 @@ import numpy as np
 from scipy.special import chdtrc
 
 from censreg._core import constants
-from censreg._core.beran import Beran, Points
-from censreg._core.cells import merged
-from censreg._core.kernels import POWERS
-from censreg._core.location_scale import LocationScale, Smoothing, location_scale
-from censreg._core.nodes import density
-from censreg._core.product_limit import risk_order, shortfall, tail_means
+from censreg._core.distributions.product_limit import risk_order, shortfall, tail_means
 from censreg._core.sample import Sample, thinned
+from censreg._core.smoothing.beran import Beran, Points, merged
+from censreg._core.smoothing.kernels import EXPONENTS
+from censreg._core.smoothing.location_scale import LocationScale, Smoothing, location_scale
+from censreg._core.smoothing.nodes import density
 from censreg._errors import check_choice
 from censreg._estimators import bj
 from censreg._estimators.adaptive import SCALES
@@ -39,7 +38,7 @@ class KernelOptions:
     """A kernel smoother's options, checked. `grid` holds the bandwidths that the user offers."""
 
     grid: Floats | None
-    power: int
+    exponent: int
     boundary: bool
     exact: bool
 
@@ -47,14 +46,14 @@ class KernelOptions:
     def checked(
         cls, bandwidth: Bandwidth, kernel: str, boundary: bool, exact: bool
     ) -> "KernelOptions":
-        check_choice("kernel", kernel, POWERS)
+        check_choice("kernel", kernel, EXPONENTS)
         check_flag("boundary", boundary)
         check_flag("exact", exact)
-        return cls(bandwidth_grid(bandwidth), POWERS[kernel], bool(boundary), bool(exact))
+        return cls(bandwidth_grid(bandwidth), EXPONENTS[kernel], bool(boundary), bool(exact))
 
     def smoothing(self, bandwidth: float, rows: float, varying: bool = False) -> Smoothing:
         nodes = density(rows, self.exact)
-        return Smoothing(float(bandwidth), self.power, self.boundary, varying, nodes)
+        return Smoothing(float(bandwidth), self.exponent, self.boundary, varying, nodes)
 
 
 def default_grid(index: Floats, rows: float) -> Floats:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censreg._core.distribution import past
-from censreg._core.least_squares import Singular, check_spanned, least_squares
-from censreg._core.predictive import Covariates
-from censreg._core.product_limit import tie_width
-from censreg._core.quantile_process import SLACK, Process, quantile_process
+from censreg._core.distributions.product_limit import tie_width
+from censreg._core.distributions.steps import past
+from censreg._core.numerics.least_squares import Singular, check_spanned, least_squares
+from censreg._core.predictive.models import Covariates
+from censreg._core.regression.quantile_process import SLACK, Process, quantile_process
 from censreg._core.sample import Sample
 from censreg._errors import CensregError
 from censreg._estimators.estimate import Always, Estimate

@@ -1,6 +1,6 @@
 """Gehan's rank estimator, with delayed entry as in Lai and Ying (1991).
 
-The slopes minimise the loss of `_core/gehan.py`. Without delayed entry, and but for its smoothing,
+The slopes minimise the loss of `gehan.py`. Without delayed entry, and but for its smoothing,
 they solve sum_i sum_j w_i w_j delta_i (x_i - x_j) 1{e_j >= e_i} = 0 as nearly as its steps allow.
 """
 
@@ -10,10 +10,10 @@ from functools import partial
 import numpy as np
 
 from censreg._core import constants
-from censreg._core.distribution import Distribution
-from censreg._core.gehan import Gehan
-from censreg._core.least_squares import Unbounded, check_spanned, gram, least_squares
-from censreg._core.product_limit import kaplan_meier, tie_width
+from censreg._core.distributions.product_limit import kaplan_meier, tie_width
+from censreg._core.distributions.steps import Distribution
+from censreg._core.numerics.least_squares import Unbounded, check_spanned, gram, least_squares
+from censreg._core.regression.gehan import Gehan
 from censreg._core.sample import Sample
 from censreg._estimators.estimate import Estimate
 from censreg._types import Floats

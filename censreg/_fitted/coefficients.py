@@ -9,7 +9,7 @@ import pandas as pd
 from censreg._core.sample import Sample
 from censreg._errors import CensregError, listing
 from censreg._fitted import lone
-from censreg._fitted.linear import Fitted
+from censreg._fitted.fitted import Fitted
 from censreg._inference.hypotheses import Constraints, HypothesisTest, slopes
 from censreg._inference.intervals import check_interval
 from censreg._inference.replicates import one_thread

@@ -4,20 +4,20 @@ import numpy as np
 
 from censreg._design import Design
 from censreg._errors import listing
-from censreg._inference.leverage import Lone
+from censreg._inference.leverage import FullLeverage
 from censreg._types import Floats
 
 
-def by_design(design: Design, lone: Lone) -> bool:
+def by_design(design: Design, lone: FullLeverage) -> bool:
     """Whether every cluster has a fixed effect. That is a sound model, and no cause for warning."""
     return design.cluster is not None and len(lone.units) == design.cluster.max() + 1
 
 
-def is_fault(design: Design, lone: Lone) -> bool:
+def is_fault(design: Design, lone: FullLeverage) -> bool:
     return len(lone.units) > 0 and not by_design(design, lone)
 
 
-def explanation(design: Design, lone: Lone, T: Floats) -> str:
+def explanation(design: Design, lone: FullLeverage, T: Floats) -> str:
     if by_design(design, lone):
         return (
             "The clusters' own effects have no standard error or test, nor has a prediction that "

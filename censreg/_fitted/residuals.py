@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from censreg._core import constants
-from censreg._core.distribution import Distribution
+from censreg._core.distributions.steps import Distribution
+from censreg._core.distributions.turnbull import turnbull
 from censreg._core.sample import Sample
-from censreg._core.turnbull import turnbull
 from censreg._types import Floats
 
 # With less of the distribution seen than this, the mean rests on a tail that nobody saw.
 SHORT = constants.MASS_FROM
 
 
-class Seen(NamedTuple):
+class ObservedShare(NamedTuple):
     """The shares of the errors that censoring hides at either end, in the user's direction.
 
     `sd` is their standard deviation with those tails closed, and so a lower bound.
@@ -37,7 +37,7 @@ def _hidden(curve: Distribution, rows: float) -> float:
     return float(max(1 - steadied * (rows + constants.STEADYING_ROWS) / rows, survival[-1], 0.0))
 
 
-def seen(sample: Sample, mean: Floats) -> Seen:
+def seen(sample: Sample, mean: Floats) -> ObservedShare:
     """From the product-limit or Turnbull estimate of the residuals from `mean`."""
     w, rows, residuals = sample.weights, sample.size, sample.response.residuals(mean)
     curve, (lower, upper) = residuals.distribution(w, steady=True), residuals.ends
@@ -46,4 +46,8 @@ def seen(sample: Sample, mean: Floats) -> Seen:
     (points,), (masses,) = curve.masses()
     variance = masses @ (points - masses @ points) ** 2
     sd = float(np.sqrt(variance * rows / max(rows - sample.basis.shape[1], 1)))
-    return Seen(above, below, sd) if sample.response.mirrored else Seen(below, above, sd)
+    return (
+        ObservedShare(above, below, sd)
+        if sample.response.mirrored
+        else ObservedShare(below, above, sd)
+    )

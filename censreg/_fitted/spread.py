@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from censreg._core.sample import Sample, SpreadTerm
-from censreg._core.spread import Spread
+from censreg._core.spread.fitting import Spread
 from censreg._design.prepare import spread_design, spread_names
 from censreg._design.spread_terms import whole_terms
 from censreg._fitted import coefficients
-from censreg._fitted.linear import Fitted
+from censreg._fitted.fitted import Fitted
 from censreg._types import Floats
 
 

@@ -6,9 +6,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from censreg._core.beran import Points
-from censreg._core.li_datta import LiDatta
 from censreg._core.sample import Sample
+from censreg._core.smoothing.beran import Points
+from censreg._core.smoothing.li_datta import LiDatta
 from censreg._estimators.estimate import Estimate, Refit
 from censreg._inference import resamples
 from censreg._inference.gauss_newton import CurveRefit

@@ -11,8 +11,8 @@ from functools import partial
 
 import numpy as np
 
-from censreg._core.least_squares import Singular, least_squares
 from censreg._core.mean import Curve
+from censreg._core.numerics.least_squares import Singular, least_squares
 from censreg._core.sample import Sample
 from censreg._estimators.estimate import Estimate, Refit
 from censreg._types import Floats

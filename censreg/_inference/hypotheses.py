@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from censreg._design import Design, linear_constraints
+from censreg._design import Design
 from censreg._errors import CensregError, listing, suggestion
+from censreg._inference.constraints import linear_constraints
 from censreg._options import numbers
 from censreg._types import Floats, Ints
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigh
 
-from censreg._core.least_squares import gram
+from censreg._core.numerics.least_squares import gram
 from censreg._core.sample import Sample
 from censreg._types import Bools, Floats, Ints
 
@@ -35,7 +35,7 @@ def _members(cluster: Ints, chosen: Bools) -> dict[int, Ints]:
     return dict(zip(units.tolist(), np.split(rows, starts)[1:], strict=True))
 
 
-class Lone(NamedTuple):
+class FullLeverage(NamedTuple):
     """The ``(k, p)`` directions of the coefficients that move one unit alone, and those `units`.
 
     The fit follows that unit whatever its weight, as with a level of one row, or a fixed effect for
@@ -46,7 +46,7 @@ class Lone(NamedTuple):
     units: Ints
 
     @classmethod
-    def of(cls, sample: Sample, cluster: Ints | None) -> "Lone":
+    def of(cls, sample: Sample, cluster: Ints | None) -> "FullLeverage":
         basis = sample.basis
         leverage = np.einsum("ij,ij->i", basis, basis) * sample.weights
         if cluster is None:

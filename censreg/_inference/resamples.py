@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from censreg._core.least_squares import Singular, inverse_gram
-from censreg._core.li_datta import LiDatta
+from censreg._core.numerics.least_squares import Singular, inverse_gram
 from censreg._core.sample import Sample
+from censreg._core.smoothing.li_datta import LiDatta
 from censreg._errors import CensregError
 from censreg._types import Floats, Ints
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from censreg._design import Design
 from censreg._errors import CensregError
-from censreg._inference.auxiliary import Auxiliary, known_moments
-from censreg._inference.el import el_test, failure
-from censreg._inference.equations import EquationLikelihood
+from censreg._inference.empirical.auxiliary import Auxiliary, known_moments
+from censreg._inference.empirical.equations import EquationLikelihood
+from censreg._inference.empirical.likelihood import EmpiricalLikelihood, ScoreLikelihood
+from censreg._inference.empirical.profile import el_test, failure
 from censreg._inference.hypotheses import Constraints, HypothesisTest, wald_test
-from censreg._inference.likelihood import EmpiricalLikelihood, ScoreLikelihood
 from censreg._inference.uncertainty import Uncertainty
 
 

@@ -15,7 +15,7 @@ from censreg._inference import intervals
 from censreg._inference.bootstrap import Bootstrap
 from censreg._inference.hypotheses import covariance_of_sum
 from censreg._inference.intervals import Ends, Expansion
-from censreg._inference.leverage import Influence, Lone
+from censreg._inference.leverage import FullLeverage, Influence
 from censreg._progress import waiting
 from censreg._types import Bools, Floats, Ints
 
@@ -121,13 +121,13 @@ class Uncertainty:
         return self.bootstrap.estimate.parameters
 
     @cached_property
-    def lone(self) -> Lone:
+    def lone(self) -> FullLeverage:
         """What one row or cluster decides alone."""
         sample = self.bootstrap.sample
         # A likelihood's own covariance knows a row's noise without having to see it.
         if self.information and self.independent:
-            return Lone(sample.basis[:0], np.arange(0))
-        return Lone.of(sample, self.bootstrap.cluster)
+            return FullLeverage(sample.basis[:0], np.arange(0))
+        return FullLeverage.of(sample, self.bootstrap.cluster)
 
     def errors(self, A: Floats) -> Floats:
         size = A.shape[1]

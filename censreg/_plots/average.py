@@ -6,10 +6,11 @@ import numpy as np
 
 from censreg._diagnostics.cautions import Cautions
 from censreg._errors import CensregError, warn
-from censreg._fitted import scenarios, typical
-from censreg._fitted.effects import Averager
-from censreg._fitted.outcomes import Outcome
-from censreg._fitted.units import Units
+from censreg._fitted import typical
+from censreg._fitted.averages import scenarios
+from censreg._fitted.averages.outcomes import Outcome
+from censreg._fitted.averages.tables import Averager
+from censreg._fitted.predictions.units import Units
 from censreg._plots import canvas
 from censreg._report.numbers import percent
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from censreg._errors import CensregError, check_choice
-from censreg._fitted.linear import Fitted
+from censreg._fitted.fitted import Fitted
 from censreg._inference.hypotheses import chosen_positions
 from censreg._plots import canvas
-from censreg._plots.effect import Effect
+from censreg._plots.effect import PartialEffect
 from censreg._report.numbers import percent
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ def plot(
 
 
 def _curves(fits: dict[str, Fitted], ax: "Axes", term: str | None) -> "Axes":
-    first = Effect.of(next(iter(fits.values())), term)
+    first = PartialEffect.of(next(iter(fits.values())), term)
     first.draw_data(ax, synthetic=False)
     for k, (name, fitted) in enumerate(fits.items()):
         if fitted.design.response_name != first.fitted.design.response_name:

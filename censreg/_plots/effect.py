@@ -9,7 +9,7 @@ import pandas as pd
 from censreg._design import Design, Rows
 from censreg._errors import CensregError
 from censreg._fitted import typical
-from censreg._fitted.linear import Fitted
+from censreg._fitted.fitted import Fitted
 from censreg._plots import canvas, limits
 from censreg._report.numbers import percent
 from censreg._types import Floats, Ints
@@ -31,7 +31,7 @@ def _variable(design: Design, term: object) -> str:
 
 
 @dataclass(frozen=True)
-class Effect:
+class PartialEffect:
     """A covariate's `values`, drawn at `x`. `levels` names them if it is a factor.
 
     With `by`, each of some values of that covariate has a curve.
@@ -45,7 +45,7 @@ class Effect:
     by: str | None = None
 
     @classmethod
-    def of(cls, fitted: Fitted, term: object, by: str | None = None) -> "Effect":
+    def of(cls, fitted: Fitted, term: object, by: str | None = None) -> "PartialEffect":
         design = fitted.design
         variable = _variable(design, term)
         column = design.frame[variable]
@@ -129,7 +129,7 @@ def draw_fit(fitted: Fitted, ax: "Axes", term: object, by: str | None, alpha: fl
         by = next(iter(typical.partners(design, variable)), None)
     elif typical.check_variable(design, "by", by) == variable:
         raise CensregError(f"by={by!r} is the covariate on the axis. Name another.")
-    effect = Effect.of(fitted, term, by)
+    effect = PartialEffect.of(fitted, term, by)
     effect.draw_data(ax, synthetic=by is None)
     curves: dict[str, Any] = {f"{fitted.method.name} fit": None}
     if by is not None:

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from censreg._core.distribution import Distribution
-from censreg._core.predictive import Covariates
+from censreg._core.distributions.steps import Distribution
+from censreg._core.predictive.models import Covariates
 from censreg._core.sample import Sample
 from censreg._diagnostics import calibration
 from censreg._errors import CensregError
 from censreg._fitted import typical
-from censreg._fitted.linear import Fitted
-from censreg._fitted.predictor import Predictor
-from censreg._fitted.units import Units
+from censreg._fitted.fitted import Fitted
+from censreg._fitted.predictions.predictor import Predictor
+from censreg._fitted.predictions.units import Units
 from censreg._plots import canvas
 from censreg._types import Floats, Ints
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from censreg._design import Design
-from censreg._design.limited import Limits
+from censreg._design.rows.limited import CovariateLimits
 from censreg._errors import CensregError, warnings_ignored
 from censreg._fitted import typical
-from censreg._fitted.linear import Fitted
+from censreg._fitted.fitted import Fitted
 from censreg._plots import canvas
 from censreg._rlang.scope import Scope
 from censreg._rlang.syntax import name_node
@@ -34,7 +34,7 @@ class _Placed(NamedTuple):
     ends: Floats  # of the response
 
 
-def _in_column_units(design: Design, variable: str, limits: Limits) -> Floats:
+def _in_column_units(design: Design, variable: str, limits: CovariateLimits) -> Floats:
     """The ``(2, rows)`` ends. The transform's original units are a multiple of the column's."""
     transform, column = limits.ends.transform, design.frame[variable].to_numpy(float)
     original = transform.inverse(design.evaluate(limits.node.args[0].code))
@@ -63,7 +63,7 @@ def _others(design: Design, scope: Scope, variable: str) -> tuple[pd.DataFrame, 
     return frame, known
 
 
-def _placed(fitted: Fitted, variable: str, by: str | None, limits: Limits) -> _Placed:
+def _placed(fitted: Fitted, variable: str, by: str | None, limits: CovariateLimits) -> _Placed:
     """Rows with no number for their limit, or with a limit in another covariate, have no place."""
     design, unmeasured = fitted.design, fitted.design.unmeasured
     assert unmeasured

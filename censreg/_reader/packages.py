@@ -14,7 +14,7 @@ from censreg._reader import sizes
 from censreg._reader.choice import Choice, choose
 from censreg._reader.libraries import require
 from censreg._reader.times import UnknownFormat, counted
-from censreg._reader.typed import Dataset, Variable, timed
+from censreg._reader.typed import Dataset, TypedColumn, timed
 
 PACKAGES = {"dta": "Stata", "sav": "SPSS", "xport": "SAS transport", "sas7bdat": "SAS"}
 
@@ -56,18 +56,18 @@ def read_package(
     return Dataset(_variables(frame, facts, kind))
 
 
-def _variables(frame: pd.DataFrame, facts: Any, kind: str) -> list[Variable]:
+def _variables(frame: pd.DataFrame, facts: Any, kind: str) -> list[TypedColumn]:
     """The columns, with the numbers that count days or seconds as dates and durations."""
     variables, doubtful = [], []
     for title in map(str, frame):
-        variable = Variable(title, frame[title], facts.variable_value_labels.get(title))
+        variable = TypedColumn(title, frame[title], facts.variable_value_labels.get(title))
         form = facts.original_variable_types.get(title) or ""
         try:
             if facts.readstat_variable_types[title] != "string" and (count := counted(kind, form)):
                 variable = timed(title, frame[title], count)
         except UnknownFormat:
             if kind == "dta":
-                variable = Variable(title, None, holds=f"dates in the calendar {form}")
+                variable = TypedColumn(title, None, holds=f"dates in the calendar {form}")
             else:
                 doubtful.append(f"{title!r} ({form})")
         variables.append(variable)

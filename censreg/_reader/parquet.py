@@ -8,7 +8,7 @@ import pandas as pd
 from censreg._reader import sizes
 from censreg._reader.choice import Choice, choose
 from censreg._reader.libraries import require
-from censreg._reader.typed import Dataset, Variable
+from censreg._reader.typed import Dataset, TypedColumn
 
 # What a cell takes while it is converted: copies of a number, or objects of Python's.
 _ARRAY_BYTES, _OBJECT_BYTES = 32, 200
@@ -41,32 +41,32 @@ def read_parquet(content: bytes, name: str, table: Choice) -> Dataset:
         if isinstance(index, dict) and index["kind"] == "range":
             rows = pd.RangeIndex(index["start"], index["stop"], index["step"])
             if len(rows) == len(whole) and index["name"] is not None:
-                variables.append(Variable(str(index["name"]), rows.to_numpy()))
+                variables.append(TypedColumn(str(index["name"]), rows.to_numpy()))
             elif len(rows) == len(whole):
                 row_names = rows
     return Dataset(variables, row_names)
 
 
-def _variable(arrow: Any, field: Any, column: Any) -> Variable:
+def _variable(arrow: Any, field: Any, column: Any) -> TypedColumn:
     kind, facts = field.type, field.metadata or {}
     # An extension type is given as its storage until some library has registered it.
     extension = getattr(kind, "extension_name", facts.get(b"ARROW:extension:name", b"").decode())
     if extension == "pandas.period" and not isinstance(kind, arrow.BaseExtensionType):
         frequency = json.loads(facts[b"ARROW:extension:metadata"])["freq"]
         counts = column.fill_null(pd.NaT.value).to_numpy()
-        return Variable(field.name, pd.arrays.PeriodArray(counts, pd.PeriodDtype(frequency)))
+        return TypedColumn(field.name, pd.arrays.PeriodArray(counts, pd.PeriodDtype(frequency)))
     if arrow.types.is_nested(getattr(kind, "storage_type", kind)):
-        return Variable(field.name, None)
+        return TypedColumn(field.name, None)
     if extension and not isinstance(kind, arrow.BaseExtensionType):
-        return Variable(field.name, None, holds=f"the type {extension!r}")
+        return TypedColumn(field.name, None, holds=f"the type {extension!r}")
     if arrow.types.is_timestamp(kind):
         column = column.cast(arrow.timestamp(kind.unit))  # in UTC, if it has a zone
     elif arrow.types.is_time(kind) or "binary" in str(kind) or "view" in str(kind):
         try:
             column = column.cast(arrow.large_string())
         except (arrow.ArrowInvalid, arrow.ArrowNotImplementedError):
-            return Variable(field.name, None)
+            return TypedColumn(field.name, None)
     whole = arrow.types.is_integer(kind) and not column.null_count
     plain = whole or arrow.types.is_floating(kind) or arrow.types.is_dictionary(kind)
     sizes.check_memory(2 * column.nbytes + len(column) * (_ARRAY_BYTES if plain else _OBJECT_BYTES))
-    return Variable(field.name, column.to_pandas(integer_object_nulls=True))
+    return TypedColumn(field.name, column.to_pandas(integer_object_nulls=True))

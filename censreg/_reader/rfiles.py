@@ -11,7 +11,7 @@ from censreg._reader.choice import Choice, choose
 from censreg._reader.rparser import parse_r
 from censreg._reader.sizes import check_cells
 from censreg._reader.times import Count
-from censreg._reader.typed import Dataset, Variable, timed
+from censreg._reader.typed import Dataset, TypedColumn, timed
 from censreg._types import Floats
 
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
@@ -100,18 +100,18 @@ class _Objects:
         counted = counted or list(map(str, rows)) == list(map(str, range(1, n + 1)))
         return Dataset(variables, None if counted else pd.Index(rows))
 
-    def variable(self, name: str, node: Any, n: int) -> Variable:
+    def variable(self, name: str, node: Any, n: int) -> TypedColumn:
         values, classes = self.vector(node), self.attribute(node, "class")
         if values is None or len(values) != n:
-            return Variable(name, None)
+            return TypedColumn(name, None)
         if "factor" in classes:
             levels = np.array([*self.attribute(node, "levels"), None], dtype=object)
             cells = levels[np.nan_to_num(values.astype(float)).astype(int) - 1]
             known = pd.Index(levels).dropna().unique()
-            return Variable(name, pd.Categorical(cells, known, ordered="ordered" in classes))
+            return TypedColumn(name, pd.Categorical(cells, known, ordered="ordered" in classes))
         if "integer64" in classes:
             whole = values.view(np.int64)
-            return Variable(name, np.where(whole == np.iinfo(np.int64).min, None, whole))
+            return TypedColumn(name, np.where(whole == np.iinfo(np.int64).min, None, whole))
         if node.info.type.name != "STR" and not _PLAIN.issuperset(classes):
             return self.quantity(name, node, classes, values.astype(float))
         # The package haven keeps the labels and missing codes of other packages as attributes.
@@ -122,9 +122,9 @@ class _Objects:
         labels = self.pairs(node.attributes).get("labels")
         words = self.attribute(labels, "names") if labels else []
         meanings = dict(zip(self.attribute(node, "labels"), words, strict=False))
-        return Variable(name, column.mask(absent) if absent.any() else column, meanings)
+        return TypedColumn(name, column.mask(absent) if absent.any() else column, meanings)
 
-    def quantity(self, name: str, node: Any, classes: list[str], numbers: Floats) -> Variable:
+    def quantity(self, name: str, node: Any, classes: list[str], numbers: Floats) -> TypedColumn:
         """Numbers to which a class gives a meaning, if it is a known one."""
         numbers = np.where(np.isfinite(numbers), numbers, np.nan)  # R's NA makes arithmetic warn
         if "Period" in classes:  # lubridate keeps the larger units apart from the seconds
@@ -138,4 +138,4 @@ class _Objects:
         if count := next((_TIMES[x] for x in classes if x in _TIMES), None):
             return timed(name, numbers, count)
         unknown = next(x for x in classes if x not in _PLAIN)
-        return Variable(name, None, holds=f"the R class {unknown!r}")
+        return TypedColumn(name, None, holds=f"the R class {unknown!r}")

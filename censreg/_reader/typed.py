@@ -15,7 +15,7 @@ from censreg._reader.layout import distinct_names
 from censreg._reader.times import Count, to_times
 
 
-class Variable(NamedTuple):
+class TypedColumn(NamedTuple):
     """A column, with its declared missing codes already missing."""
 
     name: str
@@ -24,18 +24,18 @@ class Variable(NamedTuple):
     holds: str = "lists, matrices or raw bytes"  # what cannot be read
 
 
-def timed(name: str, numbers: Any, count: Count) -> Variable:
+def timed(name: str, numbers: Any, count: Count) -> TypedColumn:
     """A column of dates or durations, from the numbers that count them."""
     try:
-        return Variable(name, to_times(np.asarray(numbers, dtype=float), count))
+        return TypedColumn(name, to_times(np.asarray(numbers, dtype=float), count))
     except OverflowError:
-        return Variable(name, None, holds="dates or durations beyond any calendar")
+        return TypedColumn(name, None, holds="dates or durations beyond any calendar")
 
 
 class Dataset(NamedTuple):
     """The columns of one table, and its row names if they say more than the position."""
 
-    variables: list[Variable]
+    variables: list[TypedColumn]
     row_names: pd.Index | None = None
 
 

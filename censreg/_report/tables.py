@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from censreg._fitted import coefficients, lone
-from censreg._fitted.linear import Fitted
+from censreg._fitted.fitted import Fitted
 from censreg._inference.hypotheses import HypothesisTest, slopes
 from censreg._report import facts, numbers
 from censreg._report.summary import Summary, TextTable

@@ -15,7 +15,7 @@ from censreg._fitted import coefficients
 from censreg._plots import comparison
 from censreg._report import numbers
 from censreg._report.summary import Summary, TextTable
-from censreg._results.linear import FitResult
+from censreg._results.fit import FitResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,16 +9,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from censreg._design import caller_namespace
-from censreg._design.held_out import new_response
+from censreg._design.build import new_response
 from censreg._diagnostics.cautions import Cautions
 from censreg._diagnostics.concordance import concordance_of
 from censreg._errors import CensregError, check_choice, listing, warn
-from censreg._fitted import scenarios
-from censreg._fitted.effects import Averager
-from censreg._fitted.linear import Fitted
-from censreg._fitted.outcomes import Outcome
-from censreg._fitted.predictor import Predictor
-from censreg._fitted.scenarios import Effect, Population, Variables
+from censreg._fitted.averages import scenarios
+from censreg._fitted.averages.outcomes import Outcome
+from censreg._fitted.averages.scenarios import Effect, Population, Variables
+from censreg._fitted.averages.tables import Averager
+from censreg._fitted.fitted import Fitted
+from censreg._fitted.predictions.predictor import Predictor
 from censreg._results.base import Result
 
 

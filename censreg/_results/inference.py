@@ -10,10 +10,9 @@ import pandas as pd
 from censreg._diagnostics.cautions import Cautions
 from censreg._errors import listing, warn
 from censreg._fitted import coefficients, lone
-from censreg._fitted.contrast_tables import contrast_table
-from censreg._fitted.contrasts import read_contrasts
-from censreg._fitted.linear import Fitted
-from censreg._inference.auxiliary import Auxiliary
+from censreg._fitted.contrasts import contrast_table, read_contrasts
+from censreg._fitted.fitted import Fitted
+from censreg._inference.empirical.auxiliary import Auxiliary
 from censreg._inference.hypotheses import Hypothesis, HypothesisTest, chosen_positions
 from censreg._inference.replicates import one_thread
 from censreg._options import check_alpha, check_flag

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from censreg._diagnostics.cautions import Cautions
 from censreg._errors import warn
-from censreg._fitted import prediction
-from censreg._fitted.linear import Fitted
-from censreg._fitted.predictor import Predictor, Request
+from censreg._fitted.fitted import Fitted
+from censreg._fitted.predictions.predicted import warn_missing, with_interval
+from censreg._fitted.predictions.predictor import Predictor, Request
 from censreg._options import check_flag
 from censreg._results.base import Result
 
@@ -67,14 +67,14 @@ class Predictions(Result):
         check_flag("interval", interval)
         rows = self._design.rows if newdata is None else self._design.new_rows(newdata, given=True)
         mean = rows.predicted(self._fitted.params)
-        prediction.warn_missing(np.isnan(mean), rows)
+        warn_missing(np.isnan(mean), rows)
         if text := self._cautions.departures.of_mean:
             warn(text)
         if not interval:
             return pd.Series(mean, index=rows.index, name="fit")
         ends, known = np.full((len(mean), 2), np.nan), np.flatnonzero(np.isfinite(mean))
         ends[known] = self._fitted.intervals_of_mean(rows.mean.take(known), alpha, method)
-        return prediction.with_interval(mean, ends, rows.index)
+        return with_interval(mean, ends, rows.index)
 
     def predict_quantile(
         self,

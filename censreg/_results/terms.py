@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from censreg._fitted.coefficients import term_table
-from censreg._fitted.linear import Fitted
+from censreg._fitted.fitted import Fitted
 from censreg._report.summary import Summary
 from censreg._report.tables import term_cells
 

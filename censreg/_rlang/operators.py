@@ -10,7 +10,7 @@ from censreg._rlang.codebooks import in_like_terms
 from censreg._rlang.scope import Scope, is_near
 from censreg._rlang.sizes import MAX_SEQUENCE, check_constants
 from censreg._rlang.syntax import Node
-from censreg._rlang.units import Units
+from censreg._rlang.units import Quantity
 from censreg._rlang.values import (
     Value,
     as_logical,
@@ -107,7 +107,7 @@ def _check_dates(node: Node, left: Value, right: Value, scope: Scope) -> None:
                 f"they are days since 1970, write as.Date({text.code})."
             )
         constant = other.kind == "number" and other.index is None and scope.stage == "probe"
-        if constant and text.index is not None and (units := Units.of(text)):
+        if constant and text.index is not None and (units := Quantity.of(text)):
             units.check_not_years(node.text, other.data)
 
 

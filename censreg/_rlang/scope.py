@@ -17,7 +17,7 @@ from censreg._rlang.python_names import ABSENT, CapturedObject, resolve
 from censreg._rlang.sizes import MAX_ROWS, check_constants
 from censreg._rlang.syntax import Node, name_node, parse_expression
 from censreg._rlang.table import DataTable
-from censreg._rlang.units import Units
+from censreg._rlang.units import Quantity
 from censreg._rlang.values import Value, as_number, constant, rows_phrase
 from censreg._rlang.vectors import is_vector, read_scalar, read_vector
 from censreg._types import Bools, Floats, Ints
@@ -225,7 +225,7 @@ class Scope(ABC):
 
     def check_units(self, node: Node, value: Value) -> None:
         """Remember whether `node` is a number, a date or a duration, and hold new data to that."""
-        units = self.learn_from_all_rows(node, lambda: Units.of(value), "units")
+        units = self.learn_from_all_rows(node, lambda: Quantity.of(value), "units")
         if self.stage == "replay" and units is not None:
             units.check(node.text, value)
 

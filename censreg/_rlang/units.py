@@ -13,7 +13,7 @@ _NEAR_YEARS = 10
 _NAMES = {"number": "plain numbers", "date": "dates", "duration": "durations"}
 
 
-class Units(NamedTuple):
+class Quantity(NamedTuple):
     """The kind of a column's values, and their range."""
 
     kind: str
@@ -21,7 +21,7 @@ class Units(NamedTuple):
     high: float
 
     @classmethod
-    def of(cls, value: Value) -> "Units | None":
+    def of(cls, value: Value) -> "Quantity | None":
         """None for a column that is no quantity, or is empty."""
         if value.kind != "number" and not value.counts_days:
             return None
@@ -33,7 +33,7 @@ class Units(NamedTuple):
 
     def check(self, name: str, value: Value) -> None:
         """Refuse new values of another kind, unless they make sense as days."""
-        new = Units.of(value)
+        new = Quantity.of(value)
         if new is None or new.kind == self.kind or (self.kind, new.kind) == ("duration", "number"):
             return
         given, fitted = _NAMES[new.kind], _NAMES[self.kind]

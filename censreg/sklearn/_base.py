@@ -10,7 +10,7 @@ from scipy.sparse import issparse
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from censreg._design.magnitudes import check_magnitudes
+from censreg._design.terms.budget import check_magnitudes
 from censreg._errors import CensregError, listing
 from censreg._types import Floats
 from censreg.sklearn._response import Target, read_target

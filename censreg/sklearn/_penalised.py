@@ -8,8 +8,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import enet_path
 
 from censreg import Convergence
-from censreg._core.buckley_james import averaged_at_cap
-from censreg._core.product_limit import shortfall
+from censreg._core.distributions.product_limit import shortfall
+from censreg._core.regression.buckley_james import averaged_at_cap
 from censreg._errors import CensregError, warnings_ignored
 from censreg._types import Floats
 from censreg.sklearn._response import Target
@@ -29,7 +29,7 @@ _ROUNDING = 1e-13
 _SAME_POINT = 1e-5
 
 
-class Solution(NamedTuple):
+class PenalisedFit(NamedTuple):
     """A penalised fit.
 
     `unsettled` is how far its last steps lie from their mean, in standard errors. `solved` says
@@ -128,7 +128,7 @@ class PenalisedProblem:
 
     def solve(
         self, alpha: float, l1_ratio: float, tol: float, max_iter: int, start: Floats | None = None
-    ) -> Solution:
+    ) -> PenalisedFit:
         """Impute and refit until the fitted values return to within `tol` of earlier ones.
 
         As in `bj`, `tol` is in standard errors, the first fit is to the censored responses unless
@@ -173,7 +173,7 @@ class PenalisedProblem:
         status = {0: "max_iter", 1: "converged"}.get(period, "cycle")
         convergence = Convergence(status, len(coefs), period or None)
         coef = self.sign * coef + 0.0  # adding 0 turns -0 into 0
-        return Solution(coef, float(self.sign * intercept), convergence, unsettled, solved)
+        return PenalisedFit(coef, float(self.sign * intercept), convergence, unsettled, solved)
 
     def _fitted(self, coef: Floats) -> Floats:
         """The centred fitted values, times the roots of the weights."""

@@ -10,7 +10,7 @@ from sklearn.utils.validation import column_or_1d
 from censreg._core.mean import Mean
 from censreg._core.response import Response
 from censreg._core.sample import Sample
-from censreg._design.status import names_censoring, reversal
+from censreg._design.response.status import names_censoring, reversal
 from censreg._diagnostics.concordance import concordance
 from censreg._errors import CensregError, listing, warn
 from censreg._types import Bools, Floats, Ints

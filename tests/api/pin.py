@@ -37,6 +37,7 @@ def public_names(module=censreg, prefix=""):
     for key in module.__all__:
         name, found = prefix + key, getattr(module, key)
         if isinstance(found, types.ModuleType):
+            yield name, None
             yield from public_names(found, f"{name}.")
         elif inspect.isclass(found):
             private = "constructor is private" in " ".join((found.__doc__ or "").split())

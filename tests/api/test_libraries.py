@@ -22,7 +22,7 @@ import numba, numba.core.caching, numba.core.registry
 numba.njit(lambda: 1)()  # Numba itself has its names by now
 del numba.core.{}
 import censreg
-from censreg._core.kernels import _raised
+from censreg._core.smoothing.kernels import _raised
 print(_raised(0.5, 2))
 """
 

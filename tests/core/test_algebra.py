@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from censreg._core import algebra
-from censreg._core.fixed_point import fixed_point
-from censreg._core.index import trend_and_bend
-from censreg._core.least_squares import Singular
+from censreg._core.numerics import algebra
+from censreg._core.numerics.fixed_point import fixed_point
+from censreg._core.numerics.least_squares import Singular
+from censreg._core.spread.index import trend_and_bend
 
 
 @pytest.mark.parametrize("rows", range(10))

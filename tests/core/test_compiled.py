@@ -12,34 +12,44 @@ import pytest
 from numba.core import event
 
 import censreg
-from censreg._core import cache, compiled, kernels
 from censreg._core.mean import Mean
+from censreg._core.numerics import cache, compiled
 from censreg._core.response import Response
 from censreg._core.sample import Sample
+from censreg._core.smoothing import kernels
 from censreg._diagnostics.concordance import concordance
 
 PACKAGE = Path(censreg.__file__).parent
 CALLER = """
-from censreg._core.callee import inner
-from censreg._core.compiled import compiled
+from censreg._core.numerics.callee import inner
+from censreg._core.numerics.compiled import compiled
 
 @compiled
 def outer():
     return inner()
 """
-CALLEE = "from censreg._core.compiled import compiled\n@compiled\ndef inner():\n    return {}"
+CALLEE = """
+from censreg._core.numerics.compiled import compiled
+
+@compiled
+def inner():
+    return {}
+"""
 
 
 def test_a_change_to_a_callee_reaches_its_cached_caller(tmp_path, monkeypatch):
     core = tmp_path / "censreg" / "_core"
-    core.mkdir(parents=True)
-    for name in ("_types.py", "_core/cache.py", "_core/compiled.py", "_core/interrupts.py"):
+    (core / "numerics").mkdir(parents=True)
+    for name in [
+        "_types.py",
+        *(f"_core/numerics/{x}.py" for x in ("cache", "compiled", "interrupts")),
+    ]:
         shutil.copy(PACKAGE / name, core.parent / name)
     (core.parent / "__init__.py").touch()
     (core / "caller.py").write_text(CALLER)
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     for answer in ("1", "22"):
-        (core / "callee.py").write_text(CALLEE.format(answer))
+        (core / "numerics" / "callee.py").write_text(CALLEE.format(answer))
         command = [sys.executable, "-c", "from censreg._core.caller import *; print(outer())"]
         run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
         assert run.stdout.strip() == answer
@@ -48,12 +58,11 @@ def test_a_change_to_a_callee_reaches_its_cached_caller(tmp_path, monkeypatch):
 
 def test_a_module_with_a_loop_imports_only_what_the_digest_covers():
     sources = {path: path.read_text("utf-8") for path in PACKAGE.glob("*/**/*.py")}
-    loops = {path: text for path, text in sources.items() if "_core.compiled import" in text}
+    loops = {path: text for path, text in sources.items() if ".compiled import" in text}
     assert loops
     for path, text in loops.items():
-        assert path.parent.parent == PACKAGE
         rooms = {x for x in re.findall(r"from censreg\.(\w+)", text) if (PACKAGE / x).is_dir()}
-        assert rooms <= {"_core", path.parent.name}, path
+        assert rooms <= {"_core", path.relative_to(PACKAGE).parts[0]}, path
 
 
 @pytest.fixture

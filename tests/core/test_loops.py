@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 from simulated import LINE, sample
 
 import censreg
-from censreg._core import compiled
-from censreg._core.beran import Beran, Points
-from censreg._core.product_limit import mend_order, risk_order, shortfall
+from censreg._core.distributions.product_limit import mend_order, risk_order, shortfall
+from censreg._core.numerics import compiled
 from censreg._core.sample import thinned
+from censreg._core.smoothing.beran import Beran, Points
 
 
 def masses(values, event, weights):

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import censreg
-from censreg._core.turnbull import turnbull
+from censreg._core.distributions.turnbull import turnbull
 
 INF = np.inf
 # R 4.2.2, survival 3.5-3: survfit(Surv(lower, upper, type="interval2") ~ 1, bcdeter), with a

@@ -3,7 +3,7 @@
 import pytest
 
 from censreg import CensregError
-from censreg._design import linear_constraints
+from censreg._inference.constraints import linear_constraints
 
 COLUMNS = ("a", "ab", "a:ab", "log(age)", "poly(age, 2)[1]", "C(stage)[T.2]", "I(x^2 - 1)", "my x")
 

@@ -13,7 +13,7 @@ from simulated import EVERY_METHOD, LINE, arms, quiet, sample, words
 
 import censreg
 from censreg import CensregError, CensregWarning
-from censreg._core.least_squares import Singular
+from censreg._core.numerics.least_squares import Singular
 from censreg._diagnostics import checks
 
 

@@ -8,8 +8,9 @@ from simulated import EVERY_METHOD, LINE, arms, cut_off, quiet, sample, words
 
 import censreg
 from censreg import CensregError, CensregWarning
-from censreg._core import constants, martingale
-from censreg._core.score_tests import Columns
+from censreg._core import constants
+from censreg._core.spread import martingale
+from censreg._core.spread.score_tests import Columns
 
 ARMS = "Surv(z, d) ~ x + arm"
 INTERVALS = 'Surv(lo, hi, type="interval2") ~ x + arm'

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from censreg._core.least_squares import orthonormalise
 from censreg._core.mean import Mean
+from censreg._core.numerics.least_squares import orthonormalise
 from censreg._core.response import Response
 from censreg._core.sample import Sample
 

@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 from simulated import LINE, quiet, sample
 
 import censreg
-from censreg._core import cells, spread
+from censreg._core.smoothing import beran
+from censreg._core.spread import fitting
 
 pytestmark = quiet
 
@@ -65,7 +66,7 @@ def test_interpolation_moves_no_coefficient(method, bandwidth, skewed):
 def test_cells_serve_the_bandwidth_search_alone(monkeypatch):
     data, grid = sample(3, 60_000, varying=True), [0.01, 0.1, 1]
     merged = censreg.fit(LINE, data, bandwidth=grid)
-    monkeypatch.setattr(cells, "_FROM_ROWS", 10**9)
+    monkeypatch.setattr(beran, "_FROM_ROWS", 10**9)
     whole = censreg.fit(LINE, data, bandwidth=grid)
     assert_allclose(*(f._fitted.estimate.smoothed.tried for f in (merged, whole)), rtol=0.02)
     assert merged.params.equals(whole.params)
@@ -83,7 +84,7 @@ def test_an_exact_fit_holds_no_square_array():
 def test_adaptive_may_warm_up_on_part_of_the_rows(monkeypatch):
     data = sample(5, 40_000, varying=True)
     whole = censreg.fit(LINE, data, "adaptive", n_boot=20)
-    monkeypatch.setattr(spread, "_WARM_UP_ROWS", 10_000)
+    monkeypatch.setattr(fitting, "_WARM_UP_ROWS", 10_000)
     thinned = censreg.fit(LINE, data, "adaptive")
     assert not thinned.params.equals(whole.params)
     assert (abs(thinned.params - whole.params) < 0.1 * whole.bse).all()

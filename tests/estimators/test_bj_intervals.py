@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import censreg
-from censreg._core.least_squares import Singular, orthonormalise
 from censreg._core.mean import Mean
+from censreg._core.numerics.least_squares import Singular, orthonormalise
 from censreg._core.response import Response
 from censreg._core.sample import Sample
 from censreg._estimators import bj, bj_intervals

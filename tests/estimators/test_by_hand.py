@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from simulated import LINE, quiet
 
 import censreg
-from censreg._core.kernels import POWERS, boundary_kernel
+from censreg._core.smoothing.kernels import EXPONENTS, boundary_kernel
 
 # Sorted: 1, 2, 2, 2+, 3, 5+. Survival: 5/6 at 1; 5/6 * 3/5 = 1/2 at 2, where the censored row is
 # still at risk; 1/4 at 3. Closing the tail puts 1/4 on 5, so the mean is
@@ -44,7 +44,7 @@ def test_beran():
     assert_allclose(survival, [17 / 20, 1 / 2, 3 / 14, 0], atol=1e-8)
 
 
-@pytest.mark.parametrize("power", POWERS.values())
+@pytest.mark.parametrize("power", EXPONENTS.values())
 @pytest.mark.parametrize("q", [0.0, 0.3, 0.9])
 def test_boundary_kernels_have_first_moment_zero(power, q):
     u = -1 + (1 + q) * (np.arange(20_000) + 0.5) / 20_000

@@ -86,7 +86,7 @@ def test_the_same_terms_enter_in_the_same_order(case):
 
 def test_the_spread_and_its_location(case):
     slow, spread, fitted = case.slow, case.model.spread, case.fast._fitted
-    assert spread.freedom == pytest.approx(1 - slow.allowed, abs=ROUNDING)
+    assert spread.scale_coef_weight == pytest.approx(1 - slow.allowed, abs=ROUNDING)
     # A standard error of the log of the scale is about 1 / sqrt(rows).
     assert np.linalg.norm(np.log(spread.scale / slow.spread.sigma)) < SETTLED
     beta = fitted.T @ spread.origin(fitted.sample)
@@ -97,7 +97,7 @@ def test_the_statistics_of_check(case):
     """The hazard's window makes T jump with the residuals, so both take the package's last fit."""
     slow, spread, fitted = case.slow, case.model.spread, case.fast._fitted
     beta, logs = fitted.T @ spread.origin(fitted.sample), np.log(spread.scale)
-    last = slow.spread._replace(beta=beta, kappa=spread.lift, factors=logs, numbers=0 * logs)
+    last = slow.spread._replace(beta=beta, kappa=spread.scale_coef, factors=logs, numbers=0 * logs)
     table = case.fast.check().query("check == 'spread'").set_index("term").statistic
     for term, statistic in slow.check(last).items():
         atol = SETTLED if term in slow.spread.terms[1:] else ROUNDING

@@ -9,9 +9,9 @@ from arrays import FROM_R, check_invariances, larynx_arrays, resample, sample_of
 from numpy.testing import assert_allclose
 from scipy import integrate, linalg, optimize, stats
 
-from censreg._core.least_squares import Singular, Unbounded, orthonormalise
 from censreg._core.mean import Mean
-from censreg._core.predictive import Covariates
+from censreg._core.numerics.least_squares import Singular, Unbounded, orthonormalise
+from censreg._core.predictive.models import Covariates
 from censreg._errors import CensregError
 from censreg._estimators import parametric
 

@@ -17,10 +17,10 @@ from arrays import (
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
-from censreg._core import quantile_process
-from censreg._core.least_squares import Singular, Unbounded
 from censreg._core.mean import Mean
-from censreg._core.predictive import Covariates
+from censreg._core.numerics.least_squares import Singular, Unbounded
+from censreg._core.predictive.models import Covariates
+from censreg._core.regression import quantile_process
 from censreg._errors import CensregError
 from censreg._estimators import quantile
 

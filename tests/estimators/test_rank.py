@@ -16,9 +16,9 @@ from arrays import (
 )
 from numpy.testing import assert_allclose
 
-from censreg._core.buckley_james import impute
-from censreg._core.gehan import Gehan
-from censreg._core.least_squares import Singular, Unbounded
+from censreg._core.numerics.least_squares import Singular, Unbounded
+from censreg._core.regression.buckley_james import impute
+from censreg._core.regression.gehan import Gehan
 from censreg._estimators import rank
 
 

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from simulated import LARYNX
 
 import censreg
-from censreg._core.product_limit import kaplan_meier
-from censreg._inference import owen
+from censreg._core.distributions.product_limit import kaplan_meier
+from censreg._inference.empirical import owen
 
 REFERENCE = json.loads(Path(__file__).with_name("reference.json").read_text())
 

@@ -13,7 +13,7 @@ from simulated import LINE, cut_off, quiet, sample, words
 
 import censreg
 from censreg import CensregError, CensregWarning
-from censreg._fitted import effects
+from censreg._fitted.averages import tables
 
 
 @pytest.mark.parametrize(("fitted", "new"), [(0, 1), (1, 0), (1, 1)])
@@ -137,7 +137,7 @@ def test_many_times_go_in_blocks_and_too_many_predictions_are_refused(monkeypatc
     fit = censreg.fit("Surv(z, d) ~ x + g", sample(1), "parametric", n_boot=0)
     asked = {"type": "survival", "y": np.linspace(1, 3, 7), "by": "g"}
     whole = fit.avg_predictions({"x": [0.2, 0.8]}, **asked)
-    monkeypatch.setattr(effects, "_BATCH", 250)
+    monkeypatch.setattr(tables, "_BATCH", 250)
     pd.testing.assert_frame_equal(fit.avg_predictions({"x": [0.2, 0.8]}, **asked), whole)
     with pytest.raises(CensregError, match="182,500,000 predictions.*avg_predictions"):
         fit.predict_survival({"x": np.zeros(100_000), "g": "a"}, np.linspace(1, 3, 1825))

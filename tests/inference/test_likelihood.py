@@ -12,9 +12,9 @@ import censreg
 from censreg import CensregError, CensregWarning
 from censreg._core.mean import Mean
 from censreg._core.response import Response
-from censreg._inference import owen
-from censreg._inference.el import Profile, el_test
-from censreg._inference.equations import EquationLikelihood
+from censreg._inference.empirical import owen
+from censreg._inference.empirical.equations import EquationLikelihood
+from censreg._inference.empirical.profile import Profile, el_test
 from censreg._inference.hypotheses import Constraints
 
 ONCE = np.ones(100)

@@ -10,7 +10,7 @@ from simulated import quiet
 
 import censreg
 from censreg import CensregError, CensregWarning
-from censreg._fitted import effects
+from censreg._fitted.averages import tables
 
 pytestmark = quiet
 ENDS = ["conf_low", "conf_high"]
@@ -141,7 +141,7 @@ def test_frequency_weights_are_repeated_rows():
 def test_batches_change_nothing_and_the_p_value_is_dual(monkeypatch):
     fit = censreg.fit("Surv(y, left=0) ~ x + g", DATA, "bj", n_boot=60)
     whole = fit.avg_comparisons("g", comparison="ratio", **RESTRICTED)
-    monkeypatch.setattr(effects, "_BATCH", 1)
+    monkeypatch.setattr(tables, "_BATCH", 1)
     parts = fit.avg_comparisons("g", comparison="ratio", alpha=whole["p_value"][1], **RESTRICTED)
     assert_allclose(parts["std_error"], whole["std_error"])
     assert np.abs(parts.loc[1, ENDS] - 1).min() < 1e-9

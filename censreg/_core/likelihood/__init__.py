@@ -1,0 +1,1 @@
+"""The likelihood of a parametric model, and the distributions of its errors."""

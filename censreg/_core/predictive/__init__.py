@@ -1,0 +1,1 @@
+"""The fitted distribution of the response in given rows."""

@@ -1,0 +1,1 @@
+"""The inner loops of Buckley-James, Gehan's rank estimator and censored quantile regression."""

@@ -1,0 +1,149 @@
+"""The iteration of Buckley and James (1979): impute the censored residuals, refit, repeat."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from censreg._core import constants
+from censreg._core.distributions.product_limit import mend_order, shortfall, tail_means
+from censreg._core.numerics.algebra import dot, multiply, subtract
+from censreg._core.numerics.compiled import compiled, summing
+from censreg._core.sample import Sample
+from censreg._types import Bools, Floats, Ints
+
+# Python regains control, and so can hear Ctrl-C, after about this many products.
+_BURST = 5_000_000
+UNCONDITIONED, _NO_SCALE = np.empty((0, 0)), np.empty(0)
+
+
+class End(NamedTuple):
+    """Where an iteration ended.
+
+    `period` is 0 at the cap, `path` holds every iterate, and `unit` is the standard deviation of
+    the imputed residuals.
+    """
+
+    coef: Floats
+    period: int
+    path: Floats
+    unit: float
+
+
+def averaged_at_cap(steps: int) -> int:
+    return min(max(steps // 2, 1), constants.AVERAGED_STEPS)
+
+
+def iterate(
+    sample: Sample,
+    inverse: Floats,
+    start: Floats,
+    tol: float,
+    max_iter: int,
+    *,
+    floor: float = 0.0,
+    preconditioner: Floats = UNCONDITIONED,
+    order: Ints | None = None,
+    scale: Floats = _NO_SCALE,
+) -> End:
+    """Step until an iterate returns to within `tol` units, or `floor`, of an earlier one.
+
+    The basis is orthonormal, so a unit is also a coefficient's standard error without censoring.
+    `inverse` is that of the Gram matrix. The first steps are multiplied by `preconditioner`, for as
+    long as that makes them shrink quickly. `order` is a guess at the residuals' risk order, and is
+    mended.
+    With a `scale`, the errors' distribution is that of the residuals over it, and they weigh 1 /
+    scale^2.
+    """
+    order = np.arange(len(sample)) if order is None else order
+    rows = sample.basis.T, sample.z, sample.event, sample.weights, scale
+    path, step, period, unit = np.empty((min(max_iter, 64) + 1, len(start))), 0, 0, 0.0
+    path[0], burst = start, 8 + _BURST // sample.basis.size
+    while not period and step < max_iter:
+        if step + 1 == len(path):
+            path = np.concatenate([path, path])
+        stop = min(step + burst, len(path) - 1, max_iter)
+        step, period, unit = _steps(
+            *rows, inverse, preconditioner, order, path, step, stop, tol, floor
+        )
+    count = period or averaged_at_cap(step)
+    coef = path[step] if count == 1 else path[step + 1 - count : step + 1].sum(axis=0) / count
+    return End(coef, period, path[: step + 1], unit)
+
+
+def impute(sample: Sample, coef: Floats, scale: Floats | float = 1.0) -> Floats:
+    """The responses, each censored one replaced by its conditional mean."""
+    errors = (sample.z - sample.mean(coef)) / scale
+    return sample.z + scale * shortfall(errors, sample.event, sample.weights)
+
+
+@summing
+def scores(
+    columns: Floats,
+    z: Floats,
+    event: Bools,
+    weights: Floats,
+    scale: Floats,
+    order: Ints,
+    coef: Floats,
+) -> tuple[Floats, float, float]:
+    """The imputed residuals' products with the columns and with themselves, and the weight."""
+    residuals = np.empty(len(z), np.float64)
+    for i in range(len(z)):
+        residuals[i] = z[i]
+    subtract(residuals, coef, columns)
+    for i in range(len(scale)):
+        residuals[i] /= scale[i]
+    mend_order(residuals, event, order)
+    imputed = tail_means(residuals, event, weights, order)
+    squares = total = 0.0
+    for i in range(len(z)):
+        residuals[i] = weights[i] * imputed[i]
+        squares, total = squares + residuals[i] * imputed[i], total + weights[i]
+    for i in range(len(scale)):
+        residuals[i] /= scale[i]
+    return multiply(columns, residuals), squares, total
+
+
+@compiled
+def _steps(
+    columns: Floats,
+    z: Floats,
+    event: Bools,
+    weights: Floats,
+    scale: Floats,
+    inverse: Floats,
+    preconditioner: Floats,
+    order: Ints,
+    path: Floats,
+    step: int,
+    stop: int,
+    tol: float,
+    floor: float,
+) -> tuple[int, int, float]:
+    """Extend `path` from `step` to `stop` at most. Return its last step, period and unit."""
+    conditioned, last, unit = step == 0 and len(preconditioner) > 0, np.inf, 0.0
+    while step < stop:
+        products, squares, total = scores(columns, z, event, weights, scale, order, path[step])
+        move = multiply(inverse, products)
+        explained = dot(move, products)
+        unit = np.sqrt(abs(squares - explained) / total)
+        near = tol * unit if tol * unit > floor else floor
+        conditioned = conditioned and near * near < dot(move, move) and explained < last / 3
+        if conditioned:
+            move, last = multiply(preconditioner, move), explained
+        step += 1
+        for j in range(len(move)):
+            path[step, j] = path[step - 1, j] + move[j]
+        # An approach that alternates sides repeats after two periods before it does after one.
+        loose = 100 * near if 100 * near < 1e-5 * unit else 1e-5 * unit
+        period = 0
+        for lag in range(1, step + 1):
+            distance = 0.0
+            for j in range(len(move)):
+                gap = path[step, j] - path[step - lag, j]
+                distance += gap * gap
+            if period == 0 and distance <= loose * loose:
+                period = lag
+            if distance <= near * near:
+                return step, period if period else lag, unit
+    return step, 0, unit

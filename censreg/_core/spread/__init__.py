@@ -1,0 +1,1 @@
+"""How the errors' scale varies between rows: its fit, the choice of its terms, and their tests."""

@@ -1,0 +1,123 @@
+"""Choosing the terms of the spread, by forward selection on their score tests."""
+
+import math
+from dataclasses import dataclass, field
+
+from censreg._core import constants
+from censreg._core.sample import Sample, SpreadTerm
+from censreg._core.spread.fitting import ROUGH, SETTLED, Chosen, Spread, fit_spread
+from censreg._core.spread.score_tests import Standardisers
+from censreg._core.spread.term_tests import TermTests, testable, totals
+from censreg._types import Floats, Ints
+
+# Resamples of a wide model choose ever new sets of terms, so only this much is kept for them.
+_KEPT_NUMBERS = 4_000_000
+
+
+@dataclass(eq=False)
+class Selection:
+    """The rule that gives a sample its spread, and then each resample of it.
+
+    `fit` runs first. A resample chooses afresh from its own scores, but takes their derivatives
+    and variance from the whole sample.
+
+    Attributes
+    ----------
+    given, candidates
+        The terms that are always in, and those from which to choose.
+    rows
+        The whole sample's size.
+    design_effect
+        Kish's, by which sampling weights swell a statistic.
+    relocate
+        Whether the location is fitted along with the spread.
+    """
+
+    given: tuple[SpreadTerm, ...]
+    candidates: tuple[SpreadTerm, ...]
+    rows: float
+    design_effect: float
+    relocate: bool
+    _tests: dict[tuple[str, ...], TermTests] = field(default_factory=dict)  # by the terms in
+    _last: TermTests | None = None
+    _evidence: dict[str, float] = field(default_factory=dict)
+    _kept: dict[tuple[str, ...], Standardisers] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, sample: Sample, scale: str = "auto", relocate: bool = True) -> "Selection":
+        """`scale` is "constant" for no term, or "varying" to insist on one."""
+        given, w = sample.given, sample.weights
+        candidates = tuple(
+            term for term in sample.candidates if testable(term.directions.shape[1], sample.events)
+        )
+        if scale == "constant":
+            given, candidates = (), ()
+        elif scale == "varying" and not given:
+            given = tuple(term._replace(bounded=False) for term in sample.candidates[-1:])
+        return cls(given, candidates, sample.size, w.dot(w / sample.counts) / w.sum(), relocate)
+
+    def fit(self, sample: Sample, start: Spread, order: Ints) -> Spread:
+        """`start` is a constant spread, and `order` a guess at its residuals' risk order."""
+        spread = self._search(sample, start, order, None)
+        self._evidence = {each.term.name: each.evidence for each in spread.terms}
+        return spread
+
+    def refit(self, resample: Sample, start: Spread, order: Ints, power: float = 1.0) -> Spread:
+        """The result will be raised to this `power`, which shrinks its rounding too."""
+        return self._search(resample, start, order, ROUGH / power)
+
+    def _search(self, sample: Sample, spread: Spread, order: Ints, rough: float | None) -> Spread:
+        if self.given:
+            terms = tuple(map(Chosen, self.given))
+            spread = fit_spread(sample, spread, terms, order, rough or SETTLED, self.relocate)
+        used, cut = spread, constants.ENTRY_CUT + 2 * math.log(len(self.candidates) or 1)
+        for _ in range(constants.MOST_SPREAD_TERMS):
+            if not (left := self._left(spread)):
+                break
+            if rough:
+                scores = totals(sample, spread, order, self.rows)
+            else:
+                self._tests[_names(spread)] = self._last = TermTests.of(sample, spread, order)
+                scores = self._last.moments.total
+            evidence = self._weighed(sample, spread, left, scores, cut)
+            best = max(left, key=lambda term: evidence[term.name])
+            if not (most := evidence[best.name]) > cut:
+                break
+            share = min((1 - cut / most) / (1 - 1 / constants.FULL_EVIDENCE), 1.0)
+            terms, tol = (*spread.terms, Chosen(best, most)), rough / share if rough else SETTLED
+            spread = fit_spread(sample, spread, terms, order, tol, self.relocate)
+            used = spread if share == 1 else spread.partly(sample, share, used)
+        return used
+
+    def _left(self, spread: Spread) -> list[SpreadTerm]:
+        """A curve is the first term and the last."""
+        if not (taken := _names(spread)):
+            return list(self.candidates)
+        return [t for t in self.candidates if not (spread.smooth or t.smooth or t.name in taken)]
+
+    def _standardisers(self, spread: Spread, left: list[SpreadTerm]) -> Standardisers:
+        if (found := self._kept.get(key := _names(spread))) is None:
+            tests = self._tests.get(key, self._last)
+            assert tests is not None
+            found = tests.standardisers(left, [each.term for each in spread.terms])
+            if len(self._kept) * found.R.size < _KEPT_NUMBERS:
+                self._kept[key] = found
+        return found
+
+    def _weighed(
+        self, sample: Sample, spread: Spread, left: list[SpreadTerm], scores: Floats, cut: float
+    ) -> dict[str, float]:
+        """The evidence for each term that is `left`. Under the `cut`, it may be an upper bound."""
+        share = sample.size / self.rows
+        scores = scores / math.sqrt(share * self.design_effect)
+        tests = self._standardisers(spread, left).tests(scores)
+        # Part of the rows shows the whole sample's evidence only in part. The rest is carried over.
+        rest, found = (1 - share**0.5) * (share < constants.WHOLE_SHARE), {}
+        for term, test in zip(left, tests, strict=True):
+            carried = rest * self._evidence.get(term.name, 0.0) ** 0.5 if test.df else 0.0
+            found[term.name] = (test.evidence(0.0 if carried else cut) ** 0.5 + carried) ** 2
+        return found
+
+
+def _names(spread: Spread) -> tuple[str, ...]:
+    return tuple(each.term.name for each in spread.terms)

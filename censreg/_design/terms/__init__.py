@@ -1,0 +1,1 @@
+"""The right-hand side: its terms and their model matrix, or a curve."""

@@ -1,0 +1,88 @@
+"""The curves that a model's numeric covariates might follow, beyond what its formula allows."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from censreg._core.numerics.least_squares import gram
+from censreg._core.sample import Sample
+from censreg._design.design import Design
+from censreg._types import Floats
+
+# A curve has this many columns more than its term. A covariate with no more values than such a
+# curve would fit gets a column for each.
+_MORE = 2
+# A column counts as spanned by the design if less than this share of its variance lies outside.
+_SPANNED = 1e-6
+
+
+class Bend(NamedTuple):
+    """The `columns` that the `term` lacks, orthonormal to the design, and a `better` term."""
+
+    term: str
+    columns: Floats
+    better: str
+
+
+def _covariates(design: Design) -> Iterator[tuple[str, str, Floats, int]]:
+    """Each term's name, its covariate as written and its values, and its number of columns."""
+    groups = design.term_groups()
+    covered: set[str] = set()
+    for names, labels in groups.items():
+        own = [j for label in labels for j in design.terms[label]]
+        if len(own) == 1 and not design.is_interaction(labels[0]):
+            covered |= names
+            yield labels[0], labels[0], design.rows.X[:, own[0]], 1
+    for name in design.variables:
+        if name not in covered and design.frame[name].dtype.kind == "f":
+            labels = groups.get(frozenset([name]), [])
+            width = sum(len(design.terms[label]) for label in labels)
+            width = len(design.columns) - 1 if design.equation else width
+            text, values = name, design.frame[name].to_numpy()
+            if design.covariate_name and design.rows.covariate is not None:
+                text, values = design.covariate_name, design.rows.covariate
+            yield " + ".join(labels) or name, text, values, max(width, 1)
+
+
+def _natural_spline(x: Floats, weights: Floats, knots: int) -> Floats:
+    """A line, and cubics that are lines beyond knots at even quantiles from 5% to 95%."""
+    values, codes = np.unique(x, return_inverse=True)
+    mass = np.bincount(codes, weights)
+    levels = (mass.cumsum() - mass / 2) / mass.sum()
+    t = np.interp(np.linspace(max(levels[0], 0.05), min(levels[-1], 0.95), knots), levels, values)
+    u, t = (x - t[0]) / (t[-1] - t[0]), (t - t[0]) / (t[-1] - t[0])
+    cubes = np.maximum(u - t[:, None], 0)
+    cubes *= cubes * cubes
+    pieces = (cubes[:-1] - cubes[-1]) / (1 - t[:-1, None])
+    return np.vstack([u, pieces[:-1] - pieces[-1]]).T
+
+
+def _outside(columns: Floats, sample: Sample) -> Floats:
+    """The directions in the span of `columns` that lie furthest from the design and a constant."""
+    w = sample.weights
+    columns = columns - w @ columns / w.sum()
+    values, axes = np.linalg.eigh(gram(columns, w))
+    kept = values > 1e-12 * values[-1]
+    columns = columns @ (axes[:, kept] / np.sqrt(values[kept]))
+    columns -= sample.basis @ ((sample.basis.T * w) @ columns)
+    constant = 1 - sample.basis @ (w @ sample.basis)
+    if (length := w @ constant**2) > _SPANNED * w.sum():
+        columns -= np.outer(constant, (w * constant) @ columns / length)
+    shares, axes = (part[..., -_MORE:] for part in np.linalg.eigh(gram(columns, w)))
+    return columns @ (axes[:, shares > _SPANNED] / np.sqrt(shares[shares > _SPANNED]))
+
+
+def bends(design: Design, sample: Sample) -> Iterator[Bend]:
+    """One for each numeric covariate whose values the design does not already fit one by one."""
+    for term, text, x, width in _covariates(design):
+        values, knots = np.unique(x), width + _MORE + 1
+        if len(values) <= 2 or np.isnan(values[-1]):
+            continue
+        if len(values) <= knots:
+            columns, better = 1.0 * (x[:, None] == values), f"poly({text}, {width + 1})"
+        else:
+            columns = _natural_spline(x, sample.weights, knots)
+            better = f"ns({text}, df={knots - 1})"
+        if (columns := _outside(columns, sample)).size:
+            yield Bend(term, columns, "another curve" if design.equation else better)

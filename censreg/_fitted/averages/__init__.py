@@ -1,0 +1,1 @@
+"""Predictions averaged over rows, and their comparisons and slopes."""

@@ -1,0 +1,1 @@
+"""Quantiles, survival and restricted means of given rows."""

@@ -1,0 +1,1 @@
+"""Empirical likelihood: its tests, and the confidence sets that invert them."""
