@@ -21,12 +21,12 @@ INTERVAL = 'Surv(log(lo), log(hi), type="interval2")'
 
 def covers(fit, name, truth):
     lower, upper = fit.conf_int().loc[name]
-    bootstrap = fit._fitted.bootstrap
+    source = fit._model.source
     return {
         "Covers": float(lower <= truth <= upper),
         "error": fit.params[name] - truth,
         "se": fit.bse[name],
-        "Weighted": float(bootstrap.plan.n_boot and bootstrap.scheme == "weights"),
+        "Weighted": float(source.plan.n_boot and source.scheme == "weights"),
     }
 
 

@@ -239,7 +239,7 @@ def subsamples():
     for name, data in cases.items():
         part, whole = (fit(LINE, data, n_boot=4000, full_bootstrap=f) for f in (False, True))
         ratios = part.bse / whole.bse
-        rows.append({"Covariates": name, "Rows drawn": part._fitted.bootstrap.pairs.drawn})
+        rows.append({"Covariates": name, "Rows drawn": part._model.bootstrap.pairs.drawn})
         rows[-1] |= {"Least ratio": ratios.min(), "Greatest": ratios.max()}
     title = "Standard errors over the full bootstrap's, n = 50,000, 4,000 resamples, simulated"
     show(title, rows, name="subsample")

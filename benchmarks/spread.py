@@ -43,7 +43,7 @@ def varying_sample(imitation, kind, rng):
     fits = {name: fit(name) for name in ("bj", "hvk", "adaptive")}
     with suppress(censreg.CensregError):  # a group may have no events
         fits["limit"] = fit("parametric", spread="~ v0 + v1" if kind == "two" else "~ v0")
-    model = fits["hvk"]._fitted.estimate.scale_model
+    model = fits["hvk"]._model.estimate.scale_model
     power = model.power if model.spread.terms else np.nan
     tests = fits["bj"].check().query("check == 'spread'")
     last = tests[~tests["term"].str.endswith("(non-linear)")]["p_value"].iloc[-1]

@@ -15,8 +15,10 @@ from censreg._fitted.curve import fit_curve
 from censreg._fitted.fitted import Fitted, estimated
 from censreg._inference.bootstrap import SCHEMES, Bootstrap
 from censreg._inference.replicates import Plan, one_thread
+from censreg._inference.sources import Source, without_bootstrap
 from censreg._options import Bandwidth, check_flag
 from censreg._progress import waiting
+from censreg._report.findings import Findings
 from censreg._results.fit import FitResult
 
 
@@ -138,7 +140,7 @@ def fit(
         For ``bj``: in standard errors, by default 1e-8, or 0.005 above 1,000 rows.
     dist : str, optional
         For ``parametric``: "normal" (the default), "logistic", "extreme" or "t"; or for a logged
-        response "lognormal", "loglogistic", "weibull" or "exponential".
+        response "lognormal", "loglogistic", "weibull", "exponential", "gamma" or "gengamma".
     df : float, optional
         For ``dist="t"``, by default 4.
     q : float, optional
@@ -214,11 +216,15 @@ def fit(
             prepared = prepare(design)
             estimate = estimated(estimator, design, prepared)
     _warn_of_unused(chosen, plan, bootstrap, reselect, full_bootstrap)
-    retune = estimator if reselect else None
-    resampling = Bootstrap(
-        prepared.sample, estimate, plan, bootstrap, design.cluster, retune, full_bootstrap
-    )
-    return FitResult(Fitted(design, prepared, chosen, resampling))
+    given = prepared.sample, estimate, plan, design.cluster
+    if plan.n_boot:
+        source: Source = Bootstrap(
+            *given, bootstrap, estimator if reselect else None, full_bootstrap
+        )
+    else:
+        source = without_bootstrap(*given)
+    fitted = Fitted(design, prepared, chosen, source)
+    return FitResult(fitted, Findings(fitted))
 
 
 def _given(**arguments: Any) -> dict[str, Any]:

@@ -20,7 +20,7 @@ import pandas as pd
 import censreg
 from censreg._errors import CensregError, CensregWarning, warn
 from censreg._estimators.table import METHODS
-from censreg._fitted.coefficients import slope_tests, spread_table
+from censreg._fitted.coefficients import spread_table
 from censreg._inference.intervals import KINDS
 from censreg._kendall.report import notes
 from censreg._progress import FIRST_USE, before_compiling
@@ -140,12 +140,12 @@ def _as_table(
     fit: censreg.FitResult, args: argparse.Namespace
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The terms, or the coefficients with their tests; and the overall test. Remarks are warned."""
-    for remark in [*_dropped(fit.n_dropped), *fit._design.notes, *fit.cautions]:
+    for remark in [*_dropped(fit.n_dropped), *fit._with_data("").design.notes, *fit.cautions]:
         warn(remark)
     if args.anova:
         return fit.anova().reset_index(), {}
     table = fit.tidy(args.alpha, args.interval, exponentiate=args.exponentiate)
-    name, tests, remarks = slope_tests(fit._fitted, args.el)
+    name, tests, remarks = fit._findings.slope_tests(args.el)
     for remark in remarks if tests else ():
         warn(remark)
     for column, value in {"el_statistic": "statistic", "el_p_value": "pvalue"}.items():
@@ -182,11 +182,11 @@ def _render(fit: censreg.FitResult, args: argparse.Namespace) -> str:
         # A spreadsheet would run a name that begins like a formula.
         table["term"] = table["term"].str.replace(r"^(?=[=+\-@\t\r])", "'", regex=True)
         return table.to_csv(index=False, lineterminator="\n")
-    plan = fit._fitted.bootstrap.plan
+    plan = fit._with_data("").source.plan
     facts = ["formula", "method", "nobs", "n_censored", "n_dropped", "bandwidth", "scale"]
     if hasattr(fit, "llf"):
         facts += ["llf", "aic", "bic"]
-        spread = pd.DataFrame(spread_table(fit._fitted, args.alpha, args.interval))
+        spread = pd.DataFrame(spread_table(fit._model, args.alpha, args.interval))
         overall["spread"] = _records(spread.reset_index(names="term"))
     report = {name: getattr(fit, name) for name in facts} | {
         "convergence": fit.convergence and asdict(fit.convergence),

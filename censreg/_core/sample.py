@@ -151,14 +151,13 @@ class Sample:
             self.point,
         )
 
-    def tangent(self, parameters: Floats) -> "Sample":
-        """The fit's sample or a resample, on the tangent at the coefficients in `parameters`.
+    def tangent(self, point: Floats) -> "Sample":
+        """The fit's sample or a resample, on the tangent at these coefficients.
 
         The `curve` keeps the fit's offset, so the result is not to be moved again.
         """
         if self.curve is None:
             return self
-        point = parameters[: self.basis.shape[1]]
         values, jacobian = self.curve.with_jacobian(point)
         if not np.isfinite(offset := values - jacobian.dot(point)).all():
             raise Singular

@@ -5,7 +5,7 @@ these steps to make a `Design`, and `prepare` makes an estimator's `Sample` of t
 """
 
 from censreg._design.build import build_design
-from censreg._design.design import Design, Rows
+from censreg._design.design import Design, Rows, Specification
 from censreg._rlang.python_names import caller_namespace
 
-__all__ = ["Design", "Rows", "build_design", "caller_namespace"]
+__all__ = ["Design", "Rows", "Specification", "build_design", "caller_namespace"]

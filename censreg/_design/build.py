@@ -1,19 +1,26 @@
-"""Build a design: find the complete rows, then evaluate the formula on them."""
+"""Build a design: read the formula, find the complete rows, then evaluate it on them."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from censreg._core.response import Response
-from censreg._design.design import Design, Recipe, Whole
+from censreg._core.response import Response, Side
+from censreg._design.design import Design, Outline, Recipe, Rows, Specification, Whole
+from censreg._design.response.ends import Ends
 from censreg._design.response.one_value import OneValue
 from censreg._design.response.qualifiers import refuse_censored
-from censreg._design.response.surv import read_surv
+from censreg._design.response.surv import Surv, read_surv
 from censreg._design.response.two_ends import TwoEnds
 from censreg._design.rows.incomplete import check_losses, complete_rows
-from censreg._design.rows.limited import Unmeasured, excused, read_limits, reader_of
+from censreg._design.rows.limited import (
+    CovariateLimits,
+    Unmeasured,
+    excused,
+    read_limits,
+    reader_of,
+)
 from censreg._design.rows.options import kept_weights, read_cluster, read_weights
 from censreg._design.terms.budget import (
     check_expressions,
@@ -37,6 +44,48 @@ from censreg._types import Bools, Ints
 _NO_TERMS = Terms((), (), True, ())
 
 
+class _Formula(NamedTuple):
+    """The parts of a formula and of the options that add to it, read but not yet evaluated."""
+
+    surv: Surv
+    right: Node
+    limits: list[CovariateLimits]
+    start: dict[str, float]
+    equation: Equation | None
+    terms: Terms
+    spread: Terms | None
+    spread_text: str | None
+    smooth: Node | None
+
+    @property
+    def spread_nodes(self) -> list[Node]:
+        return [*filter(None, [self.smooth]), *(self.spread.variables if self.spread else ())]
+
+
+class _Columns(NamedTuple):
+    """The `nodes` that the mean varies with, and the `inputs` that a complete row must have.
+
+    `variables` are the data's columns that the mean uses, and `framed` adds those of the spread.
+    """
+
+    nodes: list[Node]
+    inputs: list[Value]
+    variables: tuple[str, ...]
+    framed: tuple[str, ...]
+
+
+class _Chosen(NamedTuple):
+    """The rows to `keep`, and an account of the others. `notes` tell of missing values."""
+
+    keep: Bools
+    n_dropped: int
+    n_zero_weight: int
+    n_infinite: int
+    unmeasured: Unmeasured | None
+    whole: Whole | None
+    notes: tuple[str, ...]
+
+
 def build_design(
     formula: str,
     data: Any,
@@ -58,138 +107,184 @@ def build_design(
     With `start`, the right-hand side is a curve, and the design holds its tangent at the start.
     """
     check_choice("missing", missing, ("drop", "raise"))
-    table, memory = DataTable(data), Memory()
-    probe = Interpreter(table, memory, "probe", namespace)
-    first = read_start(start)
-    left, right = parse_formula(
-        formula, '"Surv(time, status) ~ age"', lambda x: x if x in first else probe.spelling(x)
-    )
-    cluster = probe.spelling(cluster) if isinstance(cluster, str) else cluster
-    surv = read_surv(left, probe)
-    response = reader_of(surv)
+    probe = Interpreter(DataTable(data), Memory(), "probe", namespace)
     options = {"weights=": weights, "freq_weights=": freq_weights}
-    taken = left.names() + ([cluster] if isinstance(cluster, str) else [])
+    cluster = probe.spelling(cluster) if isinstance(cluster, str) else cluster
+    taken = [cluster] if isinstance(cluster, str) else []
     for option, given in options.items():
         taken += probe.parse(given, option).names() if isinstance(given, str) else []
-    marked = [node for node in right.walk() if node.is_call("Surv")]
-    taken += [name for node in marked for name in node.names()]
-    right, limits = read_limits(right, probe)
-    equation = Equation.read(left, right, first, probe) if first else None
-    with hint_of_parameters(right, probe, first):
-        terms = _NO_TERMS if equation else expand_terms(right, list(table.keys), taken)
-    spread_terms, spread_text = read_spread(spread, terms, probe, taken) or (None, None)
-    smoothed = None if smooth is None else probe.parse(smooth, "smooth=")
+    read = _read(formula, probe, taken, read_start(start), spread, smooth)
 
     # First on all the rows, to find the incomplete ones.
-    sides = [terms] if spread_terms is None else [terms, spread_terms]
-    nodes = [*terms.variables, *terms.offsets]
-    others = [*filter(None, [smoothed]), *(spread_terms.variables if spread_terms else ())]
-    check_expressions([*nodes, *others, *left.args[:1]], len(table.index))
-    with hint_of_parameters(right, probe, first):
-        if equation:
-            parts = equation.expression.inputs
-            nodes = [node for node in parts if _covariate(node, probe, True).index is not None]
-        inputs = [excused(_covariate(node, probe), node, limits) for node in nodes]
-    inputs += [value for each in limits for value in each.inputs]
-    variables = tuple(probe.columns_used)
-    inputs += [excused(_covariate(node, probe), node, limits) for node in others]
-    framed = tuple(probe.columns_used)
-    clusters = None if cluster is None else read_cluster(cluster, table)
+    columns = _columns(read, probe)
+    clusters = None if cluster is None else read_cluster(cluster, probe.table)
     weighed = {key: read_weights(key, w, probe) for key, w in options.items() if w is not None}
-    survey = response.survey(probe)
-    inputs = [*survey.inputs, *inputs, *filter(None, [clusters]), *weighed.values()]
-    wanted = np.ones(len(table.index), dtype=bool)
-    for value in weighed.values():
-        wanted &= value.data != 0
-    keep = complete_rows(inputs, wanted, table.index, missing)
-    check_widths(sides, probe, keep)
-    if loss := check_losses(survey, inputs, wanted, keep, table.index):
-        warn(loss)
-    n_dropped = int(np.sum(wanted & ~keep))
-    copies = weighed["freq_weights="].data if "freq_weights=" in weighed else None
-    unmeasured, keep = Unmeasured.among(keep, limits, copies, table, response)
-    infinite = _infinite(equation, response, table, keep, memory) if equation else np.zeros(1, int)
-    whole = None
-    if infinite.any():
-        every = Interpreter(table.take(keep), memory.copy(), "fit")
-        weights = np.prod([keep, *(value.data for value in weighed.values())], axis=0)[keep]
-        size = keep.sum() if copies is None else copies[keep].sum()
-        signs = frozenset(infinite[infinite != 0].tolist())
-        whole, keep = (
-            Whole(_frame(every, framed, set()), weights, size, signs),
-            keep & (infinite == 0),
-        )
-    kept = {option: kept_weights(option, value, keep) for option, value in weighed.items()}
+    chosen = _choose(read, columns, clusters, weighed, probe, missing)
 
     # Then on the rows of the fit, to learn.
-    memory.learned.clear()
-    memory.summaries.clear()
+    kept = {option: kept_weights(option, value, chosen.keep) for option, value in weighed.items()}
     counts = kept["freq_weights="].astype(np.int64) if "freq_weights=" in kept else None
-    scope = Interpreter(table.take(keep), memory, "fit", counts=counts)
-    ends = response.ends(scope)
+    probe.memory.learned.clear()
+    probe.memory.summaries.clear()
+    scope = Interpreter(probe.table.take(chosen.keep), probe.memory, "fit", counts=counts)
+    ends = reader_of(read.surv).ends(scope)
     ends.check(scope)
-    mean, X = Block.learn(terms, scope)
-    scale, Z = (None, None) if spread_terms is None else Block.learn(spread_terms, scope)
-    check_rows(X if counts is not None else None, Z)
-    covariate = (
-        None if mean.factors() else find_covariate(nodes if equation else terms.variables, scope)
-    )
-    index = None if smoothed is None else (smoothed, _smooth_encoding(smoothed, scope))
-    rules = tuple(each.rule for each in limits if each.rule)
-    recipe = Recipe(mean, scale, covariate, index, memory, equation, rules)
-    rows = recipe.rows(X, Z, scope, with_smooth=True)
-    columns, positions = column_names(terms, mean.pieces), mean.positions
-    sized = [*zip(columns, X.T, strict=True), ("the offset", rows.offset)]
-    if equation:
-        equation.note_constants(scope)
-        columns, sized = equation.names, []
-        positions = {name: (j,) for j, name in enumerate(columns)}
-    for node, values in ((covariate, rows.covariate), (smoothed, rows.smooth)):
-        sized += [] if node is None or values is None else [(node.text, values)]
-    check_magnitudes(ends.transform.name, np.append(ends.lower, ends.upper), sized)
-
-    factors = mean.factors() + (scale.factors() if scale else [])
-    for written, name in memory.spellings.items():
-        if name in table.values or name == cluster:
-            scope.notes[f"{written} is read as the column {name}."] = None
-    if unweighted := int(np.sum(~wanted)):
-        scope.notes[f"A weight of 0 leaves out {unweighted:,} of the rows."] = None
-    scope.notes |= dict.fromkeys(note for each in limits for note in each.notes)
-    if n_infinite := np.count_nonzero(infinite):
-        scope.notes[
-            f"The curve is infinite beyond the limit in {n_infinite:,} of the censored rows. They "
-            "have the probability 1, and so are left out."
-        ] = None
-    if unmeasured:
-        scope.notes[unmeasured.note] = None
+    recipe, rows = _learn(read, columns.nodes, scope)
+    names, positions = _coefficients(recipe, rows, ends, scope)
+    spellings = [
+        f"{written} is read as the column {name}."
+        for written, name in probe.memory.spellings.items()
+        if name in probe.table.values or name == cluster
+    ]
+    notes = dict.fromkeys([*scope.notes, *spellings, *_notes(read, chosen)])
+    side: Side = "left" if read.surv.type == "left" else "right"
+    response, spreads = ends.response(side, read.surv.entry is not None), recipe.spread
+    factors = recipe.mean.factors() + (spreads.factors() if spreads else [])
+    codes = None if clusters is None else np.unique(clusters.data[chosen.keep], False, True)[1]
     return Design(
         formula=formula,
         response_name=ends.transform.name,
-        response=ends.response("left" if surv.type == "left" else "right", surv.entry is not None),
         transform=ends.transform,
+        outline=Outline.of(response, kept.get("freq_weights="), rows, len(columns.variables)),
+        columns=names,
+        terms=positions,
+        variables=columns.variables,
+        covariate_name=recipe.covariate.text if recipe.covariate else None,
+        smooth_name=read.smooth.text if read.smooth else None,
+        smooth_levels=recipe.smooth[1].levels if recipe.smooth else (),
+        spread_columns=column_names(spreads.terms, spreads.pieces) if spreads else (),
+        n_dropped=chosen.n_dropped,
+        recipe=recipe,
+        response=response,
         weights=kept.get("weights="),
         freq_weights=kept.get("freq_weights="),
         rows=rows,
-        columns=columns,
-        terms=positions,
-        variables=variables,
-        covariate_name=None if covariate is None else covariate.text,
-        smooth_name=None if smoothed is None else smoothed.text,
-        smooth_levels=() if index is None else index[1].levels,
-        spread_columns=() if scale is None else column_names(scale.terms, scale.pieces),
-        spread_text=spread_text,
-        cluster=None
-        if clusters is None
-        else np.unique(clusters.data[keep], return_inverse=True)[1],
-        n_dropped=n_dropped,
-        n_zero_weight=unweighted,
-        notes=(*scope.notes, *survey.notes, *filter(None, [loss]), *table.remarks.values()),
-        frame=_frame(scope, framed, {name for node in factors for name in node.names()}),
-        _recipe=recipe,
+        spread_text=read.spread_text,
+        cluster=codes,
+        n_zero_weight=chosen.n_zero_weight,
+        notes=(*notes, *chosen.notes, *probe.table.remarks.values()),
+        frame=_frame(scope, columns.framed, {name for node in factors for name in node.names()}),
         _table=scope.table,
-        unmeasured=unmeasured,
-        whole=whole,
+        unmeasured=chosen.unmeasured,
+        whole=chosen.whole,
     )
+
+
+def _read(
+    text: str,
+    probe: Scope,
+    taken: list[str],
+    start: dict[str, float],
+    spread: str | None,
+    smooth: str | None,
+) -> _Formula:
+    """A dot in the formula does not stand for the `taken` columns."""
+    left, right = parse_formula(
+        text, '"Surv(time, status) ~ age"', lambda x: x if x in start else probe.spelling(x)
+    )
+    surv = read_surv(left, probe)
+    marked = [left, *(node for node in right.walk() if node.is_call("Surv"))]
+    taken = taken + [name for node in marked for name in node.names()]
+    right, limits = read_limits(right, probe)
+    equation = Equation.read(left, right, start, probe) if start else None
+    with hint_of_parameters(right, probe, start):
+        terms = _NO_TERMS if equation else expand_terms(right, list(probe.table.keys), taken)
+    of_spread, spread_text = read_spread(spread, terms, probe, taken) or (None, None)
+    smoothed = None if smooth is None else probe.parse(smooth, "smooth=")
+    read = _Formula(surv, right, limits, start, equation, terms, of_spread, spread_text, smoothed)
+    nodes = [*terms.variables, *terms.offsets, *read.spread_nodes, *left.args[:1]]
+    check_expressions(nodes, len(probe.table.index))
+    return read
+
+
+def _columns(read: _Formula, probe: Scope) -> _Columns:
+    nodes = [*read.terms.variables, *read.terms.offsets]
+    with hint_of_parameters(read.right, probe, read.start):
+        if read.equation:
+            parts = read.equation.expression.inputs
+            nodes = [node for node in parts if _covariate(node, probe, True).index is not None]
+        inputs = [excused(_covariate(node, probe), node, read.limits) for node in nodes]
+    inputs += [value for each in read.limits for value in each.inputs]
+    variables = tuple(probe.columns_used)
+    inputs += [excused(_covariate(node, probe), node, read.limits) for node in read.spread_nodes]
+    return _Columns(nodes, inputs, variables, tuple(probe.columns_used))
+
+
+def _choose(
+    read: _Formula,
+    columns: _Columns,
+    clusters: Value | None,
+    weighed: Mapping[str, Value],
+    probe: Scope,
+    missing: str,
+) -> _Chosen:
+    table, memory, response = probe.table, probe.memory, reader_of(read.surv)
+    survey = response.survey(probe)
+    inputs = [*survey.inputs, *columns.inputs, *filter(None, [clusters]), *weighed.values()]
+    weights = [np.ones(len(table.index)), *(value.data for value in weighed.values())]
+    wanted = np.all(np.not_equal(weights, 0), axis=0)
+    keep = complete_rows(inputs, wanted, table.index, missing)
+    check_widths([read.terms, *filter(None, [read.spread])], probe, keep)
+    if loss := check_losses(survey, inputs, wanted, keep, table.index):
+        warn(loss)
+    lost = int(np.sum(wanted & ~keep)), int(np.sum(~wanted))
+    copies = weighed["freq_weights="].data if "freq_weights=" in weighed else None
+    unmeasured, keep = Unmeasured.among(keep, read.limits, copies, table, response)
+    signs: Ints = np.zeros(1, np.intp)
+    whole = None
+    if read.equation and (signs := _infinite(read.equation, response, table, keep, memory)).any():
+        every = _frame(Interpreter(table.take(keep), memory.copy(), "fit"), columns.framed, set())
+        size = keep.sum() if copies is None else copies[keep].sum()
+        whole = Whole(every, np.prod(weights, axis=0)[keep], size, frozenset(signs.tolist()) - {0})
+    notes = (*survey.notes, *filter(None, [loss]))
+    return _Chosen(
+        keep & (signs == 0), *lost, int(np.count_nonzero(signs)), unmeasured, whole, notes
+    )
+
+
+def _learn(read: _Formula, nodes: Sequence[Node], scope: Scope) -> tuple[Recipe, Rows]:
+    mean, X = Block.learn(read.terms, scope)
+    spread, Z = Block.learn(read.spread, scope) if read.spread else (None, None)
+    check_rows(None if scope.counts is None else X, Z)
+    varying = nodes if read.equation else read.terms.variables
+    covariate = None if mean.factors() else find_covariate(varying, scope)
+    smooth = (read.smooth, _smooth_encoding(read.smooth, scope)) if read.smooth else None
+    rules = tuple(each.rule for each in read.limits if each.rule)
+    recipe = Recipe(mean, spread, covariate, smooth, scope.memory, read.equation, rules)
+    return recipe, recipe.rows(X, Z, scope, with_smooth=True)
+
+
+def _coefficients(
+    recipe: Recipe, rows: Rows, ends: Ends, scope: Scope
+) -> tuple[tuple[str, ...], dict[str, tuple[int, ...]]]:
+    """Their names, and the positions of each term's. Their sizes are checked too."""
+    names, positions = column_names(recipe.mean.terms, recipe.mean.pieces), recipe.mean.positions
+    if recipe.equation:
+        recipe.equation.note_constants(scope)
+        names, sized = recipe.equation.names, []
+        positions = {name: (j,) for j, name in enumerate(names)}
+    else:
+        sized = [*zip(names, rows.X.T, strict=True), ("the offset", rows.offset)]
+    if recipe.covariate and rows.covariate is not None:
+        sized.append((recipe.covariate.text, rows.covariate))
+    if recipe.smooth and rows.smooth is not None:
+        sized.append((recipe.smooth[0].text, rows.smooth))
+    check_magnitudes(ends.transform.name, np.append(ends.lower, ends.upper), sized)
+    return names, positions
+
+
+def _notes(read: _Formula, chosen: _Chosen) -> Iterator[str]:
+    """Of the complete rows that are left out."""
+    if chosen.n_zero_weight:
+        yield f"A weight of 0 leaves out {chosen.n_zero_weight:,} of the rows."
+    yield from (note for each in read.limits for note in each.notes)
+    if chosen.n_infinite:
+        yield (
+            f"The curve is infinite beyond the limit in {chosen.n_infinite:,} of the censored "
+            "rows. They have the probability 1, and so are left out."
+        )
+    if chosen.unmeasured:
+        yield chosen.unmeasured.note
 
 
 def _infinite(
@@ -254,10 +349,10 @@ def _frame(scope: Scope, names: Sequence[str], in_factors: set[str]) -> pd.DataF
 
 
 def new_response(
-    design: Design, newdata: object, wanted: Bools, namespace: Mapping[str, Any]
+    design: Specification, newdata: object, wanted: Bools, namespace: Mapping[str, Any]
 ) -> tuple[Response, Bools]:
     """The response in those of the `wanted` rows that have one, and which they are."""
-    table, memory = DataTable(newdata, "new data"), design._recipe.memory.copy()
+    table, memory = DataTable(newdata, "new data"), design.recipe.memory.copy()
     table.alias(memory.spellings)
     probe = Interpreter(table, memory, "probe", namespace)
     surv = read_surv(parse_formula(design.formula, "", probe.spelling)[0], probe)

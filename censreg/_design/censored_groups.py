@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from censreg._design.design import Design, Whole
+from censreg._design.design import Design, Outline, Whole
 from censreg._design.prepare import counts_of
 from censreg._design.terms.matrix import column_names
 from censreg._errors import CensregError, listing
@@ -58,7 +58,7 @@ def _on_rows(design: Design, keep: Bools, note: str, factor: str, signs: dict[st
     def kept(values: Floats | None) -> Floats | None:
         return None if values is None else values[keep]
 
-    recipe, frequencies = design._recipe, kept(design.freq_weights)
+    recipe, frequencies = design.recipe, kept(design.freq_weights)
     counts = None if frequencies is None else frequencies.astype(np.int64)
     memory = recipe.memory.copy()
     scope = Interpreter(design._table.take(keep), memory, "fit", counts=counts)
@@ -71,19 +71,21 @@ def _on_rows(design: Design, keep: Bools, note: str, factor: str, signs: dict[st
     weights = counts_of(design) * (1.0 if design.weights is None else design.weights)
     whole = design.whole or Whole(design.frame, weights, counts_of(design).sum(), frozenset())
     whole = whole._replace(signs=whole.signs | set(signs.values()))
+    response, rows = design.response.take(np.flatnonzero(keep)), recipe.rows(X, Z, scope, True)
     return replace(
         design,
         whole=whole,
-        response=design.response.take(np.flatnonzero(keep)),
+        response=response,
+        outline=Outline.of(response, frequencies, rows, len(design.variables)),
         weights=kept(design.weights),
         freq_weights=frequencies,
-        rows=recipe.rows(X, Z, scope, with_smooth=True),
+        rows=rows,
         columns=column_names(mean.terms, mean.pieces),
         terms=mean.positions,
         spread_columns=column_names(scale.terms, scale.pieces) if scale else (),
         cluster=None if cluster is None else np.unique(cluster[keep], return_inverse=True)[1],
         notes=(*design.notes, note),
         frame=frame,
-        _recipe=recipe,
+        recipe=recipe,
         _table=scope.table,
     )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from censreg._core.mean import Curve, Mean
-from censreg._core.response import Response
+from censreg._core.response import Response, Side
 from censreg._design.response.transform import Transform
 from censreg._design.rows.limited import Limited, Unmeasured
 from censreg._design.terms.combinations import in_raw_powers, term_tests
@@ -74,7 +74,6 @@ class Recipe:
         spread: Floats | None,
         scope: Scope,
         with_smooth: bool,
-        stand_in: Any = None,
     ) -> Rows:
         """Join the matrices to the other columns, all checked to be free of infinities."""
         offset = np.zeros(len(X))
@@ -88,7 +87,7 @@ class Recipe:
         rows = Rows(X, offset, scope.table.index, covariate, smooth, spread)
         if self.equation is None:
             return rows
-        curve, beyond = self.equation.on(scope, stand_in)
+        curve, beyond = self.equation.on(scope)
         rows = replace(rows, curve=curve, beyond=beyond if beyond.any() else None)
         return rows.at(self.equation.point)
 
@@ -105,17 +104,55 @@ class Whole(NamedTuple):
     signs: frozenset[int]
 
 
+class Outline(NamedTuple):
+    """What predictions and tables need to know of the rows of a fit.
+
+    Attributes
+    ----------
+    side, sign
+        Those of the `Response`.
+    values, ends : (2,)
+        The least and the greatest of its values, and of its finite ends.
+    open
+        Whether some row is open below, and whether some row is open above.
+    two_groups
+        Whether the model is that of two groups' means, however they are coded.
+    """
+
+    nobs: int
+    n_censored: int
+    side: Side
+    sign: float
+    values: Floats
+    ends: Floats
+    open: tuple[bool, bool]
+    two_groups: bool
+
+    @classmethod
+    def of(cls, response: Response, counts: Floats | None, rows: Rows, variables: int) -> "Outline":
+        counts, ends = np.ones(len(response)) if counts is None else counts, response.ends
+        finite, column = ends[np.isfinite(ends)], rows.X[:, -1]
+        two = rows.curve is None and rows.X.shape[1] == 2 and variables == 1
+        return cls(
+            int(counts.sum()),
+            int(counts @ ~response.event),
+            response.side,
+            response.sign,
+            np.array([response.values.min(), response.values.max()]),
+            np.array([finite.min(), finite.max()]),
+            (bool(np.isinf(ends[0]).any()), bool(np.isinf(ends[1]).any())),
+            two and bool(((column == column.min()) | (column == column.max())).all()),
+        )
+
+
 @dataclass(frozen=True, eq=False)
-class Design:
-    """A formula evaluated on the complete rows of the data. It shares no memory with them."""
+class Specification:
+    """A formula with what it learned from the data. It holds no row, and can be saved."""
 
     formula: str
     response_name: str
-    response: Response  # on the user's scale: not mirrored, and with the offset still in it
     transform: Transform
-    weights: Floats | None
-    freq_weights: Floats | None
-    rows: Rows
+    outline: Outline
     columns: tuple[str, ...]
     terms: dict[str, tuple[int, ...]]  # the positions of each term's columns
     variables: tuple[str, ...]  # the data columns that the right-hand side uses
@@ -123,27 +160,13 @@ class Design:
     smooth_name: str | None
     smooth_levels: tuple[str, ...]  # () unless smooth= is a factor
     spread_columns: tuple[str, ...]
-    spread_text: str | None
-    cluster: Ints | None  # codes from 0
     n_dropped: int  # incomplete rows
-    n_zero_weight: int
-    notes: tuple[str, ...]
-    frame: pd.DataFrame  # the `variables`, then any other column that `smooth` or `spread` uses
-    _recipe: Recipe = field(repr=False)
-    _table: DataTable = field(repr=False)
-    unmeasured: Unmeasured | None = field(default=None, repr=False)
-    whole: Whole | None = field(default=None, repr=False)
+    recipe: Recipe = field(repr=False)
 
     @property
     def equation(self) -> Equation | None:
         """The curve, if the mean is not linear in its parameters."""
-        return self._recipe.equation
-
-    def at(self, point: Floats) -> "Design":
-        """The design of a curve, with the tangent at these parameters."""
-        assert self.equation
-        recipe = replace(self._recipe, equation=replace(self.equation, point=point))
-        return replace(self, rows=self.rows.at(point), _recipe=recipe)
+        return self.recipe.equation
 
     def new_rows(self, newdata: Any, *, need_smooth: bool = False, given: bool = False) -> Rows:
         """The right-hand side on `newdata`, with the bases and levels of the fit.
@@ -152,27 +175,63 @@ class Design:
         covariate's limit, in rows that are `given` as data. `need_smooth` asks for `smooth` and
         `spread` too.
         """
-        recipe = self._recipe
+        recipe = self.recipe
         table = DataTable(newdata, "new data")
         table.alias(recipe.memory.spellings)
         limited = [each.node.text for each in recipe.limited if given and each.blank(table)]
         scope = Interpreter(table, recipe.memory.copy(), "replay")
         X, beyond = recipe.mean.replay(scope)
         spread = recipe.spread.replay(scope, beyond)[0] if recipe.spread and need_smooth else None
-        curve = self.rows.curve if self.whole else None
-        rows = recipe.rows(X, spread, scope, need_smooth, curve and curve.take(np.arange(1)))
+        rows = recipe.rows(X, spread, scope, need_smooth)
         rows.X[np.isnan(rows.offset)] = np.nan
         lack = " or ".join([rows.lack, *(f"only a limit of {name}" for name in limited)])
         return replace(rows, beyond=beyond if beyond.any() else rows.beyond, lack=lack)
 
+    def raw_powers(self) -> tuple[tuple[str, ...], Floats] | None:
+        """Names, and the matrix M such that M @ beta gives the same fit in powers of x.
+
+        None if the formula has no orthogonal polynomial, or lacks the lower-order terms
+        (such as the intercept) that its powers would need.
+        """
+        mean = self.recipe.mean
+        return in_raw_powers(mean.terms.variables, mean.pieces, mean.powers)
+
+
+@dataclass(frozen=True, eq=False)
+class Design(Specification):
+    """A formula evaluated on the complete rows of the data. It shares no memory with them."""
+
+    response: Response  # on the user's scale: not mirrored, and with the offset still in it
+    weights: Floats | None
+    freq_weights: Floats | None
+    rows: Rows
+    spread_text: str | None
+    cluster: Ints | None  # codes from 0
+    n_zero_weight: int
+    notes: tuple[str, ...]
+    frame: pd.DataFrame  # the `variables`, then any other column that `smooth` or `spread` uses
+    _table: DataTable = field(repr=False)
+    unmeasured: Unmeasured | None = field(default=None, repr=False)
+    whole: Whole | None = field(default=None, repr=False)
+
+    def at(self, point: Floats) -> "Design":
+        """The design of a curve, with the tangent at these parameters."""
+        assert self.equation
+        assert self.rows.curve
+        stand_in = float(np.median(self.rows.curve(point))) if self.whole else None
+        recipe = replace(
+            self.recipe, equation=replace(self.equation, point=point, stand_in=stand_in)
+        )
+        return replace(self, rows=self.rows.at(point), recipe=recipe)
+
     @property
     def columns_read(self) -> list[str]:
         """Those of `frame`, and those that say where a covariate is only a limit."""
-        return [*self.frame, *(name for each in self._recipe.limited for name in each.columns)]
+        return [*self.frame, *(name for each in self.recipe.limited for name in each.columns)]
 
     def left_out_interacts(self) -> bool:
         """Whether a slope may be another in the rows of an infinite mean."""
-        mean = self._recipe.mean
+        mean = self.recipe.mean
         products = (product for product in mean.terms.products if len(product) > 1)
         return bool(self.equation) or any(
             mean.encodings[i].left_out for product in products for i in product
@@ -180,7 +239,7 @@ class Design:
 
     def is_plain(self, name: str) -> bool:
         """Whether the formula uses a column only as it stands, and so is linear in it."""
-        recipe = self._recipe
+        recipe = self.recipe
         blocks = [block.terms for block in (recipe.mean, recipe.spread) if block]
         nodes = [node for terms in blocks for node in (*terms.variables, *terms.offsets)]
         nodes += [recipe.smooth[0]] if recipe.smooth else []
@@ -188,15 +247,15 @@ class Design:
 
     def _scope(self) -> Scope:
         counts = None if self.freq_weights is None else self.freq_weights.astype(np.int64)
-        return Interpreter(self._table.copy(), self._recipe.memory.copy(), "fit", counts=counts)
+        return Interpreter(self._table.copy(), self.recipe.memory.copy(), "fit", counts=counts)
 
     def scope_on(self, table: DataTable) -> Scope:
         """For other rows of the fit's own data."""
-        return Interpreter(table.copy(), self._recipe.memory.copy(), "fit")
+        return Interpreter(table.copy(), self.recipe.memory.copy(), "fit")
 
     def factor_columns(self) -> set[str]:
         """The columns from which the formula makes factors."""
-        return {name for node in self._recipe.mean.factors() for name in node.names()}
+        return {name for node in self.recipe.mean.factors() for name in node.names()}
 
     def evaluate(self, expression: str) -> Floats:
         """A column, or a numeric expression of columns, on the rows of the fit."""
@@ -205,7 +264,7 @@ class Design:
 
     def _parsed(self, text: str, scope: Scope) -> Node:
         """The covariate's name may hold a Surv(), which has been read already."""
-        covariate = self._recipe.covariate
+        covariate = self.recipe.covariate
         return (
             covariate
             if covariate and text == covariate.text
@@ -217,15 +276,6 @@ class Design:
         scope = self._scope()
         return scope.column(self._parsed(text, scope)).dated
 
-    def raw_powers(self) -> tuple[tuple[str, ...], Floats] | None:
-        """Names, and the matrix M such that M @ beta gives the same fit in powers of x.
-
-        None if the formula has no orthogonal polynomial, or lacks the lower-order terms
-        (such as the intercept) that its powers would need.
-        """
-        mean = self._recipe.mean
-        return in_raw_powers(mean.terms.variables, mean.pieces, mean.powers)
-
     def term_tests(self) -> dict[str, Floats]:
         """For each row of a table of terms, the matrix A of the hypothesis A @ beta = 0."""
         if self.equation:
@@ -233,28 +283,28 @@ class Design:
                 "A curve has parameters and no terms, so it has no table of terms. Test one or "
                 f"several by name, as in wald_test({self.columns[-1]!r})."
             )
-        return term_tests(self._recipe.mean, self._scope())
+        return term_tests(self.recipe.mean, self._scope())
 
     def term_groups(self) -> dict[frozenset[str], list[str]]:
         """The labels of the terms, by the set of the data's columns that they use."""
-        terms, groups = self._recipe.mean.terms, defaultdict(list)
+        terms, groups = self.recipe.mean.terms, defaultdict(list)
         used = [set(node.names()) & set(self.variables) or {node.text} for node in terms.variables]
         for product in terms.products:
             groups[frozenset().union(*(used[i] for i in product))].append(terms.label(product))
         return dict(groups)
 
     def is_interaction(self, label: str) -> bool:
-        terms = self._recipe.mean.terms
+        terms = self.recipe.mean.terms
         return any(len(product) > 1 and terms.label(product) == label for product in terms.products)
 
     def spread_terms(self) -> dict[str, tuple[int, ...]]:
         """The positions of each term's columns in the model that the user gave for the spread."""
-        block = self._recipe.spread
+        block = self.recipe.spread
         return {} if block is None else dict(list(block.positions.items())[1:])
 
     def groups(self) -> Iterator[tuple[str, Ints, tuple[str, ...]]]:
         """The name, codes and levels of each factor, then of each interaction of factors only."""
-        mean, scope = self._recipe.mean, self._scope()
+        mean, scope = self.recipe.mean, self._scope()
         for name in self.variables if self.equation else ():
             if self.frame[name].dtype.kind != "f" or self.frame[name].nunique() == 2:
                 factor = as_factor(scope.evaluate(name_node(name)))

@@ -11,7 +11,7 @@ from censreg._core.numerics.least_squares import Dependent, orthonormalise
 from censreg._core.predictive.models import Covariates
 from censreg._core.sample import Sample
 from censreg._design import spread_terms
-from censreg._design.design import Design, Rows
+from censreg._design.design import Design, Rows, Specification
 from censreg._design.terms.equation import Equation
 from censreg._errors import CensregError, listing
 from censreg._types import Floats
@@ -35,7 +35,7 @@ def weights_of(design: Design) -> Floats:
     return weights * (counts.sum() / weights.sum())
 
 
-def own_index(design: Design, rows: Rows) -> Floats | None:
+def own_index(design: Specification, rows: Rows) -> Floats | None:
     """The values along which curves are smoothed in these rows, or None for the fitted values."""
     if design.smooth_name is not None:
         return rows.smooth
@@ -43,12 +43,12 @@ def own_index(design: Design, rows: Rows) -> Floats | None:
     # better. They are given here, since those of a tangent lack its offset.
     if design.equation:
         return rows.mean(design.equation.point)
-    if rows.covariate is None and spread_terms.two_groups(design):
+    if rows.covariate is None and design.outline.two_groups:
         return rows.X[:, -1]
     return rows.covariate if design.variables else np.zeros(len(rows.X))
 
 
-def spread_design(design: Design, rows: Rows) -> Floats | None:
+def spread_design(design: Specification, rows: Rows) -> Floats | None:
     """The columns of spread=, or of a factor that smooth= names. The intercept is first."""
     if not design.smooth_levels or rows.smooth is None:
         return rows.spread
@@ -57,7 +57,7 @@ def spread_design(design: Design, rows: Rows) -> Floats | None:
     return np.where(np.isnan(rows.smooth[:, None]), np.nan, columns)
 
 
-def spread_names(design: Design) -> Sequence[str]:
+def spread_names(design: Specification) -> Sequence[str]:
     """The names of the columns of `spread_design`."""
     levels = [f"{design.smooth_name}[T.{level}]" for level in design.smooth_levels[1:]]
     return ["Intercept", *levels] if levels else design.spread_columns
@@ -75,16 +75,16 @@ class Prepared(NamedTuple):
     T: Floats
     S: Floats
 
-    def covariates(self, design: Design, rows: Rows) -> Covariates:
-        """Other rows, in the sample's coordinates."""
-        spread = spread_design(design, rows)
-        spread = None if spread is None else spread @ self.S
-        mean = Mean(rows.X @ self.T * design.response.sign, curve=_curve(design, rows, self.T))
-        return Covariates(mean, own_index(design, rows), spread)
+
+def covariates_of(design: Specification, rows: Rows, T: Floats, S: Floats) -> Covariates:
+    """Any rows, in the sample's coordinates."""
+    spread = spread_design(design, rows)
+    mean = Mean(rows.X @ T * design.outline.sign, curve=_curve(design, rows, T))
+    return Covariates(mean, own_index(design, rows), None if spread is None else spread @ S)
 
 
-def _curve(design: Design, rows: Rows, T: Floats) -> SampleCurve | None:
-    sign = design.response.sign
+def _curve(design: Specification, rows: Rows, T: Floats) -> SampleCurve | None:
+    sign = design.outline.sign
     return None if rows.curve is None else SampleCurve(rows.curve, T, sign, rows.offset)
 
 

@@ -93,7 +93,7 @@ def candidates(design: Design, sample: Sample, T: Floats) -> list[SpreadTerm]:
     if design.equation:
         return terms_of_index(sample, FITTED) if design.variables else []
     terms = terms_of_mean(design, sample, T)
-    if design.covariate_name is not None and not two_groups(design):
+    if design.covariate_name is not None and not design.outline.two_groups:
         return terms_of_index(sample, design.covariate_name)
     return terms + terms_of_index(sample, FITTED)[1:] if len(terms) > 1 else terms
 
@@ -131,11 +131,3 @@ def _centred(column: pd.Series, weights: Floats) -> Floats:
     X = X - weights @ X / weights.sum()
     X /= np.sqrt(weights @ X**2) + 1e-300
     return X @ whitening(gram(X, weights))
-
-
-def two_groups(design: Design) -> bool:
-    """Whether the model is that of two groups' means, however they are coded."""
-    column = design.rows.X[:, -1]
-    if design.equation or len(design.columns) != 2 or len(design.variables) != 1:
-        return False
-    return bool(((column == column.min()) | (column == column.max())).all())

@@ -13,28 +13,31 @@ from censreg._diagnostics.checks import Checks
 from censreg._diagnostics.departures import UNSEEN, Caution, Departures, other_method
 from censreg._errors import listing
 from censreg._estimators.parts import WIDE_CYCLE
-from censreg._fitted import lone
 from censreg._fitted.coefficients import testable_slopes
-from censreg._fitted.predictions.predictor import Predictor
+from censreg._fitted.fitted import Fitted
+from censreg._inference.bootstrap import Bootstrap
 from censreg._inference.intervals import outside_caution
 from censreg._inference.replicates import failure_caution
+from censreg._types import Floats
 
 _FEW_CLUSTERS = 15
 # Resamples are wild if their standard deviation is this many times what their quartiles imply.
 _WILD, _WILD_FROM = 1.5, 100
 # A standard error needs explaining from this many times that of Buckley-James.
 _WIDER = 1.5
+# With a larger share of resamples at its bound, a shape has no end to its 95% interval.
+_RUNAWAY_SHAPES = 0.025
 
 
 @dataclass(eq=False)
 class Cautions:
-    predictor: Predictor
+    fitted: Fitted
 
     def __post_init__(self) -> None:
-        self._fitted = fitted = self.predictor.fitted
+        fitted = self.fitted
         self._design, self._sample = fitted.design, fitted.sample
         self.checks = Checks(fitted)
-        self.departures = Departures(self.predictor, self.checks)
+        self.departures = Departures(fitted, self.checks)
 
     @cached_property
     def _groups(self) -> list[Caution]:
@@ -53,20 +56,21 @@ class Cautions:
         return [*self._estimation(), *self._unmeasured(), *self._groups]
 
     @cached_property
-    def all(self) -> list[Caution]:
+    def of_fit(self) -> list[Caution]:
+        """Those that need no resample."""
         later = self._rows(), self.departures.of_slopes, self._tail(), self._sparse()
         first: dict[str, Caution] = {}
-        for caution in chain(self.early, *later, self._unchecked(), self._resamples()):
+        for caution in chain(self.early, *later, self._unchecked()):
             first.setdefault(caution.cause or caution.text, caution)
         return list(first.values())
 
     def _other(self, **advice: str) -> str:
-        return other_method(self._fitted, **advice)
+        return other_method(self.fitted, **advice)
 
     def _estimation(self) -> Iterator[Caution]:
-        steps = self._fitted.estimate.iteration
-        form = self._fitted.estimate.form
-        own = "max_iter" in self._fitted.method.options
+        steps = self.fitted.estimate.iteration
+        form = self.fitted.estimate.form
+        own = "max_iter" in self.fitted.method.options
         if steps and steps.cycle_width > WIDE_CYCLE:
             capped = steps.convergence.status == "max_iter" and own
             yield Caution(
@@ -74,7 +78,7 @@ class Cautions:
                 f"{steps.cycle_width:.2g} standard errors from their mean. "
                 f"{'Raise max_iter, or compare' if capped else 'Compare'} "
                 f"{self._other(rank='', parametric='')}.",
-                at_once=own or bool(self._fitted.estimate.buckley_james),
+                at_once=own or bool(self.fitted.estimate.buckley_james),
             )
         if form and form.reason == "tuned" and form.gap > 1:
             yield Caution(
@@ -82,7 +86,7 @@ class Cautions:
                 f"{form.gap:.1f} standard errors from the default, guarded fit, as happens when "
                 "events are sparse in places. Add pilot=True."
             )
-        level, sample = self._fitted.estimate.quantile, self._sample
+        level, sample = self.fitted.estimate.quantile, self._sample
         # The bound is about the standard error of the level that the data reach.
         if (
             level
@@ -93,7 +97,7 @@ class Cautions:
                 f"q={level.q:g} is within {level.room:.2g} of the last level that the data reach, "
                 "where estimates are unsteady and may be biased. Choose a level further inside."
             )
-        if self._fitted.estimate.unidentified:
+        if self.fitted.estimate.unidentified:
             yield Caution(
                 "The data cannot identify the scale of the response, as when every row has the "
                 "same single inspection time, or one line passes through every interval. Only the "
@@ -114,14 +118,16 @@ class Cautions:
             )
 
     def _rows(self) -> Iterator[Caution]:
-        fitted, cluster = self._fitted, self._design.cluster
+        fitted, cluster = self.fitted, self._design.cluster
         if fitted.tests.perfect:
             yield Caution(
                 "The fit passes through every observed response, so its standard errors and tests "
                 "mean nothing. Check that the response is not also a covariate, or use fewer terms."
             )
-        elif lone.is_fault(self._design, fitted.uncertainty.lone):
-            yield Caution(fitted.lone_caution, slopes=False)  # which has a warning of its own
+        elif fitted.unknowable.is_fault:
+            yield Caution(
+                fitted.unknowable.explanation, slopes=False
+            )  # which has a warning of its own
         if fitted.method.sticks_to_ties and sparse.coarse(self._sample):
             yield Caution(
                 "The response takes so few values that this method sticks to their lattice, and "
@@ -139,15 +145,15 @@ class Cautions:
             yield Caution(self.checks.failure, slopes=False)
 
     def _sparse(self) -> Iterator[Caution]:
-        fitted, design, sample = self._fitted, self._design, self._sample
-        if self._fitted.estimate.quantile:
+        fitted, design, sample = self.fitted, self._design, self._sample
+        if self.fitted.estimate.quantile:
             return
-        smoothed = self._fitted.estimate.smoothed
+        smoothed = self.fitted.estimate.smoothed
         tolerated = fitted.method.tolerated_limit
         local = (
             tolerated < 1 and not (smoothed and smoothed.of_residuals) and bool(design.variables)
         )
-        better = "pilot=True" if self._fitted.estimate.form else self._other(adaptive="", bj="")
+        better = "pilot=True" if self.fitted.estimate.form else self._other(adaptive="", bj="")
         if local and (share := sparse.beyond_events(sample)) > tolerated:
             yield Caution(
                 f"{share:.0%} of the rows are censored at or beyond the most extreme observed "
@@ -161,7 +167,7 @@ class Cautions:
 
     def _tail(self) -> Iterator[Caution]:
         """Say once what share of the distribution is seen, if that is little."""
-        fitted, sample = self._fitted, self._sample
+        fitted, sample = self.fitted, self._sample
         unidentified = fitted.estimate.unidentified
         if unidentified or not fitted.method.one_shape:
             return
@@ -174,18 +180,28 @@ class Cautions:
         text += f" Predicted means rest on the unseen tail{advice}."
         yield Caution(text, slopes=False, cause=UNSEEN)
 
-    def _resamples(self) -> Iterator[Caution]:
-        fitted = self._fitted
+    def _shape(self, shapes: Floats) -> Iterator[Caution]:
+        shape = self.fitted.errors.dist.shape if self.fitted.errors else None
+        if shape and (share := np.mean(np.abs(shapes) >= shape.bound)) > _RUNAWAY_SHAPES:
+            yield Caution(
+                f"The shape {shape.name} runs off to infinity in {share:.0%} of the resamples, so "
+                f"the data hardly bound it. Those are held at {shape.bound:g}, and its SE means "
+                "little. Compare dist='weibull' and 'lognormal'.",
+                slopes=False,
+            )
+
+    def of_resamples(self, bootstrap: Bootstrap) -> Iterator[Caution]:
+        fitted, total = self.fitted, bootstrap.plan.n_boot
         tested = testable_slopes(fitted)
-        if not (total := fitted.bootstrap.plan.n_boot):
-            return
-        draws = fitted.bootstrap.succeeded[:, : len(fitted.T)] @ fitted.T[tested].T
+        draws = bootstrap.succeeded.mean @ fitted.T[tested].T
         if text := failure_caution(total - len(draws), total):
             yield Caution(text, slopes=False)  # which has a warning of its own
+        if len(draws):
+            yield from self._shape(bootstrap.succeeded.shape)
         if len(draws) < _WILD_FROM or fitted.tests.perfect:
             return
         names = np.array(self._design.columns)
-        if (outside := fitted.uncertainty.outside(fitted.T)).any():
+        if (outside := bootstrap.uncertainty.outside(fitted.T)).any():
             text = outside_caution(f"The estimate of {listing(names[outside], 2)}")
             yield Caution(text, slopes=False)  # which has a warning of its own too
             return

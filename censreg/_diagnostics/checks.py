@@ -175,8 +175,8 @@ class Checks:
     def _constant(self) -> Spread:
         """A constant spread about the Buckley-James fit."""
         sample, estimate = self._sample, self.fitted.estimate
-        if estimate.pilot_coef is not None:
-            coef = estimate.pilot_coef
+        if len(estimate.parameters.pilot):
+            coef = estimate.parameters.pilot
         elif estimate.buckley_james:
             coef = estimate.coef
         else:
@@ -230,10 +230,10 @@ class Checks:
             given = Selection.of(self.fitted.sample, "varying").given if smoothed else sample.given
             return self._fitted_with([*map(self._own, given)])
         spread = Spread.constant(sample, estimate.coef)
-        likelihood = estimate.likelihood
-        if likelihood is None or (columns := self.fitted.sample.spread) is None:
+        if estimate.likelihood is None or (columns := self.fitted.sample.spread) is None:
             return spread
-        log_scale = columns[:, 1:] @ likelihood.spread[1:]
+        log_scale = estimate.likelihood.errors.predictors(estimate.parameters, columns)[0]
+        log_scale -= np.average(log_scale, weights=sample.weights)
         return replace(spread, terms=tuple(map(Chosen, sample.given)), scale=np.exp(log_scale))
 
     def _tests(self, spread: Spread, extra: Floats | None = None) -> TermTests:

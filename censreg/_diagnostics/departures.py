@@ -13,7 +13,6 @@ from censreg._diagnostics.checks import BREAKDOWNS, Check, Checks
 from censreg._errors import listing
 from censreg._estimators.table import METHODS
 from censreg._fitted.fitted import Fitted
-from censreg._fitted.predictions.predictor import Predictor
 from censreg._fitted.predictions.units import Units
 from censreg._fitted.typical import shown
 
@@ -67,7 +66,7 @@ def _variable(check: Check) -> str:
 class Departures:
     """A wrong curve distorts the spread too, so it is named in its place."""
 
-    predictor: Predictor
+    fitted: Fitted
     checks: Checks
 
     @cached_property
@@ -89,7 +88,7 @@ class Departures:
     @property
     def _way_out(self) -> str:
         """How to allow for a term of the spread."""
-        fitted = self.predictor.fitted
+        fitted = self.fitted
         if "spread" in fitted.method.options and not self._published:
             model = fitted.estimate.scale_model
             if fitted.design.spread_text:
@@ -106,8 +105,8 @@ class Departures:
 
     @property
     def _published(self) -> bool:
-        smoothed = self.predictor.fitted.estimate.smoothed
-        form = self.predictor.fitted.estimate.form
+        smoothed = self.fitted.estimate.smoothed
+        form = self.fitted.estimate.form
         return bool(smoothed) and not (form and form.guarded)
 
     @cached_property
@@ -115,7 +114,7 @@ class Departures:
         """At most one: a curve, or else a spread, or else a gap of no known cause."""
         if self.curve:
             return [Caution(self.curve)]
-        fitted = self.predictor.fitted
+        fitted = self.fitted
         if not fitted.method.one_spread or fitted.sample.event.all():
             return []
         if caution := self._biasing_spread:
@@ -125,7 +124,7 @@ class Departures:
 
     @cached_property
     def _biasing_spread(self) -> Caution | None:
-        fitted = self.predictor.fitted
+        fitted = self.fitted
         model = fitted.estimate.scale_model
         for check in self._spread:
             if check.shift < _SHIFT or (check.chosen and model and model.power >= _CORRECTED):
@@ -136,14 +135,14 @@ class Departures:
             text += " this fit does not allow for that, so the slopes may be biased."
             return Caution(f"{text} {self._way_out}")
         if model and fitted.sample.given and model.power < _CORRECTED:
-            logs = np.log(self.predictor.spread.scale)
+            logs = np.log(self.fitted.spread.scale)
             if np.average(logs**2, weights=fitted.sample.weights) >= _SPREAD**2:
                 return self._unseen("The spread is modelled as asked, but")
         return None
 
     def _unseen(self, spread: str) -> Caution:
         """This stands for every caution about the unseen tail, so it says how much is seen."""
-        fitted = self.predictor.fitted
+        fitted = self.fitted
         model, seen = fitted.estimate.scale_model, sparse.hidden_tail(fitted.sample, fitted.seen)
         other = other_method(fitted, quantile=" with a q that is seen", parametric=" with spread=")
         text = (
@@ -155,10 +154,10 @@ class Departures:
 
     @cached_property
     def _unused_spread(self) -> str | None:
-        fitted = self.predictor.fitted
+        fitted = self.fitted
         left = [check for check in self._spread if fitted.method.one_shape and not check.chosen]
-        if left and not fitted.estimate.predictive and self.predictor.spread.terms:
-            left = self.checks.left_by(self.predictor.spread, left)
+        if left and not fitted.estimate.predictive and self.fitted.spread.terms:
+            left = self.checks.left_by(self.fitted.spread, left)
         if not left:
             return None
         return (
@@ -169,9 +168,9 @@ class Departures:
     @cached_property
     def _gap(self) -> str | None:
         """A sentence on the largest clear gap between the predictions and the data."""
-        fitted, design = self.predictor.fitted, self.predictor.fitted.design
+        fitted, design = self.fitted, self.fitted.design
         try:
-            found = list(calibration.fifths(fitted, self.predictor.predictive))
+            found = list(calibration.fifths(fitted, self.fitted.predictive))
         except BREAKDOWNS:
             return None  # the summary's note on the checks, or the prediction's own error, tells
         fifth = max(found, key=lambda each: each.gaps.max(initial=0))
@@ -193,7 +192,7 @@ class Departures:
         """One message: any gap, and then its `cause` or a next step; "" if there is neither."""
         if not self._gap or (cause and cause.startswith(self._gap)):
             return cause or ""
-        fitted = self.predictor.fitted
+        fitted = self.fitted
         if fitted.estimate.likelihood:
             other = other_method(fitted, hvk="", bj="", rank="")
             other = other and f"{other}, which assumes no distribution"
@@ -205,7 +204,7 @@ class Departures:
     def of_mean(self) -> str:
         """The warning for predicted means. Without censoring, those need no distribution."""
         cause = self.of_slopes[0].text if self.of_slopes else ""
-        return cause if self.predictor.fitted.sample.event.all() else self._with_gap(cause)
+        return cause if self.fitted.sample.event.all() else self._with_gap(cause)
 
     @cached_property
     def of_distribution(self) -> str:

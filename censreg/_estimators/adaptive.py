@@ -8,6 +8,7 @@ import numpy as np
 
 from censreg._core import constants
 from censreg._core.distributions.product_limit import mend_order
+from censreg._core.parameters import Parameters
 from censreg._core.regression.buckley_james import impute, iterate
 from censreg._core.sample import Sample
 from censreg._core.spread.fitting import ROUGH, SETTLED, Spread, relocated, weighted_inverse
@@ -114,16 +115,16 @@ class AdaptiveRefit:
         )
         return plain, weighted, trust
 
-    def __call__(self, sample: Sample) -> Floats:
+    def __call__(self, sample: Sample) -> Parameters:
         plain, weighted, _ = self.fit(sample)
-        return np.concatenate([weighted.coef, plain])
+        return Parameters(weighted.coef, pilot=plain)
 
-    def spread(self, sample: Sample, parameters: Floats) -> Spread:
+    def spread(self, sample: Sample, parameters: Parameters) -> Spread:
         """The spread in full, given the `parameters` that the call returned."""
-        (coef, plain), order = np.split(parameters, 2), np.arange(len(sample))
+        plain, order = parameters.pilot, np.arange(len(sample))
         allowed = guards(sample, plain, order, self.scale)[1]
         spread, weighted = self._choose(sample, plain, allowed, order, 1.0)
-        return _in_full(sample, spread, coef, weighted.power, ROUGH)
+        return _in_full(sample, spread, parameters.mean, weighted.power, ROUGH)
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,9 +162,10 @@ class AdaptiveFit:
         model = ScaleModel(
             self.power, spread, self._spread_of_resample, asked=self.scale, coef=self.weighted.coef
         )
-        return replace(estimate, refitter=refitter, scale_model=model, pilot_coef=self.pilot.coef)
+        parameters = Parameters(estimate.coef, pilot=self.pilot.coef)
+        return replace(estimate, parameters=parameters, refitter=refitter, scale_model=model)
 
-    def _spread_of_resample(self, sample: Sample, parameters: Floats) -> Spread:
+    def _spread_of_resample(self, sample: Sample, parameters: Parameters) -> Spread:
         return self.refit().spread(sample, parameters)
 
 
@@ -175,14 +177,11 @@ def _furthest(pilot: bj.Pilot, scale: str) -> float:
 def fit(sample: Sample, *, scale: str = "auto") -> Estimate:
     """The adaptive estimate. It is Buckley-James itself where the mean uses no spread."""
     check_scale(sample, scale)
-    adaptive = AdaptiveFit.of(pilot := bj.pilot(sample), scale)
-    coef, s, power = adaptive.weighted
+    found = AdaptiveFit.of(pilot := bj.pilot(sample), scale)
+    coef, s, power = found.weighted
     if not power:
-        return adaptive.completed(
-            pilot.estimate("the slopes use no varying spread"), adaptive.refit
-        )
+        return found.completed(pilot.estimate("the slopes use no varying spread"), found.refit)
     synthetic = impute(sample, coef, s)
-    found = Estimate(
-        coef, synthetic, adaptive.refit, Scores(synthetic, s**-2), iteration=pilot.steps
-    )
-    return adaptive.completed(found, adaptive.refit)
+    scores = Scores(synthetic, s**-2)
+    estimate = Estimate(Parameters(coef), synthetic, found.refit, scores, iteration=pilot.steps)
+    return found.completed(estimate, found.refit)

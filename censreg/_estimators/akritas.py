@@ -9,12 +9,13 @@ import numpy as np
 
 from censreg._core import constants
 from censreg._core.numerics.least_squares import least_squares
+from censreg._core.parameters import Parameters
 from censreg._core.regression.buckley_james import impute
 from censreg._core.sample import Sample
 from censreg._core.smoothing.beran import Points
 from censreg._core.smoothing.nodes import density
 from censreg._core.smoothing.rank_windows import RankWindows
-from censreg._estimators.estimate import Always, Estimate, Scores
+from censreg._estimators.estimate import Always, Estimate, MeanOnly, Scores
 from censreg._estimators.parts import Window
 from censreg._options import check_flag, check_fraction
 from censreg._types import Floats
@@ -48,4 +49,6 @@ def fit(sample: Sample, *, bandwidth: float | None = None, exact: bool = False) 
     refit = partial(_refit, fraction, density(sample.size, exact, coarse=True))
     # Window means scatter far less than the data, so their likelihood would saturate.
     scores = Scores(impute(sample, coef))
-    return Estimate(coef, synthetic, Always(refit), scores, window=Window(fraction))
+    return Estimate(
+        Parameters(coef), synthetic, Always(MeanOnly(refit)), scores, window=Window(fraction)
+    )

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from censreg._core.numerics.least_squares import gram
+from censreg._core.parameters import Parameters
 from censreg._core.regression.buckley_james import UNCONDITIONED, averaged_at_cap, impute, iterate
 from censreg._core.sample import Sample
-from censreg._estimators.estimate import Estimate, Scores
+from censreg._estimators.estimate import Estimate, MeanOnly, Scores
 from censreg._estimators.parts import BuckleyJames, Convergence, Iteration, ScaleModel
 from censreg._options import check_count, check_positive
 from censreg._types import Floats, Ints
@@ -88,8 +89,8 @@ class Pilot:
         """A rough standard error of any coefficient in the orthonormal basis."""
         return self.unit / float(np.sqrt(self.sample.events / self.sample.size))
 
-    def refitter(self) -> BuckleyJamesRefit:
-        return self.refit
+    def refitter(self) -> MeanOnly:
+        return MeanOnly(self.refit)
 
     @cached_property
     def refit(self) -> BuckleyJamesRefit:
@@ -116,7 +117,7 @@ class Pilot:
         """This fit as a result. A method that has only come down to it gives the `reason`."""
         synthetic = impute(self.sample, self.coef)
         return Estimate(
-            self.coef,
+            Parameters(self.coef),
             synthetic,
             self.refitter,
             Scores(synthetic),

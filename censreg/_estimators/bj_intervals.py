@@ -4,6 +4,7 @@ Imputing and refitting in turn can take thousands of steps here, so Newton's met
 coefficients at which they would stand still.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,10 +15,11 @@ from censreg._core.distributions.histogram import Histogram, ResidualEnds, bell,
 from censreg._core.distributions.product_limit import tie_width
 from censreg._core.distributions.turnbull import reach
 from censreg._core.numerics.least_squares import inverse_gram, least_squares
+from censreg._core.parameters import Parameters
 from censreg._core.regression.buckley_james import averaged_at_cap
 from censreg._core.sample import Sample
 from censreg._estimators.bj import MAX_ITER
-from censreg._estimators.estimate import Always, Estimate, Refit, Scores
+from censreg._estimators.estimate import Always, Estimate, MeanOnly, Scores
 from censreg._estimators.parts import Convergence, Iteration, ScaleModel
 from censreg._options import check_count, check_positive
 from censreg._types import Bools, Floats
@@ -192,12 +194,16 @@ class _Nudged:
 
 
 def _estimate(
-    coef: Floats, synthetic: Floats, refit: Refit, iteration: Iteration, identified: bool
+    coef: Floats,
+    synthetic: Floats,
+    refit: Callable[[Sample], Floats],
+    iteration: Iteration,
+    identified: bool,
 ) -> Estimate:
     return Estimate(
-        coef,
+        Parameters(coef),
         synthetic,
-        Always(refit),
+        Always(MeanOnly(refit)),
         Scores(synthetic),
         unidentified=not identified,
         scale_model=ScaleModel(0.0, assumed=True),

@@ -4,8 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
-import numpy as np
-
+from censreg._core.parameters import Parameters
 from censreg._core.predictive.models import PredictiveModel
 from censreg._core.sample import Sample
 from censreg._estimators.parts import (
@@ -22,8 +21,8 @@ from censreg._estimators.parts import (
 )
 from censreg._types import Floats
 
-# Maps a resample to its coefficients, followed by any other parameters, or raises `Singular`.
-Refit = Callable[[Sample], Floats]
+# Fits a resample, or raises `Singular`.
+Refit = Callable[[Sample], Parameters]
 
 
 class Scores(NamedTuple):
@@ -44,7 +43,8 @@ class Estimate:
 
     Attributes
     ----------
-    coef : (p,)
+    parameters
+        A `Refit` gives the same blocks.
     synthetic : (rows,)
         The responses, with the censored ones replaced.
     refitter
@@ -52,23 +52,19 @@ class Estimate:
     scores
         None if the method has no empirical likelihood.
     predictive
-        Maps a sample and its parameters, as a `Refit` gives them, to the response's distribution.
+        Maps a sample and its parameters to the response's distribution.
         None means that of the residuals.
-    pilot_coef
-        The Buckley-James coefficients from which the method set out. A `Refit` then gives its
-        resample's too, after its own.
     unidentified
         Whether the intervals' ends vary too little to fix the scale of the response.
     form, smoothed, window, scale_model, buckley_james, iteration, quantile, likelihood
         The parts that only some methods have. See `parts.py`.
     """
 
-    coef: Floats
+    parameters: Parameters
     synthetic: Floats
     refitter: Callable[[], Refit]
     scores: Scores | None
-    predictive: Callable[[Sample, Floats], PredictiveModel] | None = None
-    pilot_coef: Floats | None = None
+    predictive: Callable[[Sample, Parameters], PredictiveModel] | None = None
     unidentified: bool = False
     form: Form | None = None
     smoothed: Smoothed | None = None
@@ -80,16 +76,24 @@ class Estimate:
     likelihood: MaximumLikelihood | None = None
 
     @property
-    def parameters(self) -> Floats:
-        """What a `Refit` gives for the whole sample."""
-        others = self.likelihood.spread if self.likelihood else self.pilot_coef
-        return self.coef if others is None else np.append(self.coef, others)
+    def coef(self) -> Floats:
+        return self.parameters.mean
 
     def describe(self, names: Names) -> dict[str, str]:
         """The summary's lines about the method, from each part in turn."""
         parts = (getattr(self, each.name) for each in fields(self))
-        lines = (part.describe(names) for part in parts if isinstance(part, Part))
+        lines = (part.describe(names, self.parameters) for part in parts if isinstance(part, Part))
         return {label: text for each in lines for label, text in each.items()}
+
+
+@dataclass(frozen=True)
+class MeanOnly:
+    """The `Refit` of a method that estimates nothing but the mean's coefficients."""
+
+    coef: Callable[[Sample], Floats]
+
+    def __call__(self, sample: Sample) -> Parameters:
+        return Parameters(self.coef(sample))
 
 
 @dataclass(frozen=True)

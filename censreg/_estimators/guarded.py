@@ -7,9 +7,8 @@ have no level to borrow, and their local location is used only as far as the dat
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from censreg._core import constants
+from censreg._core.parameters import Parameters
 from censreg._core.sample import Sample
 from censreg._core.smoothing.location_scale import Smoothing
 from censreg._core.smoothing.nodes import COARSE
@@ -39,12 +38,12 @@ class _GuardedRefit:
     def of(cls, first: adaptive.AdaptiveFit, smoothing: Smoothing) -> Refit:
         return cls(first.refit(), smoothing)
 
-    def __call__(self, sample: Sample) -> Floats:
+    def __call__(self, sample: Sample) -> Parameters:
         plain, (coef, scale, power), trust = self.start.fit(sample)
         if trust or power:
             smoothing = published.resized(self.smoothing, sample, self.start.selection.rows)
             coef = _problem(sample, coef, scale, trust).solve(smoothing).coef
-        return np.concatenate([coef, plain])
+        return Parameters(coef, pilot=plain)
 
 
 def _criterion(
@@ -75,7 +74,9 @@ def fit(first: adaptive.AdaptiveFit, options: published.KernelOptions) -> Estima
     refitter = partial(_GuardedRefit.of, first, replace(coarse, bandwidth=smoothing.bandwidth))
     if used := bool(trust or first.power):
         scores = Scores(final.synthetic)
-        found = Estimate(final.coef, final.synthetic, refitter, scores, iteration=pilot.steps)
+        found = Estimate(
+            Parameters(final.coef), final.synthetic, refitter, scores, iteration=pilot.steps
+        )
     else:
         found = pilot.estimate("too little of the tail is seen to do better")
     smoothed = Smoothed(smoothing, final.curves, tried, True, used, criterion)

@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 
 from censreg._core import constants
+from censreg._core.parameters import Parameters
 from censreg._core.sample import Sample
 from censreg._errors import CensregError
 from censreg._estimators import adaptive, bj, guarded, published
 from censreg._estimators.estimate import Estimate, Refit
 from censreg._estimators.parts import Form
 from censreg._options import Bandwidth
-from censreg._types import Floats
 
 
 def _as(estimate: Estimate, form: Form) -> Estimate:
@@ -65,8 +65,8 @@ def fit(
 
 
 def _beside_pilot(refitter: Callable[[], Refit], pilot: bj.Pilot) -> Refit:
-    return partial(_joined, refitter(), pilot.refit)
+    return partial(_with_pilot, refitter(), pilot.refit)
 
 
-def _joined(first: Refit, second: Refit, sample: Sample) -> Floats:
-    return np.concatenate([first(sample), second(sample)])
+def _with_pilot(refit: Refit, pilot: bj.BuckleyJamesRefit, sample: Sample) -> Parameters:
+    return refit(sample)._replace(pilot=pilot(sample))

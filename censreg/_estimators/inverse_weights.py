@@ -5,7 +5,7 @@ import numpy as np
 from censreg._core.distributions.product_limit import at_risk, product_limit, risk_order, tie_width
 from censreg._core.numerics.least_squares import least_squares
 from censreg._core.sample import Sample
-from censreg._estimators.estimate import Always, Estimate, Scores
+from censreg._estimators.estimate import Always, Estimate, MeanOnly, Scores
 from censreg._types import Floats
 
 
@@ -34,10 +34,11 @@ def _stute(sample: Sample) -> Floats:
 def fit_ksv(sample: Sample) -> Estimate:
     """Least squares on delta Z / P(C >= Z), with the product-limit estimate for C."""
     synthetic = sample.z * _inverse_weights(sample, close=False)
-    return Estimate(_ksv(sample), synthetic, Always(_ksv), Scores(synthetic, by_factor=True))
+    refit, scores = MeanOnly(_ksv), Scores(synthetic, by_factor=True)
+    return Estimate(refit(sample), synthetic, Always(refit), scores)
 
 
 def fit_stute(sample: Sample) -> Estimate:
     """Least squares weighted by delta / P(C >= Z): the closed product-limit masses of Z."""
-    scores = Scores(sample.z, _inverse_weights(sample, close=True))
-    return Estimate(_stute(sample), sample.z, Always(_stute), scores)
+    refit, scores = MeanOnly(_stute), Scores(sample.z, _inverse_weights(sample, close=True))
+    return Estimate(refit(sample), sample.z, Always(refit), scores)

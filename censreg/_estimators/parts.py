@@ -6,6 +6,8 @@ from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
+from censreg._core.likelihood.model import ErrorModel
+from censreg._core.parameters import Parameters
 from censreg._core.sample import Sample
 from censreg._core.smoothing.kernels import EXPONENTS
 from censreg._core.smoothing.location_scale import LocationScale, Smoothing
@@ -36,7 +38,7 @@ class Names(NamedTuple):
 
 @runtime_checkable
 class Part(Protocol):
-    def describe(self, names: Names) -> dict[str, str]:
+    def describe(self, names: Names, parameters: Parameters) -> dict[str, str]:
         """Lines for the summary, by their labels."""
 
 
@@ -82,7 +84,7 @@ class Iteration(NamedTuple):
     cycle_width: float
     own: bool = True
 
-    def describe(self, names: Names) -> dict[str, str]:
+    def describe(self, names: Names, parameters: Parameters) -> dict[str, str]:
         return {"Iteration": str(self.convergence)} if self.own else {}
 
 
@@ -91,7 +93,7 @@ class BuckleyJames(NamedTuple):
 
     reason: str = ""
 
-    def describe(self, names: Names) -> dict[str, str]:
+    def describe(self, names: Names, parameters: Parameters) -> dict[str, str]:
         return {"Estimate": f"{self.reason}, so this is Buckley-James"} if self.reason else {}
 
 
@@ -112,12 +114,12 @@ class ScaleModel(NamedTuple):
 
     power: float
     spread: Spread | None = None
-    of_resample: Callable[[Sample, Floats], Spread] | None = None
+    of_resample: Callable[[Sample, Parameters], Spread] | None = None
     assumed: bool = False
     asked: str = "auto"
     coef: Floats | None = None
 
-    def describe(self, names: Names) -> dict[str, str]:
+    def describe(self, names: Names, parameters: Parameters) -> dict[str, str]:
         if self.assumed:
             return {}
         if self.spread is None and self.power:
@@ -154,7 +156,7 @@ class Smoothed(NamedTuple):
     used: bool = True
     criterion: Callable[[], tuple[Floats, Floats]] | None = None
 
-    def describe(self, names: Names) -> dict[str, str]:
+    def describe(self, names: Names, parameters: Parameters) -> dict[str, str]:
         how = f"best of {len(self.tried[0])}; " if self.tried else ""
         text = describe_bandwidth(self.smoothing, f" on {names.along}", how)
         return {"Bandwidth": text} if self.used else {}
@@ -165,7 +167,7 @@ class Window(NamedTuple):
 
     fraction: float
 
-    def describe(self, names: Names) -> dict[str, str]:
+    def describe(self, names: Names, parameters: Parameters) -> dict[str, str]:
         text = f"{self.fraction:.4g} of the sample on either side, ranked by {names.along}"
         return {"Bandwidth": text}
 
@@ -180,45 +182,42 @@ class Form(NamedTuple):
     def guarded(self) -> bool:
         return self.reason in ("guarded", "far")
 
-    def describe(self, names: Names) -> dict[str, str]:
+    def describe(self, names: Names, parameters: Parameters) -> dict[str, str]:
         return {"Form": _FORMS[self.reason].format(gap=self.gap)}
 
 
 class MaximumLikelihood(NamedTuple):
-    """A parametric fit. Its parameters are the coefficients, followed by `spread`.
+    """A parametric fit.
 
     Attributes
     ----------
-    dist : {"normal", "logistic", "extreme", "t"}
-    df
-        Of the t distribution.
-    spread : (k,)
-        The log of the scale, or its coefficients if the sample has a `spread` design. It is
-        empty if the scale is fixed at 1, as for the exponential distribution.
-    llf
-    covariance : (p + k, p + k)
-        The inverse of the observed information.
+    covariance
+        Of all the parameters: the inverse of the observed information.
     scores
-        Computes the ``(rows, p + k)`` derivatives of each row's log-likelihood, unweighted.
+        Computes the derivatives of each row's log-likelihood by them, unweighted.
     constrained
         Maps A, with orthonormal rows, and b to the highest `llf` with ``A @ coef = b``.
     """
 
-    dist: str
-    df: float | None
-    spread: Floats
+    errors: ErrorModel
     llf: float
     covariance: Floats
     scores: Callable[[], Floats]
     constrained: Callable[[Floats, Floats], float]
 
-    def describe(self, names: Names) -> dict[str, str]:
-        df = f" on {self.df:g} df" if self.dist == "t" else ""
-        scale = "scale fixed at 1 (exponential times)"
-        if len(self.spread):
-            scale = f"scale {np.exp(self.spread[0]):.4g}"
-        scale = f"log scale by {names.given_spread}" if names.given_spread else scale
-        return {"Errors": f"{self.dist}{df}; {scale}; log-likelihood {self.llf:.2f}"}
+    def describe(self, names: Names, parameters: Parameters) -> dict[str, str]:
+        errors, dist = self.errors, self.errors.dist
+        log_scale, shape = parameters.scale, parameters.shape
+        parts = [dist.errors + (f" on {errors.df:g} df" if errors.df else "")]
+        if names.given_spread:
+            parts.append(f"log {'shape' if dist.fixed_scale else 'scale'} by {names.given_spread}")
+        elif not dist.fixed_scale:
+            parts.append(f"scale {np.exp(log_scale[0]):.4g}")
+        elif dist.shape:
+            parts.append(f"shape {np.exp(shape[0]):.4g} ({errors.name} times)")
+        else:
+            parts.append(f"scale fixed at 1 ({errors.name} times)")
+        return {"Errors": "; ".join([*parts, f"log-likelihood {self.llf:.2f}"])}
 
 
 class Quantile(NamedTuple):
@@ -227,5 +226,5 @@ class Quantile(NamedTuple):
     q: float
     room: float
 
-    def describe(self, names: Names) -> dict[str, str]:
+    def describe(self, names: Names, parameters: Parameters) -> dict[str, str]:
         return {"Level": f"the {self.q:g} quantile of {names.response}"}

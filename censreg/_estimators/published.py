@@ -16,6 +16,7 @@ from scipy.special import chdtrc
 
 from censreg._core import constants
 from censreg._core.distributions.product_limit import risk_order, shortfall, tail_means
+from censreg._core.parameters import Parameters
 from censreg._core.sample import Sample, thinned
 from censreg._core.smoothing.beran import Beran, Points, merged
 from censreg._core.smoothing.kernels import EXPONENTS
@@ -24,7 +25,7 @@ from censreg._core.smoothing.nodes import density
 from censreg._errors import check_choice
 from censreg._estimators import bj
 from censreg._estimators.adaptive import SCALES
-from censreg._estimators.estimate import Estimate, Refit, Scores
+from censreg._estimators.estimate import Estimate, MeanOnly, Refit, Scores
 from censreg._estimators.parts import ScaleModel, Smoothed
 from censreg._options import Bandwidth, bandwidth_grid, check_flag
 from censreg._types import Floats
@@ -152,7 +153,7 @@ def _refit(
 def _refitter(
     smoothing: Smoothing, rows: float, replace_all: bool, pilot: bj.Pilot | None
 ) -> Refit:
-    return partial(_refit, smoothing, rows, replace_all, pilot.refitter() if pilot else None)
+    return MeanOnly(partial(_refit, smoothing, rows, replace_all, pilot.refit if pilot else None))
 
 
 def _uses_scale(sample: Sample, fitted: Floats) -> bool:
@@ -211,7 +212,7 @@ def fit(
         smoothing = replace(smoothing, bandwidth=best(*tried))
     final = problem.solve(smoothing)
     return Estimate(
-        final.coef,
+        Parameters(final.coef),
         final.synthetic,
         partial(_refitter, smoothing.coarse(rows, options.exact), rows, replace_all, pilot),
         Scores(final.imputed),

@@ -1,88 +1,24 @@
 """Censored quantile regression: Peng and Huang (2008), solved without a grid."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from censreg._core.distributions.product_limit import tie_width
-from censreg._core.distributions.steps import past
 from censreg._core.numerics.least_squares import Singular, check_spanned, least_squares
-from censreg._core.predictive.models import Covariates
+from censreg._core.parameters import Parameters
+from censreg._core.predictive.quantile import BLOCK, QuantileModel
 from censreg._core.regression.quantile_process import SLACK, Process, quantile_process
 from censreg._core.sample import Sample
 from censreg._errors import CensregError
 from censreg._estimators.estimate import Always, Estimate
 from censreg._estimators.parts import Quantile
 from censreg._options import probabilities
-from censreg._types import Bools, Floats, Ints
+from censreg._types import Floats
 
 # The process is kept at the multiples of one over this.
 _MARKS = 1000
 _IMPUTING_LEVELS = (np.arange(50) + 0.5) / 50
-_BLOCK = 1024
-
-
-class QuantileDistributions(NamedTuple):
-    """The fitted quantiles of some rows, kept from crossing outwards from the step `anchor`."""
-
-    process: Process
-    anchor: int
-    basis: Floats
-
-    def _curves(self) -> Iterator[tuple[slice, Floats]]:
-        for start in range(0, len(self.basis), _BLOCK):
-            rows = slice(start, start + _BLOCK)
-            curves = self.basis[rows] @ self.process.coef.T
-            up, down = curves[:, self.anchor :], curves[:, self.anchor :: -1]
-            up[:], down[:] = np.maximum.accumulate(up, axis=1), np.minimum.accumulate(down, axis=1)
-            yield rows, curves
-
-    def quantiles(self, q: Floats, close: bool) -> Floats:
-        table = np.empty((len(self.basis), q.shape[-1]))
-        steps = np.broadcast_to(self.process.steps(q), table.shape)
-        last = len(self.process.levels) - 1
-        for rows, curves in self._curves():
-            table[rows] = np.take_along_axis(curves, np.minimum(steps[rows], last), axis=1)
-        return table if close else np.where(steps > last, np.nan, table)
-
-    def _passed(self, y: Floats, strict: bool) -> Ints:
-        """How many steps lie at or below y, or below it. Rounding does not decide a tie."""
-        y = np.broadcast_to(y, (len(self.basis), np.shape(y)[-1]))
-        count = np.empty(y.shape, dtype=np.intp)
-        for rows, curves in self._curves():
-            tie = 1e-9 * (curves[:, -1:] - curves[:, :1]) + 1e-14 * np.abs(curves[:, :1])
-            curves += tie if strict else -tie
-            for k, column in enumerate(y[rows].T):
-                count[rows, k] = past(column[:, None], curves, strict).sum(axis=1)
-        return count
-
-    def cdf(self, y: Floats, strict: bool) -> Floats:
-        return np.append(0.0, self.process.levels)[self._passed(y, strict)]
-
-    def beyond(self, y: Floats, strict: bool) -> Bools:
-        return self._passed(y, strict) == len(self.process.levels)
-
-
-class QuantileModel(NamedTuple):
-    """The whole `process`, with the `level` that was fitted."""
-
-    process: Process
-    level: float
-
-    @property
-    def levels(self) -> Floats:
-        return np.concatenate([[0.0], self.process.levels, [1.0]])
-
-    def coefficients(self, q: Floats) -> Floats:
-        """The ``(len(q), p)`` coefficients at the sample's levels q; NaN where not reached."""
-        return self.process.at(q)
-
-    def at(self, covariates: Covariates) -> QuantileDistributions:
-        return QuantileDistributions(
-            self.process, int(self.process.steps(self.level)), covariates.basis
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,11 +44,11 @@ class _QuantileFit:
         levels = np.append(own.levels, np.maximum(whole.levels[first:], own.reach))
         return Process(levels, np.vstack([own.coef, coef]))
 
-    def refit(self, sample: Sample) -> Floats:
+    def refit(self, sample: Sample) -> Parameters:
         process = self._process(sample, np.array([self.level]))
-        return process.coef[process.steps(self.level)]
+        return Parameters(process.coef[process.steps(self.level)])
 
-    def predictive(self, sample: Sample, parameters: Floats) -> QuantileModel:
+    def predictive(self, sample: Sample, parameters: Parameters) -> QuantileModel:
         return QuantileModel(self._process(sample, _marks(self.level)), self.level)
 
 
@@ -159,7 +95,7 @@ def _imputed(sample: Sample, predictive: QuantileModel) -> Floats:
     process, values = predictive.process, sample.z.copy()
     coef = process.coef[np.minimum(process.steps(_IMPUTING_LEVELS), len(process.coef) - 1)]
     censored, tie = np.flatnonzero(~sample.event), tie_width(sample.z)
-    for rows in np.array_split(censored, 1 + len(censored) // _BLOCK):
+    for rows in np.array_split(censored, 1 + len(censored) // BLOCK):
         excess = sample.basis[rows] @ coef.T - sample.z[rows, None]
         values[rows] += (excess * (excess > tie)).sum(1) / np.maximum((excess > tie).sum(1), 1)
     return values
@@ -180,7 +116,7 @@ def fit(sample: Sample, *, q: float = 0.5) -> Estimate:
     synthetic = _imputed(sample, QuantileModel(whole, level))
     coef = whole.coef[whole.steps(level)]
     return Estimate(
-        coef,
+        Parameters(coef),
         synthetic,
         Always(model.refit),
         None,

@@ -13,6 +13,7 @@ from censreg._core import constants
 from censreg._core.distributions.product_limit import kaplan_meier, tie_width
 from censreg._core.distributions.steps import Distribution
 from censreg._core.numerics.least_squares import Unbounded, check_spanned, gram, least_squares
+from censreg._core.parameters import Parameters
 from censreg._core.regression.gehan import Gehan
 from censreg._core.sample import Sample
 from censreg._estimators.estimate import Estimate
@@ -96,9 +97,9 @@ class _Descent:
         coef = self.descend(sample, constants.RANK_SMOOTHING * self.error, tol)
         return coef + self.constant * _errors(sample, coef)[1].mean()
 
-    def __call__(self, sample: Sample) -> Floats:
+    def __call__(self, sample: Sample) -> Parameters:
         _check_events(sample, self.axes)
-        return self.solve(sample)
+        return Parameters(self.solve(sample))
 
     def refitter(self, sample: Sample) -> "_Descent":
         """Resamples lie about a standard error away, so take the curvature over that distance."""
@@ -133,4 +134,5 @@ def fit(sample: Sample) -> Estimate:
         coef, before = point.descend(convex, point.spread / 4, _STRICT), point.spread
         point = _begin(sample, coef, axes, constant)
     point = replace(point, coef=point.solve(sample, _STRICT))
-    return Estimate(point.coef, _imputed(sample, point.coef), partial(point.refitter, sample), None)
+    synthetic = _imputed(sample, point.coef)
+    return Estimate(Parameters(point.coef), synthetic, partial(point.refitter, sample), None)

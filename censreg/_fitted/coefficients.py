@@ -1,19 +1,19 @@
 """Tables of linear combinations of the coefficients, and of tests of them."""
 
 from collections.abc import Callable, Mapping
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from censreg._core.sample import Sample
+from censreg._core.parameters import Block
 from censreg._errors import CensregError, listing
-from censreg._fitted import lone
 from censreg._fitted.fitted import Fitted
+from censreg._fitted.model import Model
 from censreg._inference.hypotheses import Constraints, HypothesisTest, slopes
 from censreg._inference.intervals import check_interval
 from censreg._inference.replicates import one_thread
-from censreg._inference.uncertainty import Statistic
+from censreg._inference.sources import OfFit, Statistic
 from censreg._options import check_flag
 from censreg._progress import waiting
 from censreg._types import Floats
@@ -34,29 +34,29 @@ def tabulated(
 
 
 def pvalues_of(
-    fitted: Fitted, A: Floats, errors: Floats, kind: str, null: Floats | float = 0.0
+    model: Model, A: Floats, errors: Floats, kind: str, null: Floats | float = 0.0
 ) -> Floats:
     """Those that go with the intervals of ``A @ params``; NaN where the standard error is."""
-    return np.where(np.isnan(errors), np.nan, fitted.uncertainty.pvalues(A @ fitted.T, kind, null))
+    return np.where(np.isnan(errors), np.nan, model.uncertainty.pvalues(A @ model.T, kind, null))
 
 
 def tidy(
-    fitted: Fitted, alpha: float, kind: str, A: Floats | None = None, shift: Floats | float = 0.0
+    model: Model, alpha: float, kind: str, A: Floats | None = None, shift: Floats | float = 0.0
 ) -> pd.DataFrame:
     """Estimates and their uncertainty: of the coefficients, or of ``A @ params + shift``."""
     check_interval(alpha, kind)
-    A = np.eye(len(fitted.T)) if A is None else A
+    A = np.eye(len(model.T)) if A is None else A
     error = pvalues = np.full(len(A), np.nan)
     ends = np.full((len(A), 2), np.nan)
-    if fitted.uncertainty.known:
-        error, ends = fitted.errors_of(A), fitted.intervals_of(A, alpha, kind)
-        pvalues = pvalues_of(fitted, A, error, kind, -shift)
-    return tabulated(A @ fitted.params + shift, error, pvalues, ends + np.reshape(shift, (-1, 1)))
+    if model.known:
+        error, ends = model.errors_of(A), model.intervals_of(A, alpha, kind)
+        pvalues = pvalues_of(model, A, error, kind, -shift)
+    return tabulated(A @ model.params + shift, error, pvalues, ends + np.reshape(shift, (-1, 1)))
 
 
 def of_statistic(
     fitted: Fitted,
-    statistic: Statistic | Callable[[Sample, Floats], Floats],
+    statistic: Statistic | OfFit,
     estimate: Floats,
     alpha: float = 0.05,
 ) -> pd.DataFrame:
@@ -64,50 +64,59 @@ def of_statistic(
     statistic = statistic if isinstance(statistic, Statistic) else Statistic(statistic)
     error = pvalues = np.full(len(estimate), np.nan)
     ends = np.full((len(estimate), 2), np.nan)
-    if fitted.uncertainty.known and len(estimate):
-        error, pvalues, ends = fitted.uncertainty.of_statistic(statistic, estimate, alpha)
+    if fitted.known and len(estimate):
+        error, pvalues, ends = fitted.source.of_statistic(statistic, estimate, alpha)
     return tabulated(estimate, error, pvalues, ends, statistic.null)
 
 
-def blanked(fitted: Fitted, A: Floats, table: pd.DataFrame) -> pd.DataFrame:
+def blanked(model: Model, A: Floats, table: pd.DataFrame) -> pd.DataFrame:
     """Without the uncertainty of the rows whose combination `A` has noise that nothing shows."""
-    if fitted.uncertainty.known:
-        table[COLUMNS[1:]] = fitted.blanked(A, table[COLUMNS[1:]].to_numpy(copy=True))
+    if model.known:
+        table[COLUMNS[1:]] = model.blanked(A, table[COLUMNS[1:]].to_numpy(copy=True))
     return table
 
 
-def spread_table(fitted: Fitted, alpha: float, kind: str) -> pd.DataFrame | None:
-    """The coefficients of the log of a parametric fit's scale, indexed by their names."""
-    if not (likelihood := fitted.estimate.likelihood) or not len(likelihood.spread):
+def block_table(
+    model: Model, block: Block, alpha: float, kind: str, factor: float = 1.0
+) -> pd.DataFrame | None:
+    """A parametric model's scale or shape, times a `factor`, by name. None if it has none."""
+    names, M = model.coordinates(block)
+    if not names:
         return None
-    S, uncertainty = fitted.data.S, fitted.uncertainty
-    A = np.column_stack([np.zeros((len(S), len(fitted.T))), S])
-    ends, pvalues = uncertainty.intervals(A, alpha, kind), uncertainty.pvalues(A, kind)
-    table = tabulated(S @ likelihood.spread, uncertainty.errors(A), pvalues, ends)
-    return table.set_axis(list(fitted.design.spread_columns or ["Log(scale)"]))
+    A, uncertainty = factor * M, model.uncertainty
+    ends = uncertainty.intervals(A, alpha, kind, block)
+    pvalues, errors = uncertainty.pvalues(A, kind, 0.0, block), uncertainty.errors(A, block)
+    table = tabulated(A @ getattr(model.parameters, block), errors, pvalues, ends)
+    return table.set_axis(list(names))
 
 
-def testable_slopes(fitted: Fitted) -> list[int]:
+def spread_table(model: Model, alpha: float, kind: str) -> pd.DataFrame | None:
+    """The log of a parametric model's scale. Where spread= models the shape, what that implies."""
+    shape = model.errors.dist.shape if model.errors else None
+    if shape and shape.log_scale and model.design.spread_columns:
+        return block_table(model, "shape", alpha, kind, shape.log_scale)
+    return block_table(model, "scale", alpha, kind)
+
+
+def testable_slopes(model: Model) -> list[int]:
     """The positions of the slopes, less the fixed effects of clusters."""
-    tested, alone = slopes(fitted.design), fitted.uncertainty.lone
-    if not lone.by_design(fitted.design, alone):
-        return tested
-    absorbed = alone.moves(fitted.T)
-    return [j for j in tested if not absorbed[j]]
+    leverage, by_design, _ = model.unknowable
+    absorbed = leverage.moves(model.T) & by_design
+    return [j for j in slopes(model.design) if not absorbed[j]]
 
 
-def ratio_base(fitted: Fitted, exponentiate: bool) -> float | None:
+def ratio_base(model: Model, exponentiate: bool) -> float | None:
     """The base of the response's logarithm, if ratios are asked for."""
     check_flag("exponentiate", exponentiate)
-    base = fitted.design.transform.log_base
-    if exponentiate and fitted.design.equation:
+    base = model.design.transform.log_base
+    if exponentiate and model.design.equation:
         raise CensregError(
             "exponentiate=True gives ratios for the slopes of a linear model, but a curve's "
             'parameters need not be logarithms. For one that is, use contrast("exp(name)").'
         )
     if exponentiate and base is None:
         raise CensregError(
-            f"exponentiate=True gives ratios, but the response {fitted.design.response_name} is "
+            f"exponentiate=True gives ratios, but the response {model.design.response_name} is "
             "not a logarithm. Write it with log(), log2() or log10() outermost."
         )
     return base if exponentiate else None
@@ -128,7 +137,7 @@ def each_test(
 ) -> tuple[dict[K, HypothesisTest], list[str]]:
     """Test that each ``A @ params`` is 0. Also return why the first test to fail did."""
     tests, failures = {}, []
-    with one_thread(), waiting("Tests", fitted.bootstrap.plan.progress, len(nulls)) as advance:
+    with one_thread(), waiting("Tests", fitted.source.plan.progress, len(nulls)) as advance:
         for key, A in nulls.items():
             text = "all slopes = 0" if key is None else f"{key} = 0"
             try:
@@ -148,19 +157,28 @@ def second_tests(
         return "LR", *each_test(fitted, tests.likelihood_ratio, nulls)
     if estimate.scores is None or not nulls:
         return "", {}, []
-    if not tests.has_equations and not fitted.bootstrap.plan.n_boot:
+    if not tests.has_equations and not fitted.source.plan.n_boot:
         return "EL", {}, ["This fit's empirical-likelihood tests need the bootstrap, which is off."]
     return "EL", *each_test(fitted, tests.empirical, nulls)
 
 
-def slope_tests(
-    fitted: Fitted, el: bool | None
-) -> tuple[str, dict[str | None, HypothesisTest], list[str]]:
-    """As `second_tests`: under None for all the slopes, and by EL for each under its name."""
-    if el is not None:
-        check_flag("el", el)
+class SlopeTests(NamedTuple):
+    """As from `second_tests`: under None for all the slopes, and by EL for each under its name."""
+
+    name: str
+    tests: dict[str | None, HypothesisTest]
+    remarks: list[str]
+
+
+def el_is_costly(fitted: Fitted) -> bool:
+    """Whether an EL test of each coefficient would be slow."""
+    large = fitted.sample.basis.size * len(fitted.T) > _EL_WORK
+    return large and fitted.estimate.scores is not None and len(testable_slopes(fitted)) > 1
+
+
+def slope_tests(fitted: Fitted, el: bool | None) -> SlopeTests:
     tested, identity = testable_slopes(fitted), np.eye(len(fitted.T))
-    costly = el is None and len(tested) > 1 and fitted.sample.basis.size * len(identity) > _EL_WORK
+    costly = el is None and el_is_costly(fitted)
     nulls: dict[str | None, Floats] = {}
     if tested and not fitted.design.equation:  # a curve with all parameters 0 is no hypothesis
         nulls[None] = identity[tested]
@@ -173,7 +191,7 @@ def slope_tests(
         remarks.append(
             "The EL tests of single coefficients are left out for cost; el=True adds them."
         )
-    return name, tests, remarks
+    return SlopeTests(name, tests, remarks)
 
 
 def _below_a_part(tests: Mapping[K, HypothesisTest], nulls: Mapping[K, Floats]) -> list[K]:

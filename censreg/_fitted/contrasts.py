@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from censreg._core.mean import Mean
-from censreg._design import Design, Rows
+from censreg._core.parameters import Parameters
+from censreg._design import Design, Rows, Specification
 from censreg._errors import CensregError, listing, suggestion, warn
 from censreg._fitted import coefficients, typical
-from censreg._fitted.fitted import Fitted
+from censreg._fitted.fitted import Fitted, with_data
+from censreg._fitted.model import Model, needs_data
 from censreg._inference.constraints import NotLinear, linear_constraints, smooth_function
 from censreg._inference.intervals import check_interval
 from censreg._rlang.differences import slope_at
@@ -34,12 +37,16 @@ class Contrasts(NamedTuple):
     functions: tuple[Callable[[Floats], Floats], ...] = ()
 
 
-def read_contrasts(design: Design, a: object, b: object, sign: str) -> Contrasts:
+def read_contrasts(model: Model, a: object, b: object, sign: str) -> Contrasts:
     """`sign` stands between the names of two levels."""
+    design = model.design
     if b is not None:
-        return _difference(design, a, b)
-    if isinstance(a, str) and (factor := factor_named(design, a)):
-        return _pairs(design, factor.variable, sign)
+        return _difference(with_data(model, "A contrast of two sets of values").design, a, b)
+    if isinstance(a, str) and isinstance(model, Fitted):
+        if factor := factor_named(model.design, a):
+            return _pairs(model.design, factor.variable, sign)
+    elif isinstance(a, str) and a in {*design.variables, *design.terms} - {*design.columns}:
+        raise needs_data("A contrast of a factor's levels")
     texts = [a] if isinstance(a, str) else a
     if isinstance(texts, list | tuple) and texts and all(isinstance(text, str) for text in texts):
         try:
@@ -162,7 +169,7 @@ def _spelt(weights: pd.Series) -> str:
     return " + ".join(f"{w:g} * {name}" for name, w in weights.items()).replace("+ -", "- ")
 
 
-def _matrix(design: Design, weights: object) -> Contrasts:
+def _matrix(design: Specification, weights: object) -> Contrasts:
     columns, names = list(design.columns), None
     try:
         if isinstance(weights, Mapping | pd.Series):
@@ -193,27 +200,23 @@ _LEAST_CORRELATION = 0.7
 
 
 def contrast_table(
-    fitted: Fitted, asked: Contrasts, alpha: float, kind: str, together: bool
+    model: Model, asked: Contrasts, alpha: float, kind: str, together: bool
 ) -> pd.DataFrame:
     """The columns of `tidy`, with intervals and p-values that hold `together` if asked."""
-    A, draws = asked.A, None
+    A = asked.A
     if asked.functions:
         check_interval(alpha, kind)
         named = zip(asked.names, asked.functions, strict=True)
-        tables, tangents = zip(
-            *(_smooth(fitted, *each, alpha, kind) for each in named), strict=True
-        )
+        tables, tangents = zip(*(_smooth(model, *each, alpha, kind) for each in named), strict=True)
         table, A = pd.concat(tables, ignore_index=True), np.concatenate(tangents)
-        table = coefficients.blanked(fitted, A, table)
-        if together and fitted.bootstrap.plan.n_boot:
-            drawn = fitted.uncertainty.draws
-            draws = np.concatenate([_values(each, fitted.T, drawn) for each in asked.functions])
+        table = coefficients.blanked(model, A, table)
     else:
-        table = coefficients.tidy(fitted, alpha, kind, A, asked.shift)
+        table = coefficients.tidy(model, alpha, kind, A, asked.shift)
     if together and (known := (table["std_error"] > 0).to_numpy()).sum() > 1:
-        estimate, draws = table["estimate"].to_numpy(), None if draws is None else draws[known]
-        ends, pvalues = fitted.uncertainty.simultaneous(
-            A[known] @ fitted.T, estimate[known], alpha, draws
+        estimate, functions = table["estimate"].to_numpy(), [*compress(asked.functions, known)]
+        values = partial(_values, functions, model.T) if functions else None
+        ends, pvalues = model.uncertainty.simultaneous(
+            A[known] @ model.T, estimate[known], alpha, values
         )
         # To hold together, no interval can be narrower than it is alone.
         alone = table.loc[known, ["p_value", "conf_low", "conf_high"]]
@@ -222,8 +225,8 @@ def contrast_table(
     return table
 
 
-def _values(function: Callable[[Floats], Floats], T: Floats, parameters: Floats) -> Floats:
-    return function(parameters[:, : len(T)] @ T.T)[None]
+def _values(functions: list[Callable[[Floats], Floats]], T: Floats, draws: Parameters) -> Floats:
+    return np.array([function(draws.mean @ T.T) for function in functions])
 
 
 def _gradient(params: Floats, function: Callable[[Floats], Floats]) -> Floats:
@@ -234,20 +237,21 @@ def _gradient(params: Floats, function: Callable[[Floats], Floats]) -> Floats:
 
 
 def _smooth(
-    fitted: Fitted, name: str, function: Callable[[Floats], Floats], alpha: float, kind: str
+    model: Model, name: str, function: Callable[[Floats], Floats], alpha: float, kind: str
 ) -> tuple[pd.DataFrame, Floats]:
     """One function's row of the table, and its tangent."""
-    estimate, A = function(fitted.params[None]), _gradient(fitted.params, function)[None]
+    estimate, A = function(model.params[None]), _gradient(model.params, function)[None]
     if not np.isfinite(np.append(estimate, A)).all():
         raise CensregError(
             f"{name} has no finite value or slope at the estimates, as when it takes the logarithm "
             "of a negative coefficient. Check the signs in params."
         )
-    uncertainty, values = fitted.uncertainty, partial(_values, function, fitted.T)
+    values = partial(_values, [function], model.T)
     error, pvalue, ends = np.full(1, np.nan), np.full(1, np.nan), np.full((1, 2), np.nan)
-    if uncertainty.known:
+    if model.known:
+        uncertainty = model.uncertainty
         drawn = values(uncertainty.draws)[0]
-        linear = uncertainty.draws[:, : len(fitted.T)] @ (A @ fitted.T)[0]
+        linear = uncertainty.draws.mean @ (A @ model.T)[0]
         if undefined := np.sum(~np.isfinite(drawn)):
             warn(
                 f"{name} has no value in {undefined:,} of {len(drawn):,} draws of the "
@@ -255,7 +259,7 @@ def _smooth(
             )
         else:
             _warn_of_curvature(name, drawn, linear)
-            error, pvalue, ends = uncertainty.of_function(values, A @ fitted.T, alpha, kind)
+            error, pvalue, ends = uncertainty.of_function(values, A @ model.T, alpha, kind)
     return coefficients.tabulated(estimate, error, pvalue, ends), A
 
 

@@ -6,15 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from censreg._core.likelihood.families import Family
-from censreg._core.likelihood.maximum import Likelihood, spread_design
+from censreg._core.likelihood.maximum import Likelihood
+from censreg._core.likelihood.model import ErrorModel
+from censreg._core.parameters import Parameters
 from censreg._core.sample import Sample
 from censreg._design import Design
 from censreg._design.prepare import Prepared, check_events, counts_of, prepare, weights_of
 from censreg._design.terms.equation import Equation
 from censreg._errors import CensregError, listing, warnings_ignored
 from censreg._estimators.estimate import Estimate
-from censreg._estimators.parametric import ParametricModel
 from censreg._fitted.fitted import estimated
 from censreg._inference.gauss_newton import Unsettled, error_size, settle
 from censreg._types import Floats
@@ -64,12 +64,13 @@ class _Tangents:
     def __init__(self, estimator: Callable[[Sample], Estimate], design: Design) -> None:
         self._estimator, self._design, self.first = estimator, design, prepare(design)
 
-    def __call__(self, point: Floats) -> tuple[Floats, Floats]:
+    def __call__(self, point: Floats) -> tuple[Parameters, Floats]:
         self._point, self._design = point, self._design.at(self.first.T @ point)
         self._data = data = prepare(self._design)
         self._estimate = estimated(self._estimator, self._design, data)
         step = self._estimate.coef - self._own(point)
-        return point + np.linalg.solve(self.first.T, data.T @ step), data.sample.mean(step)
+        coef = point + np.linalg.solve(self.first.T, data.T @ step)
+        return Parameters(coef), data.sample.mean(step)
 
     def _own(self, coef: Floats) -> Floats:
         """`coef` in the basis of the last tangent."""
@@ -78,7 +79,8 @@ class _Tangents:
         return point + np.linalg.solve(T, self.first.T @ (coef - self._point))
 
     def ending_at(self, coef: Floats) -> tuple[Design, Prepared, Estimate]:
-        estimate = replace(self._estimate, coef=self._own(coef))
+        parameters = self._estimate.parameters._replace(mean=self._own(coef))
+        estimate = replace(self._estimate, parameters=parameters)
         return self._design, self._data, with_curvature(estimate, self._data)
 
 
@@ -118,7 +120,7 @@ def _from_start(
             end = settle(tangents, curve, sample.weights, point, unit, tol, _MAX_STEPS)
         except Unsettled as error:
             raise _unsettled(equation, T, *error.args) from None
-        return tangents.ending_at(end)
+        return tangents.ending_at(end.mean)
 
 
 def _unsettled(equation: Equation, T: Floats, coef: Floats, step: Floats) -> CensregError:
@@ -143,30 +145,33 @@ def with_curvature(estimate: Estimate, data: Prepared) -> Estimate:
     With s the derivative of a row's log-likelihood by its mean m, the tangent's information lacks
     the term -sum(w s d2m / dcoef2).
     """
-    found, sample, p = estimate.likelihood, data.sample, len(estimate.coef)
-    if not (found and estimate.predictive and sample.curve):
+    found, sample, mean = estimate.likelihood, data.sample, estimate.parameters.positions("mean")
+    if not (found and sample.curve):
         return estimate
     basis, covariance = sample.basis, found.covariance
     size = np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
     information = np.linalg.inv(covariance / size) / size
-    s = (found.scores()[:, :p] * basis).sum(axis=1) / ((basis * basis).sum(axis=1) + 1e-300)
-    for j, move in enumerate(np.diag(_DIFFERENCE / np.sqrt(information.diagonal()[:p]))):
+    s = (found.scores()[:, mean] * basis).sum(axis=1) / ((basis * basis).sum(axis=1) + 1e-300)
+    for j, move in enumerate(np.diag(_DIFFERENCE / np.sqrt(information.diagonal()[mean]))):
         up, down = (sample.curve.with_jacobian(estimate.coef + h)[1] for h in (move, -move))
-        information[j, :p] -= (sample.weights * s) @ (up - down) / (2 * move[j])
+        information[mean, mean][j] -= (sample.weights * s) @ (up - down) / (2 * move[j])
     information = np.nan_to_num((information + information.T) / 2 * size)
     ratios = np.linalg.eigvals(information @ (covariance / size)).real
     if ratios.min() > 0 and ratios.max() < _KINK:
         covariance = np.linalg.inv(information) * size
-    model = estimate.predictive(sample, estimate.parameters)
-    assert isinstance(model, ParametricModel)
-    constrained = partial(_constrained, data, model.family, estimate.parameters, covariance)
+    constrained = partial(_constrained, data, found.errors, estimate.parameters, covariance)
     return replace(
         estimate, likelihood=found._replace(covariance=covariance, constrained=constrained)
     )
 
 
 def _constrained(
-    data: Prepared, family: Family, parameters: Floats, covariance: Floats, A: Floats, b: Floats
+    data: Prepared,
+    errors: ErrorModel,
+    parameters: Parameters,
+    covariance: Floats,
+    A: Floats,
+    b: Floats,
 ) -> float:
     """The highest log-likelihood of the curve with ``A @ coef = b``.
 
@@ -176,19 +181,19 @@ def _constrained(
     from scipy.optimize import minimize
 
     sample, (held, p) = data.sample, A.shape
-    coef, C = parameters[:p], covariance[:p, :p]
+    mean = parameters.positions("mean")
+    coef, C = parameters.mean, covariance[mean, mean]
     free = np.linalg.svd(A)[2][held:].T
     free = free @ np.linalg.inv(np.linalg.cholesky(free.T @ np.linalg.solve(C, free))).T
 
     def loss(start: Floats, x: Floats) -> float:
-        """Minus the log-likelihood, with the scale profiled out."""
+        """Minus the log-likelihood, with the other blocks profiled out."""
         assert sample.curve is not None
         if not np.isfinite(values := sample.curve(start + free @ x)).all():
             return np.inf
-        errors = replace(sample, response=sample.response.residuals(values))
-        errors.spread = spread_design(sample.spread, len(sample))[:, : len(parameters) - p]
-        likelihood = Likelihood(errors, family, np.append(np.zeros(p), parameters[p:]))
-        return -likelihood.highest(np.eye(len(parameters))[:, p:])
+        residuals = replace(sample, response=sample.response.residuals(values))
+        likelihood = Likelihood(residuals, errors, parameters._replace(mean=np.zeros(p)))
+        return -likelihood.highest(np.delete(np.eye(parameters.free), mean, axis=1)).llf
 
     best, zero = np.inf, np.zeros(p - held)
     apart = np.linalg.inv(data.T) * np.sqrt((data.T @ C * data.T).sum(axis=1))

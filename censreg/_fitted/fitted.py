@@ -1,44 +1,39 @@
-"""A linear fit: running its estimator, and reading the outcome in the user's coordinates."""
+"""A model with its data: running its estimator, and all that is worked out from the rows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
-from censreg._core.mean import Mean
 from censreg._core.numerics.least_squares import Singular, Unbounded
+from censreg._core.parameters import Parameters
+from censreg._core.predictive.models import PredictiveModel, ResidualModel
 from censreg._core.sample import Sample
+from censreg._core.spread.fitting import Spread
+from censreg._core.spread.selection import Selection
 from censreg._design import Design
 from censreg._design.prepare import Prepared
-from censreg._errors import CensregError, listing, warn
+from censreg._errors import CensregError, listing
 from censreg._estimators.estimate import Estimate
 from censreg._estimators.table import Method
-from censreg._fitted import lone, residuals
+from censreg._fitted import residuals
+from censreg._fitted.model import Model, Unknowable, coordinates, needs_data
 from censreg._inference.bootstrap import Bootstrap
 from censreg._inference.empirical.auxiliary import Auxiliary
 from censreg._inference.empirical.profile import Profile
-from censreg._inference.hypotheses import Constraints, Hypothesis, HypothesisTest, constraints
-from censreg._inference.intervals import check_interval
+from censreg._inference.replicates import no_bootstrap
+from censreg._inference.sources import Source
 from censreg._inference.testing import Tests
 from censreg._inference.uncertainty import Uncertainty
-from censreg._types import Bools, Floats
+from censreg._types import Floats
 
-_STUCK = (
-    "Every resample gives the same estimate, as when the response takes few values, so it has no "
-    'standard error, interval or test. Give rounded values as intervals, with type="interval2".'
-)
+SpreadOf = Callable[[Sample, Parameters], Spread]
+
 _BROKE_DOWN = (
     "The fit has no finite estimate: its arithmetic broke down, as when there are few distinct "
     "rows, or some weights are tiny beside the others. Leave out rows of negligible weight, use "
     "fewer terms, or try another method."
 )
-# A curve's resampled values are held for this many rows at a time.
-_BATCH_ROWS = 2000
-
-
-def _values(mean: Mean, T: Floats, parameters: Floats) -> Floats:
-    return np.column_stack([mean(T @ each[: len(T)]) for each in parameters])
 
 
 def estimated(estimator: Callable[[Sample], Estimate], design: Design, data: Prepared) -> Estimate:
@@ -52,15 +47,8 @@ def estimated(estimator: Callable[[Sample], Estimate], design: Design, data: Pre
     except np.linalg.LinAlgError:
         raise CensregError(_BROKE_DOWN) from None
     except Unbounded as error:
-        direction, p = error.args[0], len(data.T)
-        direction = np.pad(direction, (0, p + len(data.S) - len(direction)))
-        moves = np.append(data.T @ direction[:p], data.S @ direction[p:])
-        sizes = np.linalg.norm(np.linalg.inv(data.T), axis=0)
-        moves = np.abs(moves) * np.append(sizes, np.linalg.norm(np.linalg.inv(data.S), axis=0))
-        names = [*design.columns, *(f"the scale's {name}" for name in design.spread_columns)]
-        blamed = np.array([*names, "the scale"][: len(moves)])[moves > 0.05 * moves.max()]
         raise CensregError(
-            f"There is no finite estimate for {listing(blamed)}: the "
+            f"There is no finite estimate for {listing(_blamed(design, data, error.args[0]))}: the "
             "fit improves for ever, as when a group has no events, or the observed responses lie "
             "exactly on the fit. Merge such a group with another, or use fewer terms."
         ) from None
@@ -71,21 +59,105 @@ def estimated(estimator: Callable[[Sample], Estimate], design: Design, data: Pre
         ) from None
 
 
-@dataclass(eq=False)
-class Fitted:
-    """`combinations` are always of the user's coefficients."""
+def _blamed(design: Design, data: Prepared, direction: Parameters | Floats) -> list[str]:
+    """The parameters that move along a `direction`, of the mean or of all the blocks."""
+    direction = direction if isinstance(direction, Parameters) else Parameters(direction)
+    moves: dict[str, float] = {}
+    for block in ("mean", "scale", "shape"):
+        names, M = coordinates(design, data.T, data.S, direction, block)
+        if block != "mean":
+            varies = names == design.spread_columns
+            names = tuple(f"the {block}'s {name}" if varies else f"the {block}" for name in names)
+        sizes = np.abs(M @ getattr(direction, block)) * np.linalg.norm(np.linalg.inv(M), axis=0)
+        moves |= dict(zip(names, sizes, strict=True))
+    return [name for name, size in moves.items() if size > 0.05 * max(moves.values())]
 
+
+def _residual_model(spread_of: SpreadOf, sample: Sample, parameters: Parameters) -> PredictiveModel:
+    return ResidualModel.of(sample, spread_of(sample, parameters))
+
+
+def _spread_about(rule: Selection, sample: Sample, parameters: Parameters) -> Spread:
+    return rule.refit(sample, Spread.constant(sample, parameters.mean), np.arange(len(sample)))
+
+
+class Fitted(Model):
     design: Design
-    data: Prepared
-    method: Method
-    bootstrap: Bootstrap
 
-    def __post_init__(self) -> None:
-        self.sample, self.T, self.estimate = self.data.sample, self.data.T, self.bootstrap.estimate
-        self.params: Floats = self.T @ self.estimate.coef
-        self._extent = float(np.ptp(self.sample.z))
-        self.uncertainty = Uncertainty(self.bootstrap)
-        self.tests = Tests(self.design, self.uncertainty)
+    def __init__(self, design: Design, data: Prepared, method: Method, source: Source) -> None:
+        self.design, self.method, self.source = design, method, source
+        self.sample, self.T, self.S = data
+        self.estimate = estimate = source.estimate
+        self.parameters, self.known = estimate.parameters, source.known
+        self.errors = estimate.likelihood.errors if estimate.likelihood else None
+        self.level = estimate.quantile.q if estimate.quantile else None
+        self.tests = Tests(design, source)
+
+    @property
+    def uncertainty(self) -> Uncertainty:
+        return self.source.uncertainty
+
+    @property
+    def bootstrap(self) -> Bootstrap:
+        if not isinstance(self.source, Bootstrap):
+            raise no_bootstrap()
+        return self.source
+
+    @cached_property
+    def resolution(self) -> float:
+        return 0.0 if self.tests.perfect else 1e-10 * float(np.ptp(self.sample.z))
+
+    @cached_property
+    def unknowable(self) -> Unknowable:
+        design, leverage = self.design, self.source.full_leverage
+        if design.cluster is not None and len(leverage.units) == design.cluster.max() + 1:
+            text = (
+                "The clusters' own effects have no standard error or test, nor has a prediction "
+                "that includes one: each rests on a single cluster."
+            )
+            return Unknowable(leverage, True, text)
+        names = listing(np.array(design.columns)[leverage.moves(self.T)], 3)
+        if design.cluster is None:
+            rows = listing(design.rows.index[leverage.units], 3)
+            cause = f"the fit must pass through row {rows}, as when a factor level has a single row"
+        else:
+            cause = "one cluster decides that alone, as when a factor level occurs in no other"
+        text = (
+            f"There is no standard error, interval or test for {names}: {cause}. Merge that level "
+            "with another."
+        )
+        return Unknowable(leverage, False, text if names else "")
+
+    @cached_property
+    def _spread(self) -> tuple[Spread, SpreadOf]:
+        """The spread of the residuals' distribution, and the function that gives a resample's.
+
+        A method that fits none of its own gets one about its estimate, unless it is constant.
+        """
+        sample, estimate = self.sample, self.estimate
+        model = estimate.scale_model
+        if model and model.spread and model.of_resample:
+            return model.spread, model.of_resample
+        scale = "auto" if model is None else "varying" if model.power else "constant"
+        if estimate.predictive or sample.response.kind != "one-sided":
+            scale = "constant"
+        rule = Selection.of(sample, scale, relocate=False)
+        spread = rule.fit(sample, Spread.constant(sample, estimate.coef), np.arange(len(sample)))
+        return spread, partial(_spread_about, rule)
+
+    @property
+    def spread(self) -> Spread:
+        return self._spread[0]
+
+    @property
+    def predictive_of(self) -> Callable[[Sample, Parameters], PredictiveModel]:
+        return self.estimate.predictive or partial(_residual_model, self._spread[1])
+
+    @cached_property
+    def predictive(self) -> PredictiveModel:
+        if self.estimate.predictive:
+            return self.estimate.predictive(self.sample, self.parameters)
+        return ResidualModel.of(self.sample, self.spread)
 
     @cached_property
     def mean(self) -> Floats:
@@ -107,63 +179,17 @@ class Fitted:
 
     def buckley_james(self) -> tuple[Floats, Floats] | None:
         """Its coefficients and standard errors, if the method and its resamples set out from it."""
-        if (plain := self.estimate.pilot_coef) is None or not self.uncertainty.known:
+        if not len(plain := self.parameters.pilot) or not self.known:
             return None
-        A = np.hstack([np.zeros_like(self.T), self.T])
-        return self.T @ plain, self.uncertainty.errors(A)
-
-    @property
-    def lone_caution(self) -> str:
-        return lone.explanation(self.design, self.uncertainty.lone, self.T)
-
-    def blanked(self, combinations: Floats, values: Floats) -> Floats:
-        """`values`, with NaN for the combinations whose noise no resample can show."""
-        if (alone := self.uncertainty.lone.moves(combinations @ self.T)).any():
-            if alone.all() or not lone.by_design(self.design, self.uncertainty.lone):
-                warn(self.lone_caution)
-            values[alone] = np.nan
-        if (stuck := self._stuck(combinations @ self.T) & ~alone).any():
-            warn(_STUCK)
-            values[stuck] = np.nan
-        return values
-
-    def _stuck(self, A: Floats) -> Bools:
-        """Which combinations have a standard error that is only rounding, in an imperfect fit."""
-        stuck = self.uncertainty.errors(A) < 1e-10 * np.linalg.norm(A, axis=1) * self._extent
-        return stuck & (not stuck.any() or not self.tests.perfect)
-
-    def errors_of(self, combinations: Floats) -> Floats:
-        return self.blanked(combinations, self.uncertainty.errors(combinations @ self.T))
-
-    def intervals_of(self, combinations: Floats, alpha: float, kind: str = "expanded") -> Floats:
-        ends = self.uncertainty.intervals(combinations @ self.T, alpha, kind)
-        return self.blanked(combinations, ends)
-
-    def intervals_of_mean(self, mean: Mean, alpha: float, kind: str = "expanded") -> Floats:
-        """For a `mean` in the user's coefficients. Each resample gives a curve's true value."""
-        if mean.curve is None or self.uncertainty.is_normal(kind) or not len(mean.jacobian):
-            offset = 0.0 if mean.offset is None else mean.offset[:, None]
-            return self.intervals_of(mean.jacobian, alpha, kind) + offset
-        check_interval(alpha, kind)
-        ends, rows = [], np.arange(len(mean.jacobian))
-        for part in map(mean.take, np.array_split(rows, 1 + len(rows) // _BATCH_ROWS)):
-            values, A = partial(_values, part, self.T), part.jacobian @ self.T
-            ends.append(self.uncertainty.of_function(values, A, alpha, kind)[2])
-        return self.blanked(mean.jacobian, np.concatenate(ends))
-
-    def null(self, hypothesis: Hypothesis | Constraints) -> Constraints:
-        if isinstance(hypothesis, Constraints):
-            return hypothesis
-        return constraints(hypothesis, self.design, self.T)
-
-    def wald_test(self, hypothesis: Hypothesis | Constraints) -> HypothesisTest:
-        null = self.null(hypothesis)
-        if self.uncertainty.lone.moves(null.A).any():
-            raise CensregError(f"{self.lone_caution} Other terms can be tested by name.")
-        if self._stuck(null.A).any():
-            raise CensregError(_STUCK)
-        return self.tests.wald(null)
+        return self.T @ plain, self.uncertainty.errors(self.T, "pilot")
 
     def profile(self, column: int, auxiliary: Auxiliary = None) -> Profile:
         likelihood = self.tests.likelihood(self.T[[column]], auxiliary)
         return Profile.of(likelihood, self.T[column], self.design.columns[column])
+
+
+def with_data(model: Model, what: str) -> Fitted:
+    """The `model`, unless it is a saved one. Then `what` is refused."""
+    if not isinstance(model, Fitted):
+        raise needs_data(what)
+    return model

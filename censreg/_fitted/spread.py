@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from censreg._core.parameters import Parameters
 from censreg._core.sample import Sample, SpreadTerm
 from censreg._core.spread.fitting import Spread
 from censreg._design.prepare import spread_design, spread_names
@@ -25,10 +26,10 @@ class UserSpread:
 
     @property
     def _transform(self) -> Floats:
-        data, p = self.fitted.data, len(self.fitted.T)
+        fitted, p = self.fitted, len(self.fitted.T)
         M = np.zeros((self.spread.gamma.shape[1],) * 2)
-        M[:p, :p] = self.fitted.design.response.sign * data.T
-        M[p:, p:] = data.S
+        M[:p, :p] = fitted.design.response.sign * fitted.T
+        M[p:, p:] = fitted.S
         return M
 
     @property
@@ -48,10 +49,10 @@ class UserSpread:
         design, p = self.fitted.design, len(self.fitted.T)
         if self.fitted.sample.spread is None:
             return whole_terms(design)[term.name]
-        own = design.spread_terms().get(term.name, range(1, len(self.fitted.data.S)))
+        own = design.spread_terms().get(term.name, range(1, len(self.fitted.S)))
         return [p + j for j in own]
 
-    def table(self, of_resample: Callable[[Sample, Floats], Spread]) -> pd.DataFrame:
+    def table(self, of_resample: Callable[[Sample, Parameters], Spread]) -> pd.DataFrame:
         """The columns of `tidy`, by term. A curve is given by its least-squares slope."""
         terms = [each.term for each in self.spread.terms]
         rows = sorted({j for term in terms if not term.smooth for j in self.positions(term)})
@@ -77,8 +78,8 @@ def _values(M: Floats, signs: Floats, sample: Sample, spread: Spread) -> Floats:
 
 def _drawn(
     values: Callable[[Sample, Spread], Floats],
-    of_resample: Callable[[Sample, Floats], Spread],
+    of_resample: Callable[[Sample, Parameters], Spread],
     sample: Sample,
-    parameters: Floats,
+    parameters: Parameters,
 ) -> Floats:
     return values(sample, of_resample(sample, parameters))

@@ -5,16 +5,22 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
+from scipy.special import ndtri
 
+from censreg._core.parameters import Parameters
 from censreg._core.sample import Sample
 from censreg._core.smoothing.beran import Points
 from censreg._core.smoothing.li_datta import LiDatta
+from censreg._errors import warn
 from censreg._estimators.estimate import Estimate, Refit
 from censreg._inference import resamples
 from censreg._inference.gauss_newton import CurveRefit
-from censreg._inference.leverage import Shortfall
-from censreg._inference.replicates import Plan, Replicates, one_thread, successful
-from censreg._types import Floats, Ints
+from censreg._inference.intervals import Ends, Expansion
+from censreg._inference.leverage import Influence, Shortfall
+from censreg._inference.replicates import Replicates, one_thread, successful
+from censreg._inference.sources import OfFit, Source, Statistic
+from censreg._inference.uncertainty import Resampled
+from censreg._types import Floats
 
 SCHEMES = ("pairs", "weights", "li-datta")
 _JACKKNIFE_GROUPS = 200
@@ -22,23 +28,35 @@ _JACKKNIFE_GROUPS = 200
 _SHORTFALL_DRAWS = 200
 
 
-def _retuned(estimator: Callable[[Sample], Estimate], sample: Sample) -> Floats:
+def _retuned(estimator: Callable[[Sample], Estimate], sample: Sample) -> Parameters:
     return estimator(sample).parameters
 
 
-@dataclass(eq=False)
-class Bootstrap:
-    """Nothing runs until it is asked for.
+def _flat(refit: Refit, sample: Sample) -> Floats:
+    return refit(sample).flat
 
-    With `retune`, each resample repeats the whole fit, with its choice of form and bandwidth.
+
+def _of_refitted(statistic: OfFit, blocks: Parameters, sample: Sample, flat: Floats) -> Floats:
+    """A resample of a curve goes on its own tangent."""
+    parameters = blocks.like(flat)
+    return statistic(sample.tangent(parameters.mean), parameters)
+
+
+def _erratic(draws: Floats) -> bool:
+    """Whether a standard deviation is over twice what the middle 90% of its draws imply."""
+    low, high = np.quantile(draws, [0.05, 0.95], axis=0)
+    middle = (high - low) / (2 * ndtri(0.95))
+    return bool(np.any((draws.std(axis=0) > 2 * middle) & (middle > 1e-6 * np.abs(high))))
+
+
+@dataclass(eq=False)
+class Bootstrap(Source):
+    """With `retune`, each resample repeats the whole fit, with its choice of form and bandwidth.
+
     Unless `full`, a large sample is resampled only in part. `asked` is the user's scheme, if any.
     """
 
-    sample: Sample
-    estimate: Estimate
-    plan: Plan
     asked: str | None
-    cluster: Ints | None
     retune: Callable[[Sample], Estimate] | None
     full: bool
 
@@ -53,14 +71,18 @@ class Bootstrap:
         share = 1.0 if whole else resamples.sufficient_share(self.sample, self.cluster)
         return resamples.Pairs(self.sample, self.cluster, share)
 
+    @property
+    def _size(self) -> int:
+        return len(self.estimate.parameters.flat)
+
     def _in_part(self, scheme: str) -> bool:
         return scheme != "weights" and self.pairs.share < 1
 
     @cached_property
-    def _refit(self) -> Refit:
+    def _refit(self) -> Callable[[Sample], Floats]:
         with one_thread():
             refit = partial(_retuned, self.retune) if self.retune else self.estimate.refitter()
-        return CurveRefit.around(refit, self.sample, self.estimate)
+        return partial(_flat, CurveRefit.around(refit, self.sample, self.estimate))
 
     def _resamples(self, scheme: str) -> resamples.Scheme:
         if scheme == "pairs":
@@ -80,18 +102,18 @@ class Bootstrap:
 
     @cached_property
     def _first_run(self) -> Replicates:
-        return self._replicates(self.asked or "pairs", self._refit, len(self.estimate.parameters))
+        return self._replicates(self.asked or "pairs", self._refit, self._size)
 
     @cached_property
     def _run(self) -> Replicates:
         if self.scheme == (self.asked or "pairs"):
             return self._first_run
-        return self._replicates(self.scheme, self._refit, len(self.estimate.parameters))
+        return self._replicates(self.scheme, self._refit, self._size)
 
     @cached_property
     def _parameters(self) -> Floats:
         """Those of every resample, NaN if it failed, with the noise that random weights miss."""
-        values, sample, p = self._run.all(), self.sample, len(self.estimate.coef)
+        values, sample = self._run.all(), self.sample
         if self.scheme == "weights" and np.isfinite(values[:, 0]).sum() > 1:
             rng = np.random.default_rng(self.plan.seed)
             weights = resamples.Reweighted(sample, self.cluster)
@@ -99,7 +121,8 @@ class Bootstrap:
             residuals = self.estimate.synthetic - sample.mean(self.estimate.coef)
             with one_thread():
                 shortfall = Shortfall.of(sample, self.cluster, residuals, factors)
-                values[:, :p] += shortfall.noise(values[:, :p], rng)
+                means = self.estimate.parameters.like(values).mean
+                means += shortfall.noise(means, rng)
         return values
 
     def _rescaled(self, values: Floats, estimate: Floats) -> Floats:
@@ -111,30 +134,76 @@ class Bootstrap:
         shrink = np.sqrt(self.pairs.drawn / self.pairs.units)
         return np.where(np.isfinite(estimate), estimate, centre) + shrink * (values - centre)
 
-    @cached_property
-    def draws(self) -> Floats:
-        """The ``(successful resamples, parameters)`` estimates, with a warning if many failed."""
-        return self._rescaled(successful(self._parameters), self.estimate.parameters)
+    @property
+    def succeeded(self) -> Parameters:
+        """The successful resamples' own parameters, with no warning."""
+        return self.estimate.parameters.like(self._parameters[~np.isnan(self._parameters[:, 0])])
 
     @property
-    def succeeded(self) -> Floats:
-        """The successful resamples' own parameters, with no warning."""
-        return self._parameters[~np.isnan(self._parameters[:, 0])]
-
-    def of(self, statistic: Callable[[Sample, Floats], Floats], estimate: Floats) -> Floats:
-        """A statistic of each resample and its parameters, whose value in the fit is `estimate`."""
-        values = self._replicates(self.scheme, statistic, len(estimate), self._parameters).all()
-        return self._rescaled(successful(values), estimate)
+    def failed(self) -> int:
+        return int(np.isnan(self._parameters[:, 0]).sum())
 
     @cached_property
+    def uncertainty(self) -> Resampled:
+        """With a warning if many resamples failed."""
+        sample, cluster, parameters = self.sample, self.cluster, self.estimate.parameters
+        values = self._rescaled(successful(self._parameters), parameters.flat)
+        # Effects of single clusters use up none of the degrees of freedom between clusters.
+        absorbed = 0 if cluster is None else len(self.full_leverage.directions)
+        expansion = Expansion.of(sample, cluster, len(parameters.mean) - absorbed)
+        # Weighted resamples have had their shortfall made up, which is what the factor is for.
+        if weighted := self.scheme == "weights":
+            expansion = expansion._replace(factor=1.0)
+        influence = None if self.scheme == "li-datta" else Influence.of(sample, cluster)
+        return Resampled(parameters, values, expansion, influence, weighted, self.jackknife)
+
+    def describe(self) -> str:
+        pairs, unit = self.pairs, "rows" if self.cluster is None else "clusters"
+        scheme = "Li-Datta resamples" if self.scheme == "li-datta" else "pairs resamples"
+        if self.scheme == "weights":
+            scheme = f"sets of random weights on {pairs.units:,} {unit}"
+            scheme += "" if self.asked else " (since over 5% of ordinary resamples fail)"
+        elif pairs.share < 1:
+            scheme += f" of {pairs.drawn:,} of the {pairs.units:,} {unit}, rescaled"
+            scheme += " (full_bootstrap=True draws all)"
+        elif self.cluster is not None:
+            scheme = f"resamples of {pairs.units:,} clusters"
+        return (
+            f"{self.plan.n_boot:,} {scheme}{', each tuned anew' if self.retune else ''}, seed "
+            f"{self.plan.seed}; {self.failed:,} failed"
+        )
+
+    def _draws_of(self, statistic: OfFit, estimate: Floats) -> Floats:
+        """A statistic of each resample and its parameters, whose value in the fit is `estimate`."""
+        refitted = partial(_of_refitted, statistic, self.estimate.parameters)
+        values = self._replicates(self.scheme, refitted, len(estimate), self._parameters).all()
+        return self._rescaled(successful(values), estimate)
+
+    def _errors_and_ends(
+        self, statistic: Statistic, estimate: Floats, alpha: float
+    ) -> tuple[Floats, Ends]:
+        with np.errstate(invalid="ignore"):  # a draw may be infinite
+            if statistic.bounds is None:
+                draws = self._checked_draws(statistic.values, estimate, alpha)
+                if statistic.if_erratic and _erratic(draws):
+                    warn(statistic.if_erratic)
+                return draws.std(axis=0, ddof=1), self._expanded(draws, statistic.tangent)
+            found = statistic.bounds(self.sample, self.estimate.parameters)
+            draws, *bounds = np.hsplit(self._checked_draws(statistic.bounds, found, alpha), 3)
+            low, high = (self._expanded(each, statistic.tangent) for each in bounds)
+            errors = draws.std(axis=0, ddof=1)
+        return errors, lambda level: np.column_stack([low(level)[:, 0], high(level)[:, 1]])
+
     def jackknife(self) -> Floats:
+        return self._left_out
+
+    @cached_property
+    def _left_out(self) -> Floats:
         """The parameters without each row or cluster in turn; without random groups if many."""
         groups = min(self.pairs.units, _JACKKNIFE_GROUPS)
         fade = self.scheme == "weights"
         scheme = resamples.LeaveOut(self.sample, self.cluster, groups, self.plan.seed, fade)
-        task = partial(
-            resamples.evaluated, scheme, self._refit, len(self.estimate.parameters), None
-        )
+        task = partial(resamples.evaluated, scheme, self._refit, self._size, None)
         plan = replace(self.plan, n_boot=groups)
         values = Replicates(task, plan, len(self.sample), "Jackknife").all()
         return values[~np.isnan(values[:, 0])]

@@ -13,6 +13,7 @@ import numpy as np
 
 from censreg._core.mean import Curve
 from censreg._core.numerics.least_squares import Singular, least_squares
+from censreg._core.parameters import Parameters
 from censreg._core.sample import Sample
 from censreg._estimators.estimate import Estimate, Refit
 from censreg._types import Floats
@@ -66,14 +67,14 @@ def _towards(
 
 
 def settle(
-    fit_at: Callable[[Floats], tuple[Floats, Floats]],
+    fit_at: Callable[[Floats], tuple[Parameters, Floats]],
     curve: Curve,
     weights: Floats,
     coef: Floats,
     unit: float,
     tol: float,
     max_steps: int,
-) -> Floats:
+) -> Parameters:
     """Return the parameters of the last fit, once that is within `tol` of its tangent's point.
 
     `fit_at` maps a point to the parameters that are fitted on the tangent there, and to how that
@@ -85,7 +86,7 @@ def settle(
     for number in range(max_steps):
         tol = tol if number < max_steps // 2 else max(tol, _NOISY)
         parameters, move = fit_at(coef)
-        step, length = parameters[: len(coef)] - coef, _length(move, weights)
+        step, length = parameters.mean - coef, _length(move, weights)
         if not np.isfinite(length):
             break
         if before := _length(last, weights):
@@ -101,7 +102,7 @@ def settle(
             if not _length(curve(end) - target, weights) < tol * unit:
                 end = _towards(curve, weights, coef, step, target, length)
             if _length(curve(end) - target, weights) < _EARLY * unit:
-                return np.concatenate([end, parameters[len(coef) :]])
+                return parameters._replace(mean=end)
         last = move
         coef = _towards(
             curve, weights, coef, factor * step, values + factor * move, factor * length
@@ -129,12 +130,12 @@ class CurveRefit:
             return refit
         return cls(refit, error_size(sample, estimate.synthetic - sample.mean(estimate.coef)))
 
-    def _fit_at(self, sample: Sample, point: Floats) -> tuple[Floats, Floats]:
+    def _fit_at(self, sample: Sample, point: Floats) -> tuple[Parameters, Floats]:
         tangent = sample if point is sample.point else sample.tangent(point)
         parameters = self.refit(tangent)
-        return parameters, tangent.mean(parameters[: len(point)] - point)
+        return parameters, tangent.mean(parameters.mean - point)
 
-    def __call__(self, sample: Sample) -> Floats:
+    def __call__(self, sample: Sample) -> Parameters:
         assert sample.curve is not None
         assert sample.point is not None
         fit_at, limits = partial(self._fit_at, sample), (self.unit, _EARLY, _RESAMPLE_STEPS)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from censreg._design import Design
+from censreg._design import Specification
 from censreg._errors import CensregError, listing, suggestion
 from censreg._inference.constraints import linear_constraints
 from censreg._options import numbers
@@ -78,7 +78,7 @@ class Constraints:
         return found[len(self.A) :].T
 
 
-def constraints(hypothesis: Hypothesis, design: Design, T: Floats) -> Constraints:
+def constraints(hypothesis: Hypothesis, design: Specification, T: Floats) -> Constraints:
     """Read a hypothesis about the user's coefficients, ``T @ coef``."""
     A, b, text = _read(hypothesis, design)
     independent = np.linalg.matrix_rank(_unit_rows(A)) == len(A)
@@ -98,12 +98,12 @@ def _unit_rows(A: Floats) -> Floats:
     return A / np.maximum(np.abs(A).max(axis=1, keepdims=True), 1e-300)
 
 
-def slopes(design: Design) -> list[int]:
+def slopes(design: Specification) -> list[int]:
     """The positions of all coefficients but the intercept."""
     return [j for j in range(len(design.columns)) if j not in design.terms.get("Intercept", ())]
 
 
-def positions(name: str, design: Design) -> list[int]:
+def positions(name: str, design: Specification) -> list[int]:
     """The positions of a term's coefficients, or of one coefficient."""
     known = {column: (j,) for j, column in enumerate(design.columns)} | design.terms
     if name in known:
@@ -117,7 +117,7 @@ def positions(name: str, design: Design) -> list[int]:
     )
 
 
-def chosen_positions(terms: str | Sequence[str] | None, design: Design) -> list[int]:
+def chosen_positions(terms: str | Sequence[str] | None, design: Specification) -> list[int]:
     """The positions of the named terms or coefficients; by default the slopes, if there are any."""
     if terms is None:
         return slopes(design) or [0]
@@ -129,7 +129,7 @@ def _bare(name: str) -> str:
     return "".join(str(name).replace("`", "").split())
 
 
-def _read(hypothesis: Hypothesis, design: Design) -> tuple[Floats, Floats, str]:
+def _read(hypothesis: Hypothesis, design: Specification) -> tuple[Floats, Floats, str]:
     identity = np.eye(len(design.columns))
     if hypothesis is None:
         if not (tested := slopes(design)):
@@ -146,7 +146,7 @@ def _read(hypothesis: Hypothesis, design: Design) -> tuple[Floats, Floats, str]:
     return np.concatenate(rows), np.concatenate(values), ", ".join(texts)
 
 
-def _fixed(name: str, value: object, design: Design) -> tuple[Floats, Floats, str]:
+def _fixed(name: str, value: object, design: Specification) -> tuple[Floats, Floats, str]:
     tested, values = positions(name, design), numbers(f"The value for {name!r}", value)
     if len(values) not in (1, len(tested)) or np.isinf(values).any():
         raise CensregError(f"Give {name!r} one finite value for each of its {len(tested)} columns.")
@@ -154,7 +154,7 @@ def _fixed(name: str, value: object, design: Design) -> tuple[Floats, Floats, st
     return np.eye(len(design.columns))[tested], np.broadcast_to(values, len(tested)), text
 
 
-def _written(text: object, design: Design) -> tuple[Floats, Floats, str]:
+def _written(text: object, design: Specification) -> tuple[Floats, Floats, str]:
     if not isinstance(text, str):
         raise CensregError(
             f'{text!r} is no hypothesis. Give a term ("age"), values ({{"age": 0}}), constraints '

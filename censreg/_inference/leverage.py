@@ -5,6 +5,8 @@ design, which stands in for the method.
 """
 
 from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +23,8 @@ _WHOLE = 1 - 1e-9
 _RARE_UNITS, _RARE_SHARE = 10, 0.2
 # A unit with less leverage than this adds next to nothing to a rare combination.
 _SLIGHT = 0.005
+# A saved model keeps the exact sums of up to this many columns, which are 40,920 numbers.
+_QUARTIC_COLUMNS = 30
 # In pooling, no direction counts for more than one that misses this share of its variance.
 _LEAST_MISSED = 0.05
 # Products of rows and combinations are formed in batches of about this many.
@@ -63,7 +67,7 @@ class FullLeverage(NamedTuple):
 
     def moves(self, A: Floats) -> Bools:
         """Which combinations change along those directions."""
-        changes = np.abs(A[:, : self.directions.shape[1]] @ self.directions.T)
+        changes = np.abs(A @ self.directions.T)
         return (changes > 1e-6 * np.linalg.norm(A, axis=1, keepdims=True)).any(axis=1)
 
 
@@ -108,17 +112,98 @@ class Influence(NamedTuple):
         If unit i adds cᵢ to its variance, it rests on m = (Σcᵢ)² / Σcᵢ² units, and has m - 1
         degrees of freedom (Satterthwaite). For the effect of a rare level, m is about its size.
         """
-        A, sizes = A[:, : len(self.total)], np.full(len(A), np.inf)
+        return _rare_df(self.sizes(A), self.units)
+
+    def sizes(self, A: Floats) -> Floats:
+        """The m of each combination."""
+        sizes = np.full(len(A), np.inf)
         if not len(self.rows):
             return sizes
         for part in np.array_split(np.arange(len(A)), 1 + len(A) * len(self.rows) // _BATCH):
-            a = A[part]
             with np.errstate(invalid="ignore", divide="ignore"):  # a combination may be 0
-                a = a / np.sqrt((a @ self.total * a).sum(axis=1, keepdims=True))
+                a = _of_unit_variance(A[part], self.total)
                 shares = np.add.reduceat((self.rows @ a.T) ** 2, self.starts)
                 sizes[part] = 1 / (self.copies @ shares**2)
-        rare = sizes <= min(_RARE_UNITS, _RARE_SHARE * self.units)
-        return np.where(rare, np.maximum(sizes - 1, 1.0), np.inf)
+        return sizes
+
+
+def _of_unit_variance(A: Floats, total: Floats) -> Floats:
+    return A / np.sqrt((A @ total * A).sum(axis=1, keepdims=True))
+
+
+def _rare_df(sizes: Floats, units: float) -> Floats:
+    rare = sizes <= min(_RARE_UNITS, _RARE_SHARE * units) + 1e-9
+    return np.where(rare, np.maximum(sizes - 1, 1.0), np.inf)
+
+
+def _pairs(A: Floats) -> Floats:
+    """The products a_i·a_j for i <= j, of each row."""
+    i, j = np.triu_indices(A.shape[1])
+    return A[:, i] * A[:, j]
+
+
+def _monomials(p: int) -> tuple[Ints, Ints]:
+    """For each two `_pairs`, the number of their product among those of degree four in order.
+
+    Also, for each such product, the position of the first two pairs that give it.
+    """
+    pairs = np.transpose(np.triu_indices(p))
+    both = np.hstack([pairs.repeat(len(pairs), axis=0), np.tile(pairs, (len(pairs), 1))])
+    keys = np.sort(both, axis=1) @ p ** np.arange(3, -1, -1)
+    _, first, numbers = np.unique(keys, return_index=True, return_inverse=True)
+    return numbers, first
+
+
+@dataclass(frozen=True, eq=False)
+class InfluenceSums:
+    """An `Influence` without its rows, for a saved model.
+
+    Σcᵢ² is a polynomial of degree four in the combination, with the coefficients `quartic`. For
+    many columns those would be too many. Then the `named` combinations keep their `sizes`, and for
+    any other Σcᵢ² <= Σhᵢcᵢ = a'·`bound`·a, where hᵢ is the unit's leverage. So an interval is never
+    narrower than the fit's.
+    """
+
+    total: Floats
+    units: float
+    quartic: Floats
+    bound: Floats
+    named: Floats
+    sizes: Floats
+
+    @classmethod
+    def of(cls, influence: Influence, named: Floats) -> "InfluenceSums | None":
+        """None if no combination can be rare."""
+        rows, starts, copies, total, units = influence
+        if not len(rows):
+            return None
+        leverage = np.add.reduceat((rows @ np.linalg.pinv(total) * rows).sum(axis=1), starts)
+        if np.isinf(_rare_df(1 / leverage.max(), units)):
+            return None
+        bound = gram(rows, np.repeat(copies * leverage, np.diff(starts, append=len(rows))))
+        quartic = np.zeros(0)
+        if (p := len(total)) <= _QUARTIC_COLUMNS:
+            each = np.add.reduceat(_pairs(rows), starts) * (2 - np.eye(p))[np.triu_indices(p)]
+            quartic = np.bincount(_monomials(p)[0], gram(each, copies).ravel()).astype(float)
+        return cls(total, units, quartic, bound, named, influence.sizes(named))
+
+    @cached_property
+    def _form(self) -> Floats:
+        """The `quartic` as a quadratic form in `_pairs`."""
+        size = len(self.total) * (len(self.total) + 1) // 2
+        form = np.bincount(_monomials(len(self.total))[1], self.quartic, size * size)
+        return form.reshape(size, size).astype(float)
+
+    def rare_df(self, A: Floats) -> Floats:
+        sizes = np.empty(len(A))
+        for part in np.array_split(np.arange(len(A)), 1 + A.size * A.shape[1] // _BATCH):
+            with np.errstate(invalid="ignore", divide="ignore"):  # a combination may be 0
+                a = _of_unit_variance(A[part], self.total)
+                a, form = (_pairs(a), self._form) if self.quartic.size else (a, self.bound)
+                sizes[part] = 1 / np.maximum((a @ form * a).sum(axis=1), 0.0)
+        known = {row.tobytes(): m for row, m in zip(self.named + 0.0, self.sizes, strict=True)}
+        exact = [known.get(row.tobytes(), m) for row, m in zip(A + 0.0, sizes, strict=True)]
+        return _rare_df(np.array(exact), self.units)
 
 
 def _within_correlation(sample: Sample, cluster: Ints, residuals: Floats) -> float:

@@ -52,6 +52,12 @@ class Plan:
         return cls(int(n_boot), int(seed), int(n_jobs), progress)
 
 
+def no_bootstrap() -> CensregError:
+    return CensregError(
+        "This needs the bootstrap, which n_boot=0 turned off. Fit again with n_boot=1000."
+    )
+
+
 class Replicates:
     """The results of a task, computed when first asked for.
 
@@ -68,9 +74,7 @@ class Replicates:
     def all(self) -> Floats:
         """Every resample's row, failures included."""
         if not self._plan.n_boot:
-            raise CensregError(
-                "This needs the bootstrap, which n_boot=0 turned off. Fit again with n_boot=1000."
-            )
+            raise no_bootstrap()
         if todo := [block for block in self._blocks if block.start not in self._done]:
             bar = waiting(self._label, self._plan.progress, sum(map(len, todo)))
             with one_thread(), bar as advance:

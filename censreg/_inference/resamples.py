@@ -160,15 +160,14 @@ def evaluated(
 ) -> Floats:
     """The `size` values of a statistic on each resample of a block; NaN where it has none.
 
-    With `given`, the statistic also gets that resample's row of it, unless the row is NaN. Those
-    are its parameters, and a resample of a curve is then on its tangent there.
+    With `given`, the statistic also gets that resample's row of it, unless the row is NaN.
     """
     values = np.full((len(block), size), np.nan)
     for number, row, sample in zip(block, values, scheme(rng, block), strict=True):
         try:
             if given is not None:
                 if not np.isnan(given[number, 0]):
-                    row[:] = statistic(sample.tangent(given[number]), given[number])
+                    row[:] = statistic(sample, given[number])
             elif sample.events >= sample.basis.shape[1]:
                 row[:] = statistic(sample)
         except (Singular, CensregError):

@@ -1,4 +1,4 @@
-"""The tests of one fit: Wald, likelihood-ratio and empirical-likelihood."""
+"""The tests of a fit that need its data: likelihood-ratio and empirical-likelihood."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,19 +11,17 @@ from censreg._inference.empirical.auxiliary import Auxiliary, known_moments
 from censreg._inference.empirical.equations import EquationLikelihood
 from censreg._inference.empirical.likelihood import EmpiricalLikelihood, ScoreLikelihood
 from censreg._inference.empirical.profile import el_test, failure
-from censreg._inference.hypotheses import Constraints, HypothesisTest, wald_test
-from censreg._inference.uncertainty import Uncertainty
+from censreg._inference.hypotheses import Constraints, HypothesisTest
+from censreg._inference.sources import Source
 
 
 @dataclass(eq=False)
 class Tests:
     design: Design
-    uncertainty: Uncertainty
+    source: Source
 
     def __post_init__(self) -> None:
-        bootstrap = self.uncertainty.bootstrap
-        self._sample, self._estimate = bootstrap.sample, bootstrap.estimate
-        self._p = len(self._estimate.coef)
+        self._sample, self._estimate = self.source.sample, self.source.estimate
 
     @property
     def perfect(self) -> bool:
@@ -32,16 +30,12 @@ class Tests:
         misses = np.abs(sample.z - sample.mean(self._estimate.coef))[sample.response.informative]
         return bool(misses.max() <= 1e-11 * np.abs(sample.z).max())
 
-    def wald(self, null: Constraints) -> HypothesisTest:
-        covariance = self.uncertainty.covariance[: self._p, : self._p]
-        return wald_test(self._estimate.coef, covariance, null)
-
     def likelihood_ratio(self, null: Constraints) -> HypothesisTest:
         if not (found := self._estimate.likelihood):
             raise CensregError(
                 'Only method="parametric" has a likelihood. Use wald_test() or el_test().'
             )
-        if not self.uncertainty.independent:
+        if not self.source.independent:
             raise CensregError(
                 "With clusters or sampling weights a likelihood ratio is not chi-squared. Use "
                 "wald_test(), which allows for them."
@@ -53,7 +47,7 @@ class Tests:
     def has_equations(self) -> bool:
         """Whether the fit is Buckley-James, on rows for which that has a test of its own."""
         buckley_james = self._estimate.buckley_james is not None
-        return buckley_james and self._sample.intercept and self.uncertainty.independent
+        return buckley_james and self._sample.intercept and self.source.independent
 
     @property
     def tests_intercept(self) -> bool:
@@ -70,14 +64,14 @@ class Tests:
             )
         if self.perfect:
             raise failure("this fit")
-        if len(self.uncertainty.lone.units) and self.uncertainty.bootstrap.cluster is None:
+        if len(self.source.full_leverage.units) and self.source.cluster is None:
             raise CensregError(
                 "There is no empirical-likelihood test while a single row decides a coefficient, "
                 "as when a factor level has one row. Merge that level, or use wald_test()."
             )
         known = known_moments(auxiliary, self.design, sample)
         if intercept or not self.has_equations:
-            covariance = self.uncertainty.covariance[: self._p, : self._p]
+            covariance = self.source.uncertainty.covariance_of()
             return ScoreLikelihood(sample, coef, scores, covariance, *known)
         return EquationLikelihood(sample, coef, *known)
 
@@ -91,7 +85,7 @@ class Tests:
         Buckley and James's equations say nothing of the intercept. A method that has only come
         down to them goes on testing it by its scores.
         """
-        if self.uncertainty.bootstrap.cluster is not None and self.uncertainty.lone.moves(A).any():
+        if self.source.cluster is not None and self.source.full_leverage.moves(A).any():
             raise CensregError(
                 "There is no test of an effect that one cluster decides alone, as its own fixed "
                 "effect is. Name the terms to test."

@@ -47,7 +47,7 @@ class JointResult(Result):
         if np.isnan(xs).any() or np.isnan(ys).any():
             raise CensregError("x and y must not be missing. For a margin, use inf or -inf.")
         check_response_units(self._design, "y", y, original=False)
-        sign = self._design.response.sign
+        sign = self._design.outline.sign
         at = Quadrants(xs.ravel(), sign * ys.ravel(), above, above == (sign > 0), strict=sign < 0)
         values = evaluate(at).reshape(xs.shape)
         return values if values.ndim else float(values)

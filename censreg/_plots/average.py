@@ -22,7 +22,7 @@ _POINTS, _MOST_CURVES = 40, 12
 
 def draw(cautions: Cautions, ax: "Axes", term: canvas.Term, by: str | None, alpha: float) -> "Axes":
     """A curve for each value that `term` is set to, within each group of `by`."""
-    fitted, design = cautions.predictor.fitted, cautions.predictor.fitted.design
+    fitted, design = cautions.fitted, cautions.fitted.design
     if term is None and by is None:
         term = [name for name in design.variables if scenarios.has_levels(design, name)][:1]
     asked = scenarios.read_variables(design, term, every=False)
@@ -38,7 +38,7 @@ def draw(cautions: Cautions, ax: "Axes", term: canvas.Term, by: str | None, alph
     seen = design.response.values[design.response.informative]
     first, last = np.sort(design.transform.inverse(np.quantile(seen, [0.02, 0.98])))
     y = np.linspace(first, last, _POINTS)
-    table = Averager(cautions.predictor, population, Outcome("survival", y)).table(effects, alpha)
+    table = Averager(cautions.fitted, population, Outcome("survival", y)).table(effects, alpha)
     names = [*asked, *population.groups]
     for k in range(curves):
         curve, style = table.iloc[k * _POINTS : (k + 1) * _POINTS], canvas.style(k)
@@ -50,6 +50,6 @@ def draw(cautions: Cautions, ax: "Axes", term: canvas.Term, by: str | None, alph
         ax.fill_between(y, *ends, color=style["color"], alpha=0.15, lw=0)
     name = Units.for_display(design)[1]
     title = "Averaged over the rows"
-    if fitted.uncertainty.known:
+    if fitted.known:
         title += f", with {percent(1 - alpha)} pointwise bands"
     return canvas.finish(ax, name, f"P({name} > value)", title)

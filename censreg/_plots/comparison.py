@@ -1,11 +1,13 @@
 """Plots of several fits together."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from censreg._errors import CensregError, check_choice
-from censreg._fitted.fitted import Fitted
+from censreg._fitted.fitted import Fitted, with_data
+from censreg._fitted.model import Model
 from censreg._inference.hypotheses import chosen_positions
 from censreg._plots import canvas
 from censreg._plots.effect import PartialEffect
@@ -16,11 +18,13 @@ if TYPE_CHECKING:
 
 
 def plot(
-    fits: dict[str, Fitted], kind: str, ax: "Axes | None", term: str | None, alpha: float
+    fits: Mapping[str, Model], kind: str, ax: "Axes | None", term: str | None, alpha: float
 ) -> "Axes":
     check_choice("kind", kind, ["fit", "intervals"])
     ax = canvas.axes(ax)
-    return _curves(fits, ax, term) if kind == "fit" else intervals(fits, ax, term, alpha)
+    if kind == "intervals":
+        return intervals(fits, ax, term, alpha)
+    return _curves({name: with_data(fit, "This plot") for name, fit in fits.items()}, ax, term)
 
 
 def _curves(fits: dict[str, Fitted], ax: "Axes", term: str | None) -> "Axes":
@@ -36,14 +40,14 @@ def _curves(fits: dict[str, Fitted], ax: "Axes", term: str | None) -> "Axes":
     return first.finish(ax)
 
 
-def intervals(fits: dict[str, Fitted], ax: "Axes", term: canvas.Term, alpha: float) -> "Axes":
+def intervals(fits: Mapping[str, Model], ax: "Axes", term: canvas.Term, alpha: float) -> "Axes":
     heights: dict[str, int] = {}
     for k, (name, fitted) in enumerate(fits.items()):
         chosen = chosen_positions(term, fitted.design)
         lines = [heights.setdefault(fitted.design.columns[j], len(heights)) for j in chosen]
         y = np.array(lines) + 0.7 * ((k + 0.5) / len(fits) - 0.5)
         colour, marker = canvas.style(k)["color"], canvas.MARKERS[k % len(canvas.MARKERS)]
-        if fitted.uncertainty.known:
+        if fitted.known:
             ax.hlines(y, *fitted.intervals_of(np.eye(len(fitted.T))[chosen], alpha).T, color=colour)
         ax.plot(fitted.params[chosen], y, marker, color=colour, label=canvas.label(name))
     ax.axvline(0, color=canvas.GREY, lw=0.8)

@@ -141,7 +141,7 @@ def draw_fit(fitted: Fitted, ax: "Axes", term: object, by: str | None, alpha: fl
             x = x + 0.3 * ((k + 0.5) / len(curves) - 0.5)
             style |= {"marker": canvas.MARKERS[(k + 1) % 7], "linestyle": "-" if by else ""}
         ax.plot(x, grid.mean(fitted.params), lw=2, label=canvas.label(name), **style)
-        if fitted.uncertainty.known:
+        if fitted.known:
             low, high = fitted.intervals_of_mean(grid.mean, alpha).T
             look = {"color": style["color"], "label": f"{percent(1 - alpha)} pointwise band"}
             look["label"] *= k == len(curves) - 1

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
+from censreg._core.parameters import Parameters
 from censreg._core.predictive.models import Covariates, PredictiveModel
 from censreg._core.sample import Sample
 from censreg._design.prepare import index_name
@@ -49,7 +50,7 @@ def plot(cautions: Cautions, kind: str, ax: "Axes | None", options: PlotOptions)
     check_alpha(options.alpha)
     if options.by is not None and kind not in _GROUPED:
         raise CensregError(f"kind={kind!r} draws no groups. by= is for {', '.join(_GROUPED)}.")
-    return _KINDS[kind](cautions.predictor.fitted, cautions, canvas.axes(ax), options)
+    return _KINDS[kind](cautions.fitted, cautions, canvas.axes(ax), options)
 
 
 @_kind
@@ -64,12 +65,12 @@ def _coefficients(fitted: Fitted, cautions: Cautions, ax: "Axes", options: PlotO
 
 @_kind
 def _survival(fitted: Fitted, cautions: Cautions, ax: "Axes", options: PlotOptions) -> "Axes":
-    return groups.draw_survival(cautions.predictor, ax, options.grouping)
+    return groups.draw_survival(cautions.fitted, ax, options.grouping)
 
 
 @_kind
 def _calibration(fitted: Fitted, cautions: Cautions, ax: "Axes", options: PlotOptions) -> "Axes":
-    return groups.draw_calibration(cautions.predictor, ax)
+    return groups.draw_calibration(cautions.fitted, ax)
 
 
 @_kind
@@ -79,7 +80,7 @@ def _average(fitted: Fitted, cautions: Cautions, ax: "Axes", options: PlotOption
 
 @_kind
 def _distribution(fitted: Fitted, cautions: Cautions, ax: "Axes", options: PlotOptions) -> "Axes":
-    return groups.draw_distribution(cautions.predictor, ax, options.grouping)
+    return groups.draw_distribution(cautions.fitted, ax, options.grouping)
 
 
 @_kind
@@ -113,10 +114,10 @@ def _location(fitted: Fitted, cautions: Cautions, ax: "Axes", options: PlotOptio
 def _scale(fitted: Fitted, cautions: Cautions, ax: "Axes", options: PlotOptions) -> "Axes":
     sample, levels = fitted.sample, fitted.design.smooth_levels
     index, sign = sample.index(fitted.mean), fitted.index_sign
-    distributions = cautions.predictor.predictive.at(Covariates.of(sample))
+    distributions = cautions.fitted.predictive.at(Covariates.of(sample))
     if (scale := getattr(distributions, "scale", None)) is None:
         raise CensregError('This method has no scale function. Try kind="quantiles".')
-    terms = cautions.predictor.spread.terms
+    terms = cautions.fitted.spread.terms
     order = np.argsort(index)
     apart = sample.spread is not None or any(not each.term.smooth for each in terms)
     label = (
@@ -159,7 +160,7 @@ def _process(
     q: Floats,
     row: Floats,
     sample: Sample,
-    parameters: Floats,
+    parameters: Parameters,
 ) -> Floats:
     return predictive(sample, parameters).coefficients(q) @ row  # type: ignore[union-attr]
 
@@ -171,14 +172,14 @@ def _quantiles(fitted: Fitted, cautions: Cautions, ax: "Axes", options: PlotOpti
     (j, name), q = _coefficient(fitted, options.term), np.linspace(0.04, 0.96, 47)
     process = partial(
         _process,
-        cautions.predictor.predictive_of,
+        cautions.fitted.predictive_of,
         q if fitted.design.response.sign > 0 else 1 - q,
         fitted.T[j],
     )
     values = process(fitted.sample, fitted.estimate.parameters)
     ax.plot(q, values, color=BLUE, lw=2, label="as far as the data reach")
-    if fitted.uncertainty.known:
-        ends = fitted.uncertainty.intervals_of(process, values, options.alpha)
+    if fitted.known:
+        ends = fitted.source.intervals_of(process, values, options.alpha)
         ends[np.isnan(values)] = np.nan
         label = f"{percent(1 - options.alpha)} pointwise band, where resamples reach"
         ax.fill_between(q, *ends.T, color=BLUE, alpha=0.15, lw=0, label=label)
@@ -203,7 +204,7 @@ def _path(fitted: Fitted, cautions: Cautions, ax: "Axes", options: PlotOptions) 
 @_kind
 def _bootstrap(fitted: Fitted, cautions: Cautions, ax: "Axes", options: PlotOptions) -> "Axes":
     j, name = _coefficient(fitted, options.term)
-    draws = fitted.bootstrap.draws[:, : len(fitted.T)] @ fitted.T[j]
+    draws = fitted.bootstrap.uncertainty.draws.mean @ fitted.T[j]
     margin = 1e-9 * np.abs(draws).max()  # the draws of a perfect fit differ only by rounding
     ax.hist(draws, 40, range=(draws.min() - margin, draws.max() + margin), color=BLUE, alpha=0.45)
     ax.axvline(fitted.params[j], color="black", label="estimate")

@@ -13,7 +13,6 @@ from censreg._diagnostics import calibration
 from censreg._errors import CensregError
 from censreg._fitted import typical
 from censreg._fitted.fitted import Fitted
-from censreg._fitted.predictions.predictor import Predictor
 from censreg._fitted.predictions.units import Units
 from censreg._plots import canvas
 from censreg._types import Floats, Ints
@@ -63,13 +62,13 @@ def _steps(curve: Distribution, start: float = -np.inf) -> tuple[Floats, Floats]
     return np.concatenate([first, curve.values, curve.top]), np.append(heights, heights[-1])
 
 
-def _covariates(predictor: Predictor, rows: Ints) -> Covariates:
-    return Covariates.of(predictor.fitted.sample.take(rows))
+def _covariates(fitted: Fitted, rows: Ints) -> Covariates:
+    return Covariates.of(fitted.sample.take(rows))
 
 
-def draw_survival(predictor: Predictor, ax: "Axes", by: str | None) -> "Axes":
+def draw_survival(fitted: Fitted, ax: "Axes", by: str | None) -> "Axes":
     """Each group's mean fitted curve, over its own Kaplan-Meier or Turnbull estimate."""
-    fitted, design = predictor.fitted, predictor.fitted.design
+    design = fitted.design
     sign, (units, response) = design.response.sign, Units.for_display(design)
     offset = sign * design.rows.offset
 
@@ -93,7 +92,7 @@ def draw_survival(predictor: Predictor, ax: "Axes", by: str | None) -> "Axes":
         draw(values, heights, drawstyle="steps-post", color=colour, lw=1, alpha=0.8)
         rows = rows[canvas.shown_rows(len(rows))]
         y = np.append(values[0], np.linspace(max(values[0], lowest), values[-1], 200))
-        distributions = predictor.predictive.at(_covariates(predictor, rows))
+        distributions = fitted.predictive.at(_covariates(fitted, rows))
         at, weights = y.clip(-1e100) - offset[rows, None], fitted.sample.weights[rows]
         mean = np.average(distributions.cdf(at, False), 0, weights)
         if start > -np.inf:
@@ -109,12 +108,12 @@ def draw_survival(predictor: Predictor, ax: "Axes", by: str | None) -> "Axes":
     return canvas.finish(ax, response, f"P({response} > value)", title)
 
 
-def draw_calibration(predictor: Predictor, ax: "Axes") -> "Axes":
+def draw_calibration(fitted: Fitted, ax: "Axes") -> "Axes":
     """Observed against predicted probabilities, in each fifth of the fitted values."""
-    design = predictor.fitted.design
+    design = fitted.design
     (units, response), observed = Units.for_display(design), calibration.estimator_name(design)
     ax.plot([0, 1], [0, 1], color=canvas.GREY, lw=0.8)
-    fifths, gaps = list(calibration.fifths(predictor.fitted, predictor.predictive)), []
+    fifths, gaps = list(calibration.fifths(fitted, fitted.predictive)), []
     for fifth in fifths:
         heights = np.array([fifth.predicted, fifth.observed])
         points = 1 - heights if units.rising else heights
@@ -129,10 +128,10 @@ def draw_calibration(predictor: Predictor, ax: "Axes") -> "Axes":
     return canvas.finish(ax, f"predicted {chance}", f"{chance} by {observed}", title)
 
 
-def draw_distribution(predictor: Predictor, ax: "Axes", by: str | None) -> "Axes":
+def draw_distribution(fitted: Fitted, ax: "Axes", by: str | None) -> "Axes":
     """The residuals' curve, or one for each group: they agree if one distribution serves all."""
-    fitted, sign = predictor.fitted, predictor.fitted.design.response.sign
-    distributions = predictor.predictive.at(_covariates(predictor, np.arange(len(fitted.sample))))
+    sign = fitted.design.response.sign
+    distributions = fitted.predictive.at(_covariates(fitted, np.arange(len(fitted.sample))))
     scale, low, high = getattr(distributions, "scale", np.ones(len(fitted.sample))), np.inf, -np.inf
     for k, (name, rows) in enumerate(_groups(fitted, by)):
         curve = _observed(fitted.sample.take(rows), fitted.mean[rows], scale[rows], steady=True)
@@ -145,15 +144,15 @@ def draw_distribution(predictor: Predictor, ax: "Axes", by: str | None) -> "Axes
             look = {"color": canvas.VERMILION, "label": f"closed tail: mass {left:.2f}"}
             ax.plot(sign * values[[-1, -1]], [heights[-1], end], "--", **look)  # type: ignore[arg-type]
     if assumed := fitted.estimate.likelihood:
-        errors, first = np.linspace(low, high, 200), _covariates(predictor, np.arange(1))
-        heights = predictor.predictive.at(first).cdf(fitted.mean[0] + scale[0] * errors, False)[0]
+        errors, first = np.linspace(low, high, 200), _covariates(fitted, np.arange(1))
+        heights = fitted.predictive.at(first).cdf(fitted.mean[0] + scale[0] * errors, False)[0]
         heights = heights if sign > 0 else 1 - heights
         ax.plot(
             sign * errors,
             heights,
             color="black",
             lw=1,
-            label=f"assumed distribution: {assumed.dist}",
+            label=f"assumed distribution: {assumed.errors.dist.errors}",
         )
-    name = "residual / scale" if assumed or predictor.spread.terms else "residual"
+    name = "residual / scale" if assumed or fitted.spread.terms else "residual"
     return canvas.finish(ax, name, "cumulative probability")

@@ -125,28 +125,6 @@ def method_facts(fitted: Fitted) -> dict[str, str]:
     return facts
 
 
-def bootstrap_fact(fitted: Fitted, kind: str) -> str:
-    bootstrap, uncertainty = fitted.bootstrap, fitted.uncertainty
-    if not (total := bootstrap.plan.n_boot):
-        source = "the information matrix" if uncertainty.independent else "a sandwich"
-        return "none (n_boot=0)" + (f"; standard errors from {source}" if uncertainty.known else "")
-    pairs, unit = bootstrap.pairs, "rows" if bootstrap.cluster is None else "clusters"
-    scheme = "Li-Datta resamples" if bootstrap.scheme == "li-datta" else "pairs resamples"
-    if bootstrap.scheme == "weights":
-        scheme = f"sets of random weights on {pairs.units:,} {unit}"
-        scheme += "" if bootstrap.asked else " (since over 5% of ordinary resamples fail)"
-    elif pairs.share < 1:
-        scheme += f" of {pairs.drawn:,} of the {pairs.units:,} {unit}, rescaled"
-        scheme += " (full_bootstrap=True draws all)"
-    elif bootstrap.cluster is not None:
-        scheme = f"resamples of {pairs.units:,} clusters"
-    return (
-        f"{total:,} {scheme}{', each tuned anew' if bootstrap.retune else ''}, seed "
-        f"{bootstrap.plan.seed}; {total - len(bootstrap.succeeded):,} failed; "
-        f"{kind}{' percentile' if kind == 'expanded' else ''} intervals"
-    )
-
-
 def _moved(fitted: Fitted) -> list[str]:
     """Say why a slope lies over a standard error from that of Buckley-James."""
     if not (plain := fitted.buckley_james()) or not (tested := testable_slopes(fitted)):

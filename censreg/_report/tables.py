@@ -1,14 +1,20 @@
-"""The summary of a linear fit, and its table of terms."""
+"""The summary of a fit, and its table of terms."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from censreg._fitted import coefficients, lone
-from censreg._fitted.fitted import Fitted
-from censreg._inference.hypotheses import HypothesisTest, slopes
-from censreg._report import facts, numbers
+from censreg._core.parameters import Block
+from censreg._errors import CensregError
+from censreg._fitted import coefficients
+from censreg._fitted.coefficients import SlopeTests
+from censreg._fitted.model import Model
+from censreg._inference.hypotheses import Constraints, HypothesisTest, slopes
+from censreg._inference.uncertainty import Resampled
+from censreg._report import numbers
+from censreg._report.findings import Findings, SavedFindings
 from censreg._report.summary import Summary, TextTable
 
 _TESTS = {"EL": "Empirical-likelihood (EL)", "LR": "Likelihood-ratio", "Wald": "Wald"}
@@ -41,27 +47,32 @@ def _cells(
     return [list(row) for row in zip(*columns, strict=True)]
 
 
-def _ratio_caption(fitted: Fitted) -> str:
+def _with_z(model: Model, kind: str) -> bool:
+    return model.known and model.uncertainty.is_normal(kind)
+
+
+def _ratio_caption(model: Model) -> str:
     """What the ratios compare. Where the spread may vary, that differs from method to method."""
-    design, estimate = fitted.design, fitted.estimate
-    level, likelihood = estimate.quantile, estimate.likelihood
-    if level:
-        what = f"{numbers.percent(level.q)} quantiles"
-    elif not likelihood:
+    design, errors = model.design, model.errors
+    if model.level:
+        what = f"{numbers.percent(model.level)} quantiles"
+    elif not errors:
         what = "geometric means"
     elif not design.spread_columns:
         what = "any quantile"
-    elif likelihood.dist == "extreme":
-        what = "63% quantiles"  # the location of log T is where P(T <= t) = 1 - 1/e
-    else:
-        what = "medians"
+    elif errors.dist.fixed_scale:
+        what = "means"
+    else:  # the quantile at which the error is 0, such as 1 - 1/e for a Weibull time
+        family = replace(errors, mirrored=False).family(model.parameters.shape)
+        level = round(1 - np.exp(family.log_survival(np.zeros(1)))[0], 2)
+        what = "medians" if level == 0.5 else f"{level:.0%} quantiles"
     baseline = "; the intercept's row is a typical value at baseline"
     caption = f"Ratios of {design.transform.shifted_name} ({what})"
-    return f"{caption}{baseline}:" if fitted.sample.intercept else f"{caption}:"
+    return f"{caption}{baseline}:" if "Intercept" in design.terms else f"{caption}:"
 
 
-def _overall(fitted: Fitted, name: str, test: HypothesisTest) -> str:
-    every = len(coefficients.testable_slopes(fitted)) == len(slopes(fitted.design))
+def _overall(model: Model, name: str, test: HypothesisTest) -> str:
+    every = len(coefficients.testable_slopes(model)) == len(slopes(model.design))
     return (
         f"{_TESTS[name]} test that all {'' if every else 'other '}slopes are 0: "
         f"chi2 = {test.statistic:.2f} on {test.df} df, p {numbers.stated(test.pvalue)}"
@@ -69,89 +80,96 @@ def _overall(fitted: Fitted, name: str, test: HypothesisTest) -> str:
 
 
 def _el_table(
-    fitted: Fitted, table: pd.DataFrame, tests: dict[str | None, HypothesisTest], beneath: list[str]
+    model: Model, table: pd.DataFrame, tests: dict[str | None, HypothesisTest], beneath: list[str]
 ) -> TextTable:
     """The EL tests stand apart, so that a coefficient's row has one p-value."""
     rows, missed = [], False
-    for j in coefficients.testable_slopes(fitted):
-        test = tests.get(column := fitted.design.columns[j])
+    for j in coefficients.testable_slopes(model):
+        test = tests.get(column := model.design.columns[j])
         statistic, pvalue = (test.statistic, test.pvalue) if test else (np.nan, np.nan)
         rows.append([column, numbers.statistic(statistic), numbers.pvalue(pvalue)])
         missed |= abs(table["statistic"][j]) > _STRONG_Z and pvalue > _WEAK_P
     if missed:
         beneath = [*beneath, _BOUNDED]
     caption = "Report the p above. These empirical-likelihood (EL) tests are a cross-check:"
-    return TextTable(
-        ["", "EL chi2", "EL p"], rows, caption if fitted.uncertainty.known else "", beneath
-    )
+    return TextTable(["", "EL chi2", "EL p"], rows, caption if model.known else "", beneath)
 
 
 def _coefficients(
-    fitted: Fitted, alpha: float, kind: str, base: float | None, el: bool | None
+    model: Model,
+    table: pd.DataFrame,
+    second: SlopeTests,
+    alpha: float,
+    kind: str,
+    base: float | None,
 ) -> list[TextTable]:
-    design, uncertainty = fitted.design, fitted.uncertainty
-    table = coefficients.tidy(fitted, alpha, kind)
-    header, *rows = _cells(design.columns, table, alpha, uncertainty.is_normal(kind), base)
-    name, tests, beneath = coefficients.slope_tests(fitted, el)
-    overall, tested = tests.get(None), coefficients.testable_slopes(fitted)
+    design, (name, tests, beneath) = model.design, second
+    header, *rows = _cells(design.columns, table, alpha, _with_z(model, kind), base)
+    overall, tested = tests.get(None), coefficients.testable_slopes(model)
     if design.equation:  # that all of a curve's parameters are 0 is no hypothesis of interest
         overall, tested = None, []
     # A single slope has its test in its own row.
-    if (name != "EL" or tests) and not overall and uncertainty.known and len(tested) > 1:
-        nulls = {None: np.eye(len(fitted.T))[tested]}
-        wald, beneath = coefficients.each_test(fitted, fitted.wald_test, nulls)
-        overall, name = wald.get(None), "Wald"
+    if (name != "EL" or tests) and not overall and model.known and len(tested) > 1:
+        null = Constraints.of(model.T[tested], np.zeros(len(tested)), "all slopes = 0")
+        try:
+            name, overall, beneath = "Wald", model.wald_test(null), []
+        except CensregError as error:
+            beneath = [str(error)]
     elif name == "LR" and not overall:
         beneath = []  # the reason that there is no likelihood ratio is for lr_test() to give
     if overall:
-        beneath.insert(0, _overall(fitted, name, overall))
-    absorbed = uncertainty.known and lone.by_design(design, uncertainty.lone)
-    why = [fitted.lone_caution] if absorbed else []
-    caption = _ratio_caption(fitted) if base else ""
+        beneath = [_overall(model, name, overall), *beneath]
+    why = [model.unknowable.explanation] if model.known and model.unknowable.by_design else []
+    caption = _ratio_caption(model) if base else ""
     if tests.keys() - {None}:
-        return [TextTable(header, rows, caption, why), _el_table(fitted, table, tests, beneath)]
+        return [TextTable(header, rows, caption, why), _el_table(model, table, tests, beneath)]
     return [TextTable(header, rows, caption, why + beneath)]
 
 
-def _raw_polynomial(fitted: Fitted, alpha: float, kind: str) -> list[TextTable]:
-    if (powers := fitted.design.raw_powers()) is None:
+def _raw_polynomial(model: Model, noise: float, alpha: float, kind: str) -> list[TextTable]:
+    if (powers := model.design.raw_powers()) is None:
         return []
     names, M = powers
-    table = coefficients.tidy(fitted, alpha, kind, M)
-    header, *rows = _cells(names, table, alpha, fitted.uncertainty.is_normal(kind))
+    table = coefficients.tidy(model, alpha, kind, M)
+    header, *rows = _cells(names, table, alpha, _with_z(model, kind))
     # Large powers cancel each other, so they need enough digits to give the same curve back.
-    terms = np.abs(table["estimate"]) * np.linalg.norm(np.linalg.inv(M @ fitted.T), axis=0)
-    noise = max(float(np.std(fitted.sample.z - fitted.mean)), 1e-300)
+    terms = np.abs(table["estimate"]) * np.linalg.norm(np.linalg.inv(M @ model.T), axis=0)
     digits = int(np.clip(np.log10(max(terms.max(), noise) / noise) + 3, 4, 15))
     for row, value in zip(rows, table["estimate"], strict=True):
         row[1] = f"{value:.{digits}g}"
     return [TextTable(header, rows, "The same fit in raw powers:")]
 
 
-def _spread(fitted: Fitted, alpha: float, kind: str) -> list[TextTable]:
-    if (table := coefficients.spread_table(fitted, alpha, kind)) is None:
-        return []
-    header, *rows = _cells(table.index, table, alpha, fitted.uncertainty.is_normal(kind))
-    return [TextTable(header, rows, "The log of the scale:")]
+def _other_blocks(model: Model, alpha: float, kind: str) -> Iterator[TextTable]:
+    """A parametric model's scale and shape."""
+    # spread= models a shape through its log.
+    captions: dict[Block, str] = {"scale": "The log of the scale:", "shape": "The shape:"}
+    if model.design.spread_columns and not len(model.parameters.scale):
+        captions["shape"] = "The log of the shape:"
+    for block, caption in captions.items():
+        if (table := coefficients.block_table(model, block, alpha, kind)) is not None:
+            header, *rows = _cells(table.index, table, alpha, _with_z(model, kind))
+            yield TextTable(header, rows, caption)
 
 
 def summarise(
-    fitted: Fitted,
-    cautions: Sequence[str],
+    model: Model,
+    findings: Findings | SavedFindings,
     alpha: float,
     kind: str,
     base: float | None,
     el: bool | None,
 ) -> Summary:
-    tables = [*_coefficients(fitted, alpha, kind, base, el), *_spread(fitted, alpha, kind)]
-    heading = facts.data_facts(fitted.design) | facts.method_facts(fitted)
-    return Summary(
-        facts.title(fitted),
-        heading | {"Bootstrap": facts.bootstrap_fact(fitted, kind)},
-        tables if base else tables + _raw_polynomial(fitted, alpha, kind),
-        facts.notes(fitted),
-        cautions,
-    )
+    table = coefficients.tidy(model, alpha, kind)  # any bootstrap runs here
+    cautions, second, heading = findings.cautions, findings.slope_tests(el), findings.heading
+    tables = _coefficients(model, table, second, alpha, kind, base)
+    tables += _other_blocks(model, alpha, kind)
+    tables += [] if base else _raw_polynomial(model, heading.noise, alpha, kind)
+    source = heading.source
+    if model.known and isinstance(model.uncertainty, Resampled):
+        source += f"; {kind}{' percentile' if kind == 'expanded' else ''} intervals"
+    lines = heading.facts | {"Bootstrap": source}
+    return Summary(heading.title, lines, tables, heading.notes, [each.text for each in cautions])
 
 
 def term_cells(table: pd.DataFrame, beneath: Sequence[str]) -> TextTable:

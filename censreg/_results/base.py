@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from censreg._design import Design
-from censreg._design.prepare import counts_of
+from censreg._design import Specification
+from censreg._fitted.fitted import Fitted, with_data
+from censreg._fitted.model import Model
+from censreg._report.findings import Findings, SavedFindings
 
 
 class Result:
     """An immutable result. Attributes that begin with an underscore are private."""
 
-    _design: Design
+    _design: Specification
 
-    def __init__(self, design: Design, **private: object) -> None:
+    def __init__(self, design: Specification, **private: object) -> None:
         vars(self).update(_design=design, **private)
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -28,12 +30,12 @@ class Result:
     @property
     def nobs(self) -> int:
         """The number of rows used. A row with a frequency weight of k counts k times."""
-        return int(counts_of(self._design).sum())
+        return self._design.outline.nobs
 
     @property
     def n_censored(self) -> int:
         """The number of censored rows among those used."""
-        return int(counts_of(self._design) @ ~self._design.response.event)
+        return self._design.outline.n_censored
 
     @property
     def n_dropped(self) -> int:
@@ -43,3 +45,13 @@ class Result:
     def _described(self, method: str) -> str:
         rows = f"{self.nobs:,} rows, {self.n_censored:,} censored"
         return f"{type(self).__name__} {method}: {self.formula} ({rows})"
+
+
+class ModelResult(Result):
+    """What the parts of a `FitResult` share."""
+
+    _model: Model
+    _findings: Findings | SavedFindings
+
+    def _with_data(self, what: str) -> Fitted:
+        return with_data(self._model, what)

@@ -97,7 +97,7 @@ class Comparison(Summary):
         ['observed', 'right-censored', 'Buckley-James', 'Stute']
         >>> plt.close(ax.figure)
         """
-        fits = {name: fit._fitted for name, fit in self._fits.items()}
+        fits = {name: fit._model for name, fit in self._fits.items()}
         return comparison.plot(fits, kind, ax, term, self._alpha)
 
 
@@ -158,7 +158,7 @@ def compare(
 
     rows, columns = [], ["estimate", "std_error", "conf_low", "conf_high"]
     tables = {
-        name: coefficients.tidy(fit._fitted, alpha, "expanded").assign(term=fit._design.columns)
+        name: coefficients.tidy(fit._model, alpha, "expanded").assign(term=fit._design.columns)
         for name, fit in named.items()
     }
     for term, part in _stacked(tables).groupby("term", sort=False):
@@ -176,12 +176,7 @@ def compare(
     if len({fit.formula for fit in fits}) > 1:
         facts = {"Formulas": "; ".join(f"{name}: {fit.formula}" for name, fit in named.items())}
     found = [f"{name}: {text}" for name, fit in named.items() for text in fit.cautions]
-    if not all(
-        np.array_equal(
-            np.sort(fit._design.response.values), np.sort(fits[0]._design.response.values)
-        )
-        for fit in fits
-    ):
+    if len({fit._findings.overview.response for fit in fits}) > 1:
         found.insert(0, "The fits differ in their rows or response, not only in their model.")
     table = TextTable(["", *named], rows)
     return Comparison("Censored regressions compared", facts, [table], (), found, named, alpha)

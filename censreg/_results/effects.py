@@ -10,23 +10,16 @@ from numpy.typing import ArrayLike
 
 from censreg._design import caller_namespace
 from censreg._design.build import new_response
-from censreg._diagnostics.cautions import Cautions
 from censreg._diagnostics.concordance import concordance_of
 from censreg._errors import CensregError, check_choice, listing, warn
 from censreg._fitted.averages import scenarios
 from censreg._fitted.averages.outcomes import Outcome
 from censreg._fitted.averages.scenarios import Effect, Population, Variables
 from censreg._fitted.averages.tables import Averager
-from censreg._fitted.fitted import Fitted
-from censreg._fitted.predictions.predictor import Predictor
-from censreg._results.base import Result
+from censreg._results.base import ModelResult
 
 
-class Effects(Result):
-    _fitted: Fitted
-    _predictor: Predictor
-    _cautions: Cautions
-
+class Effects(ModelResult):
     def _averaged(
         self,
         rows: Population,
@@ -35,9 +28,9 @@ class Effects(Result):
         alpha: float,
         ratio: bool = False,
     ) -> pd.DataFrame:
-        table = Averager(self._predictor, rows, outcome, ratio).table(effects, alpha)
-        departures = self._cautions.departures
-        if text := departures.of_mean if outcome.type == "mean" else departures.of_distribution:
+        table = Averager(self._with_data("An average"), rows, outcome, ratio).table(effects, alpha)
+        findings = self._findings
+        if text := findings.of_means if outcome.type == "mean" else findings.of_distributions:
             warn(text)
         return table
 
@@ -101,12 +94,11 @@ class Effects(Result):
         >>> fit.avg_predictions("stage", type="survival", y=5)["estimate"].round(2).tolist()
         [0.66, 0.61, 0.45, 0.1]
         """
-        outcome = Outcome.read(self._design, type, y, tau, lower)
-        asked = scenarios.read_variables(self._design, variables, every=False)
-        rows = Population.of(
-            self._fitted, newdata, by, list(asked), outcome.is_finite(self._design)
-        )
-        return self._averaged(rows, scenarios.predictions(self._design, asked), outcome, alpha)
+        fitted = self._with_data("avg_predictions")
+        design, outcome = fitted.design, Outcome.read(fitted.design, type, y, tau, lower)
+        asked = scenarios.read_variables(design, variables, every=False)
+        rows = Population.of(fitted, newdata, by, list(asked), outcome.is_finite(design))
+        return self._averaged(rows, scenarios.predictions(design, asked), outcome, alpha)
 
     def avg_comparisons(
         self,
@@ -157,7 +149,8 @@ class Effects(Result):
             term contrast  estimate
         0  stage    4 - 1      -2.1
         """
-        design, ratio = self._design, comparison == "ratio"
+        fitted = self._with_data("avg_comparisons")
+        design, ratio = fitted.design, comparison == "ratio"
         check_choice("comparison", comparison, ["difference", "ratio"])
         outcome = Outcome.read(design, type, y, tau, lower)
         if (
@@ -174,7 +167,7 @@ class Effects(Result):
         asked = scenarios.read_variables(design, variables, every=True)
         set_ = [name for name, value in asked.items() if scenarios.is_set(design, name, value)]
         whole = outcome.is_finite(design, difference=not ratio)
-        rows = Population.of(self._fitted, newdata, by, set_ if len(asked) == 1 else [], whole)
+        rows = Population.of(fitted, newdata, by, set_ if len(asked) == 1 else [], whole)
         effects = [
             effect
             for name, value in asked.items()
@@ -224,17 +217,16 @@ class Effects(Result):
         >>> fit.avg_slopes("age", type="restricted_mean", tau=5)["estimate"].round(2).tolist()
         [-0.02]
         """
-        design, outcome = self._design, Outcome.read(self._design, type, y, tau, lower)
+        fitted = self._with_data("avg_slopes")
+        design, outcome = fitted.design, Outcome.read(fitted.design, type, y, tau, lower)
         asked = scenarios.read_variables(design, variables, every=True)
         if any(value is not None for value in asked.values()):
             raise CensregError(
                 "avg_slopes takes only the covariates' names. For slopes at other values, put "
                 "those in newdata=."
             )
-        rows = Population.of(self._fitted, newdata, by, [], outcome.is_finite(design, True))
-        effects = [
-            effect for name in asked for effect in scenarios.slopes(self._fitted, rows, name)
-        ]
+        rows = Population.of(fitted, newdata, by, [], outcome.is_finite(design, True))
+        effects = [effect for name in asked for effect in scenarios.slopes(fitted, rows, name)]
         return self._averaged(rows, effects, outcome, alpha)
 
     def score(self, newdata: object) -> float:
@@ -263,7 +255,7 @@ class Effects(Result):
         0.67
         """
         rows = self._design.new_rows(newdata, given=True)
-        predicted = rows.predicted(self._fitted.params)
+        predicted = rows.predicted(self._model.params)
         if rows.beyond is not None:  # only the order counts, and ranks are finite
             predicted = pd.Series(predicted).rank().to_numpy()
         wanted, namespace = ~np.isnan(predicted), caller_namespace()

@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from censreg._diagnostics.cautions import Cautions
-from censreg._diagnostics.concordance import concordance
+from censreg._core.likelihood.model import DISTRIBUTIONS
 from censreg._errors import CensregError, listing, warn
-from censreg._estimators.parts import Convergence, MaximumLikelihood
+from censreg._estimators.parts import Convergence
 from censreg._estimators.table import methods_with
 from censreg._fitted import coefficients
 from censreg._fitted.fitted import Fitted
-from censreg._fitted.predictions.predictor import Predictor
-from censreg._fitted.spread import UserSpread
+from censreg._fitted.model import Model, needs_data
 from censreg._inference.intervals import check_interval
+from censreg._options import check_flag
 from censreg._plots.fit import PlotOptions, plot
 from censreg._report import tables
+from censreg._report.findings import Findings, SavedFindings
 from censreg._report.summary import Summary
 from censreg._results.effects import Effects
 from censreg._results.inference import Inference
@@ -45,102 +45,108 @@ class FitResult(Inference, Predictions, Effects):
     that the formula does not use. The constructor is private.
     """
 
-    def __init__(self, fitted: Fitted) -> None:
-        cautions = Cautions(predictor := Predictor(fitted))
-        super().__init__(fitted.design, _fitted=fitted, _predictor=predictor, _cautions=cautions)
-        for caution in cautions.early:
-            if caution.at_once:
-                warn(caution.text)
+    def __init__(self, model: Model, findings: Findings | SavedFindings) -> None:
+        super().__init__(model.design, _model=model, _findings=findings)
+        for text in findings.at_once:
+            warn(text)
 
     def __repr__(self) -> str:
         params = listing((f"{name} = {value:.4g}" for name, value in self.params.items()), most=4)
         return f"<{self._described(self.method)}; {params}>"
 
-    def _by_row(self, values: Floats, name: str) -> pd.Series:
-        return pd.Series(values, index=self._design.rows.index.copy(), name=name, copy=True)
+    def _by_row(self, name: str, values: Callable[[Fitted], Floats]) -> pd.Series:
+        fitted = self._with_data("A value for each row of the fit")
+        return pd.Series(values(fitted), fitted.design.rows.index.copy(), name=name, copy=True)
 
     @property
     def params(self) -> pd.Series:
         """The coefficients."""
-        return self._by_column(self._fitted.params, "estimate")
+        return self._by_column(self._model.params, "estimate")
 
     @property
     def fittedvalues(self) -> pd.Series:
         """The fitted mean of each row used."""
-        return self._by_row(self._fitted.for_user(self._fitted.mean), "fitted")
+        return self._by_row("fitted", lambda fit: fit.for_user(fit.mean))
 
     @property
     def resid(self) -> pd.Series:
         """The recorded response minus the fitted mean: only a bound on a censored row."""
         return self._by_row(
-            self._design.response.values - self._fitted.for_user(self._fitted.mean), "resid"
+            "resid", lambda fit: fit.design.response.values - fit.for_user(fit.mean)
         )
 
     @property
     def synthetic(self) -> pd.Series:
         """The responses, with the censored ones replaced as the method replaces them."""
-        return self._by_row(self._fitted.for_user(self._fitted.estimate.synthetic), "synthetic")
+        return self._by_row("synthetic", lambda fit: fit.for_user(fit.estimate.synthetic))
 
     @property
     def method(self) -> str:
         """The estimator's short name."""
-        return self._fitted.method.name
+        return self._model.method.name
 
     @property
     def bandwidth(self) -> float | None:
         """The bandwidth used, or None if the method takes none."""
-        estimate = self._fitted.estimate
-        if smoothed := estimate.smoothed:
-            return smoothed.smoothing.bandwidth
-        return window.fraction if (window := estimate.window) else None
+        return self._findings.overview.bandwidth
 
     @property
     def scale(self) -> str | None:
         """The estimate's spread, "constant" or "varying"; None if the method needs none."""
-        if self._fitted.estimate.likelihood:
-            return "varying" if self._design.spread_columns else "constant"
-        model = self._fitted.estimate.scale_model
-        return None if model is None else "varying" if model.power else "constant"
+        return self._findings.overview.scale
 
     @property
     def convergence(self) -> Convergence | None:
         """How the Buckley-James iteration, or pilot, ended; None if the estimate rests on none."""
-        steps = self._fitted.estimate.iteration
-        return steps.convergence if steps else None
+        return self._findings.overview.convergence
 
     @property
     def cautions(self) -> tuple[str, ...]:
         """The summary's warnings about this fit. Some concern the bootstrap, so that runs."""
-        return tuple(caution.text for caution in self._cautions.all)
+        return tuple(caution.text for caution in self._findings.cautions)
 
     @property
     def concordance(self) -> float:
         """Harrell's C: the share of the pairs of rows of known order that the fit orders alike."""
-        fitted, offset = self._fitted, self._design.response.sign * self._design.rows.offset
-        return concordance(fitted.sample, offset, fitted.mean)
+        return self._findings.concordance
 
-    def _likelihood(self) -> MaximumLikelihood:
-        if not (found := self._fitted.estimate.likelihood):
-            raise _Absent(
-                f"method={self.method!r} assumes no distribution, so it has no likelihood. Only "
-                'method="parametric" has one.'
-            )
-        return found
+    def _not_parametric(self, what: str) -> _Absent:
+        return _Absent(
+            f"method={self.method!r} assumes no distribution, so it has no {what}. Only "
+            'method="parametric" has one.'
+        )
 
     @property
     def llf(self) -> float:
         """The log-likelihood of a parametric fit, for the response as the formula writes it."""
-        return float(self._likelihood().llf)
+        if (llf := self._findings.overview.llf) is None:
+            raise self._not_parametric("likelihood")
+        return llf
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion, which counts the parameters of the scale too."""
-        return -2 * self.llf + 2 * len(self._fitted.estimate.parameters)
+        """Akaike's criterion, which counts the parameters of the scale and the shape too."""
+        return -2 * self.llf + 2 * self._model.parameters.free
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion, with `nobs` as the size of the sample."""
-        return -2 * self.llf + float(np.log(self.nobs)) * len(self._fitted.estimate.parameters)
+        return -2 * self.llf + float(np.log(self.nobs)) * self._model.parameters.free
+
+    @property
+    def sigma(self) -> float:
+        """The scale of a parametric fit's errors, which for normal errors is their SD.
+
+        It is 1 for ``dist="exponential"`` and ``"gamma"``, which fix it.
+        """
+        if self._model.errors is None:
+            raise self._not_parametric("parameter of scale")
+        if self._design.spread_columns:
+            raise _Absent(
+                "The spread differs between rows in this fit, so it has no one sigma. See "
+                "spread_params."
+            )
+        return float(np.exp(self._model.parameters.scale.sum()))
 
     @property
     def spread_params(self) -> pd.DataFrame:
@@ -150,16 +156,33 @@ class FitResult(Inference, Predictions, Effects):
         constant spread has no row. A curve along one covariate, or along the fitted values, is
         given by its average slope. Each resample chooses its terms again, so the intervals allow
         for the choice.
+
+        For ``dist="gamma"`` with ``spread=``, they are those of the log of the coefficient of
+        variation, which is minus half the log of the shape.
         """
-        fitted = self._fitted
-        model = fitted.estimate.scale_model
-        if model and model.spread and model.of_resample:
-            table = UserSpread(fitted, model.spread).table(model.of_resample)
-        elif (table := coefficients.spread_table(fitted, 0.05, "expanded")) is None:
+        table = self._findings.spread_table()
+        if table is None:
+            table = coefficients.spread_table(self._model, 0.05, "expanded")
+        if table is None:
             raise _Absent(
                 "This fit has no terms for the spread. They come with "
                 f"{methods_with(lambda each: 'spread' in each.options)}, but not with hvk's "
-                "published form or dist='exponential'."
+                "published form, or a dist whose scale is fixed."
+            )
+        return table.reset_index(names="term")
+
+    @property
+    def shape_params(self) -> pd.DataFrame:
+        """The shape of a parametric fit's errors, with the columns of `tidy`.
+
+        For ``dist="gengamma"`` it is Q, where 0 is the lognormal and 1 the Weibull. For ``"gamma"``
+        it is the log of the shape, where 0 is the exponential. ``spread=`` gives that terms.
+        """
+        if (table := coefficients.block_table(self._model, "shape", 0.05, "expanded")) is None:
+            shaped = (repr(name) for name, dist in DISTRIBUTIONS.items() if dist.shape)
+            raise _Absent(
+                'This fit has no parameter of shape. One comes with method="parametric" and '
+                f"dist={' or '.join(shaped)}. A Weibull's shape is 1 / sigma."
             )
         return table.reset_index(names="term")
 
@@ -204,7 +227,7 @@ class FitResult(Inference, Predictions, Effects):
         2  factor(stage)  spread   3
         3  fitted values  spread   1
         """
-        return self._cautions.checks.table()
+        return self._findings.check_table()
 
     def tidy(
         self, alpha: float = 0.05, method: str = "expanded", *, exponentiate: bool = False
@@ -240,8 +263,8 @@ class FitResult(Inference, Predictions, Effects):
         >>> fit.tidy()["term"].tolist()
         ['Intercept', 'age']
         """
-        base = coefficients.ratio_base(self._fitted, exponentiate)
-        table = coefficients.as_ratios(coefficients.tidy(self._fitted, alpha, method), base)
+        base = coefficients.ratio_base(self._model, exponentiate)
+        table = coefficients.as_ratios(coefficients.tidy(self._model, alpha, method), base)
         table.insert(0, "term", self._design.columns)
         self._warn_of_slopes()
         return table
@@ -307,8 +330,10 @@ class FitResult(Inference, Predictions, Effects):
         ...
         """
         check_interval(alpha, method)
-        base = coefficients.ratio_base(self._fitted, exponentiate)
-        return tables.summarise(self._fitted, self.cautions, alpha, method, base, el)
+        if el is not None:
+            check_flag("el", el)
+        base = coefficients.ratio_base(self._model, exponentiate)
+        return tables.summarise(self._model, self._findings, alpha, method, base, el)
 
     def plot(
         self,
@@ -366,4 +391,6 @@ class FitResult(Inference, Predictions, Effects):
         >>> len(fit.plot("average", Figure().subplots(), term="stage").lines)
         4
         """
-        return plot(self._cautions, kind, ax, PlotOptions(term, by, alpha))
+        if not isinstance(self._findings, Findings):
+            raise needs_data("A plot")
+        return plot(self._findings.diagnostics, kind, ax, PlotOptions(term, by, alpha))

@@ -7,43 +7,41 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from censreg._diagnostics.cautions import Cautions
 from censreg._errors import listing, warn
-from censreg._fitted import coefficients, lone
+from censreg._fitted import coefficients
 from censreg._fitted.contrasts import contrast_table, read_contrasts
-from censreg._fitted.fitted import Fitted
 from censreg._inference.empirical.auxiliary import Auxiliary
 from censreg._inference.hypotheses import Hypothesis, HypothesisTest, chosen_positions
-from censreg._inference.replicates import one_thread
+from censreg._inference.replicates import no_bootstrap, one_thread
+from censreg._inference.uncertainty import Resampled
 from censreg._options import check_alpha, check_flag
 from censreg._progress import waiting
-from censreg._results.base import Result
+from censreg._results.base import ModelResult
 from censreg._results.terms import TermTable
 from censreg._types import Floats
 
 
-class Inference(Result):
-    _fitted: Fitted
-    _cautions: Cautions
-
+class Inference(ModelResult):
     def _by_column(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(values, index=list(self._design.columns), name=name, copy=True)
 
     def _warn_of_slopes(self) -> None:
-        for caution in self._cautions.all:
+        for caution in self._findings.cautions:
             if caution.slopes:
                 warn(caution.text)
 
     @property
     def boot_params(self) -> pd.DataFrame:
         """The coefficients of each resample that did not fail."""
-        draws = self._fitted.bootstrap.draws[:, : len(self._fitted.T)] @ self._fitted.T.T
+        if not isinstance(uncertainty := self._model.uncertainty, Resampled):
+            raise no_bootstrap()
+        draws = uncertainty.draws.mean @ self._model.T.T
         return pd.DataFrame(draws, columns=list(self._design.columns))
 
     @property
     def bse(self) -> pd.Series:
         """The standard errors: the bootstrap's, or without it a parametric fit's own."""
-        return self._by_column(self._fitted.errors_of(np.eye(len(self._fitted.T))), "std_error")
+        return self._by_column(self._model.errors_of(np.eye(len(self._model.T))), "std_error")
 
     @property
     def pvalues(self) -> pd.Series:
@@ -51,8 +49,8 @@ class Inference(Result):
 
         For those of another kind of interval, see `tidy`: ``method="normal"`` gives Wald's.
         """
-        identity, errors = np.eye(len(self._fitted.T)), self.bse.to_numpy()
-        pvalues = coefficients.pvalues_of(self._fitted, identity, errors, "expanded")
+        identity, errors = np.eye(len(self._model.T)), self.bse.to_numpy()
+        pvalues = coefficients.pvalues_of(self._model, identity, errors, "expanded")
         return self._by_column(pvalues, "p_value")
 
     def cov_params(self) -> pd.DataFrame:
@@ -66,8 +64,8 @@ class Inference(Result):
         >>> fit.cov_params().shape
         (2, 2)
         """
-        known, T, names = self.bse.notna().to_numpy(), self._fitted.T, list(self._design.columns)
-        covariance = T @ self._fitted.uncertainty.covariance[: len(T), : len(T)] @ T.T
+        known, T, names = self.bse.notna().to_numpy(), self._model.T, list(self._design.columns)
+        covariance = T @ self._model.uncertainty.covariance_of() @ T.T
         return pd.DataFrame(covariance, names, names).where(np.outer(known, known))
 
     def conf_int(self, alpha: float = 0.05, method: str = "expanded") -> pd.DataFrame:
@@ -103,7 +101,7 @@ class Inference(Result):
         >>> fit.conf_int(alpha=0.1).loc["age"].round(2).tolist()
         [-0.05, 0.01]
         """
-        ends = self._fitted.intervals_of(np.eye(len(self._fitted.T)), alpha, method)
+        ends = self._model.intervals_of(np.eye(len(self._model.T)), alpha, method)
         return pd.DataFrame(ends, index=list(self._design.columns), columns=["lower", "upper"])
 
     def wald_test(self, hypothesis: Hypothesis = None) -> HypothesisTest:
@@ -133,7 +131,7 @@ class Inference(Result):
         >>> fit.wald_test("factor(stage)").df
         3
         """
-        return self._fitted.wald_test(hypothesis)
+        return self._model.wald_test(hypothesis)
 
     def el_test(self, hypothesis: Hypothesis = None, auxiliary: Auxiliary = None) -> HypothesisTest:
         """Test a linear hypothesis by empirical likelihood, with the rest profiled out.
@@ -171,8 +169,8 @@ class Inference(Result):
         >>> fit.el_test("age").df, fit.el_test("age", auxiliary={"age": 47}).df
         (1, 2)
         """
-        fitted = self._fitted
-        with one_thread(), waiting("Likelihood", fitted.bootstrap.plan.progress):
+        fitted = self._with_data("el_test")
+        with one_thread(), waiting("Likelihood", fitted.source.plan.progress):
             return fitted.tests.empirical(fitted.null(hypothesis), auxiliary)
 
     def lr_test(self, hypothesis: Hypothesis = None) -> HypothesisTest:
@@ -199,7 +197,7 @@ class Inference(Result):
         >>> fit.lr_test("factor(stage)").df
         3
         """
-        return self._fitted.tests.likelihood_ratio(self._fitted.null(hypothesis))
+        return self._with_data("lr_test").tests.likelihood_ratio(self._model.null(hypothesis))
 
     def el_conf_int(
         self,
@@ -243,10 +241,11 @@ class Inference(Result):
         [-0.05, 0.01]
         """
         check_alpha(alpha)
-        ends, fitted, chosen = {}, self._fitted, chosen_positions(terms, self._design)
+        fitted = self._with_data("el_conf_int")
+        ends, chosen = {}, chosen_positions(terms, self._design)
         with (
             one_thread(),
-            waiting("Intervals", fitted.bootstrap.plan.progress, len(chosen)) as done,
+            waiting("Intervals", fitted.source.plan.progress, len(chosen)) as done,
         ):
             for j in chosen:
                 name, pieces = self._design.columns[j], fitted.profile(j, auxiliary).accepted(alpha)
@@ -282,9 +281,9 @@ class Inference(Result):
         {'age': 1, 'factor(stage)': 3, 'All slopes': 4}
         """
         self._warn_of_slopes()
-        if lone.is_fault(self._design, self._fitted.uncertainty.lone):
-            warn(self._fitted.lone_caution)
-        return TermTable.of(self._fitted)
+        if self._model.unknowable.is_fault:
+            warn(self._model.unknowable.explanation)
+        return TermTable.of(self._model, *self._findings.term_table())
 
     def contrast(
         self,
@@ -335,12 +334,12 @@ class Inference(Result):
         >>> fit.contrast("100 * (exp(10 * age) - 1)")["estimate"].round(1).tolist()  # in percent
         [-15.6]
         """
-        fitted, base = self._fitted, coefficients.ratio_base(self._fitted, exponentiate)
-        asked = read_contrasts(self._design, a, b, "/" if base else "-")
+        model, base = self._model, coefficients.ratio_base(self._model, exponentiate)
+        asked = read_contrasts(model, a, b, "/" if base else "-")
         together = asked.pairs if simultaneous is None else simultaneous
         check_flag("simultaneous", together)
         self._warn_of_slopes()
-        table = contrast_table(fitted, asked, alpha, method, together)
+        table = contrast_table(model, asked, alpha, method, together)
         table.insert(0, "term", asked.names)
         return coefficients.as_ratios(table, base)
 

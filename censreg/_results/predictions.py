@@ -6,25 +6,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from censreg._diagnostics.cautions import Cautions
 from censreg._errors import warn
-from censreg._fitted.fitted import Fitted
 from censreg._fitted.predictions.predicted import warn_missing, with_interval
-from censreg._fitted.predictions.predictor import Predictor, Request
+from censreg._fitted.predictions.request import Request
 from censreg._options import check_flag
-from censreg._results.base import Result
+from censreg._results.base import ModelResult
 
 
-class Predictions(Result):
-    _fitted: Fitted
-    _predictor: Predictor
-    _cautions: Cautions
-
+class Predictions(ModelResult):
     def _at(
         self, newdata: object, original: bool, interval: bool, alpha: float, given: object
     ) -> Request:
-        request = self._predictor.at(newdata, original, interval, alpha, given)
-        if text := self._cautions.departures.of_distribution:
+        request = Request.of(self._model, newdata, original, interval, alpha, given)
+        if text := self._findings.of_distributions:
             warn(text)
         return request
 
@@ -65,15 +59,18 @@ class Predictions(Result):
         [1.64, 1.26]
         """
         check_flag("interval", interval)
-        rows = self._design.rows if newdata is None else self._design.new_rows(newdata, given=True)
-        mean = rows.predicted(self._fitted.params)
+        if newdata is None:
+            rows = self._with_data("A prediction without newdata").design.rows
+        else:
+            rows = self._design.new_rows(newdata, given=True)
+        mean = rows.predicted(self._model.params)
         warn_missing(np.isnan(mean), rows)
-        if text := self._cautions.departures.of_mean:
+        if text := self._findings.of_means:
             warn(text)
         if not interval:
             return pd.Series(mean, index=rows.index, name="fit")
         ends, known = np.full((len(mean), 2), np.nan), np.flatnonzero(np.isfinite(mean))
-        ends[known] = self._fitted.intervals_of_mean(rows.mean.take(known), alpha, method)
+        ends[known] = self._model.intervals_of_mean(rows.mean.take(known), alpha, method)
         return with_interval(mean, ends, rows.index)
 
     def predict_quantile(

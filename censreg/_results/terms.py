@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from censreg._fitted.coefficients import term_table
-from censreg._fitted.fitted import Fitted
+from censreg._fitted.model import Model
 from censreg._report.summary import Summary
 from censreg._report.tables import term_cells
 
@@ -16,8 +15,8 @@ class TermTable(pd.DataFrame):
     _metadata = ["_heading", "_remarks"]
 
     @classmethod
-    def of(cls, fitted: Fitted) -> TermTable:
-        """Test the terms of a fit. Users reach this through `FitResult.anova`.
+    def of(cls, model: Model, frame: pd.DataFrame, remarks: list[str]) -> TermTable:
+        """The tests of a model's terms. Users reach this through `FitResult.anova`.
 
         Examples
         --------
@@ -28,9 +27,8 @@ class TermTable(pd.DataFrame):
         >>> fit.anova()["lr_statistic"].round().to_dict()
         {'age': 2.0, 'C(stage)': 17.0, 'All slopes': 19.0}
         """
-        frame, remarks = term_table(fitted)
         table = cls(frame)
-        table._heading = {"Formula": fitted.design.formula, "Method": fitted.method.name}
+        table._heading = {"Formula": model.design.formula, "Method": model.method.name}
         table._remarks = remarks
         return table
 

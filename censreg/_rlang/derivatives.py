@@ -151,6 +151,7 @@ class Expression:
     tree: _Tree
     columns: tuple[Floats, ...] = ()  # a constant has no axis
     blank: Floats = field(default_factory=lambda: np.zeros(0))  # 0, or NaN in a row without a value
+    held: Floats | None = None  # a value that takes the place of the function's, or NaN
 
     @classmethod
     def of(cls, node: Node, parameters: Sequence[str], scope: Scope) -> "Expression":
@@ -160,11 +161,16 @@ class Expression:
 
     def take(self, rows: Ints) -> "Expression":
         columns = tuple(column[rows] if column.ndim else column for column in self.columns)
-        return replace(self, columns=columns, blank=self.blank[rows])
+        held = None if self.held is None else self.held[rows]
+        return replace(self, columns=columns, blank=self.blank[rows], held=held)
+
+    def _finished(self, values: Floats) -> Floats:
+        values = values + self.blank
+        return values if self.held is None else np.where(np.isnan(self.held), values, self.held)
 
     def __call__(self, coef: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return self._evaluate(self.tree, coef, False)[0] + self.blank
+            return self._finished(self._evaluate(self.tree, coef, False)[0])
 
     def with_jacobian(self, coef: Floats) -> tuple[Floats, Floats]:
         with np.errstate(all="ignore"):
@@ -172,7 +178,9 @@ class Expression:
         jacobian = np.zeros((len(coef), len(self.blank)))
         for j, slope in slopes.items():
             jacobian[j] = slope
-        return values + self.blank, (jacobian + self.blank).T
+        if self.held is not None:
+            jacobian[:, ~np.isnan(self.held)] = 0.0
+        return self._finished(values), (jacobian + self.blank).T
 
     def _evaluate(self, tree: _Tree, coef: Floats, derive: bool) -> tuple[Any, dict[int, Any]]:
         """The value, and if asked to `derive`, its slope by each parameter that it holds."""

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from censreg._design import Design
 from censreg._errors import warn
 from censreg._fitted.predictions.predicted import Predicted, warn_missing, with_interval
 from censreg._fitted.predictions.units import Units
@@ -32,6 +33,7 @@ class SmoothResult(Result):
     modified, and its constructor is private.
     """
 
+    _design: Design
     _smoother: Smoother
 
     def __init__(self, smoother: Smoother) -> None:

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 import censreg
+from censreg._core.likelihood.model import DISTRIBUTIONS
 from censreg._errors import CensregError, listing, warn
-from censreg._estimators.parametric import OF_LOGS
 from censreg._estimators.table import METHODS
 from censreg._types import Bools, Floats
 from censreg.sklearn._base import CensoredLinearModel, distinct
@@ -19,6 +19,8 @@ from censreg.sklearn._base import CensoredLinearModel, distinct
 _COLLINEAR = 1e-7
 # A column is constant if its range is less than this share of its size, which is only rounding.
 _CONSTANT = 1e-13
+
+_OF_TIMES = {name: dist.unlogged for name, dist in DISTRIBUTIONS.items() if dist.unlogged}
 
 
 class CensoredRegressor(CensoredLinearModel):
@@ -218,8 +220,8 @@ def _checked_options(options: object) -> dict[str, Any]:
             f"options holds the method's own options, and {general[0]!r} is not one. Give weights "
             "as sample_weight. For clusters or the bootstrap, use censreg.fit."
         )
-    if isinstance(dist := options.get("dist"), str) and dist in OF_LOGS:
-        way_out = f'Give np.log of the times as y, with options={{"dist": "{OF_LOGS[dist]}"}}'
+    if isinstance(dist := options.get("dist"), str) and dist in _OF_TIMES:
+        way_out = f'Give np.log of the times as y, with options={{"dist": "{_OF_TIMES[dist]}"}}'
         raise CensregError(
             f"dist={dist!r} is for a time whose logarithm is modelled, but y is modelled as it "
             f"stands. {way_out}{', which also fits the scale' * (dist == 'exponential')}."

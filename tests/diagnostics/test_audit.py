@@ -87,7 +87,7 @@ def test_the_plot_has_a_line_for_each_fifth_and_marks_the_gaps():
 
 def test_an_estimate_outside_its_interval_is_warned_of():
     fit = censreg.fit(LINE, sample(1), "bj", n_boot=200)
-    fit._fitted.bootstrap._parameters[:] += 10  # as if every resample had gone one way
+    fit._model.bootstrap._parameters[:] += 10  # as if every resample had gone one way
     assert any("lies outside its own interval" in caution for caution in fit.cautions)
     for ask in (fit.conf_int, fit.tidy, lambda: fit.predict({"x": 0.5}, True), fit.avg_slopes):
         with pytest.warns(CensregWarning, match="lies outside its own interval"):

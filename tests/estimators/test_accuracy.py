@@ -68,7 +68,7 @@ def test_cells_serve_the_bandwidth_search_alone(monkeypatch):
     merged = censreg.fit(LINE, data, bandwidth=grid)
     monkeypatch.setattr(beran, "_FROM_ROWS", 10**9)
     whole = censreg.fit(LINE, data, bandwidth=grid)
-    assert_allclose(*(f._fitted.estimate.smoothed.tried for f in (merged, whole)), rtol=0.02)
+    assert_allclose(*(f._model.estimate.smoothed.tried for f in (merged, whole)), rtol=0.02)
     assert merged.params.equals(whole.params)
 
 

@@ -186,7 +186,7 @@ def test_a_wild_row_spoils_neither_the_fit_nor_resamples_without_it(wild):
     bounds[:, 0] = wild
     sample, T = prepared(X, bounds)
     without = bj_intervals.fit(sample).refitter()(sample.take(np.arange(1, len(X))))
-    assert_allclose(T @ without, coefficients(X[1:], bounds[:, 1:]), atol=0.01)
+    assert_allclose(T @ without.mean, coefficients(X[1:], bounds[:, 1:]), atol=0.01)
 
 
 @pytest.mark.parametrize("huge", [9999, 1e30])
@@ -199,7 +199,7 @@ def test_a_huge_number_may_stand_for_an_open_end(huge):
 def test_quick_refits_scatter_as_fresh_fits_do(kind):
     sample = prepared(*simulated(kind))[0]
     refit = pickle.loads(pickle.dumps(bj_intervals.fit(sample).refitter()))
-    pairs = [(refit(each), bj_intervals.fit(each).coef) for each in resamples(sample, 25)]
+    pairs = [(refit(each).mean, bj_intervals.fit(each).coef) for each in resamples(sample, 25)]
     quick, fresh = np.swapaxes(pairs, 0, 1)
     assert_allclose(quick.std(axis=0), fresh.std(axis=0), rtol=0.02)
     assert (np.abs(quick - fresh).mean(axis=0) < 0.05 * fresh.std(axis=0)).all()
@@ -237,7 +237,7 @@ def test_a_scale_that_the_data_cannot_fix_is_reported(case):
     sample = prepared(X, UNIDENTIFIED[case](X[:, 1] + errors, X[:, 1], X[:, 2], noise))[0]
     estimate = bj_intervals.fit(sample)
     assert estimate.unidentified
-    assert np.isfinite([estimate.coef, estimate.refitter()(next(resamples(sample, 1)))]).all()
+    assert np.isfinite([estimate.coef, estimate.refitter()(next(resamples(sample, 1))).mean]).all()
     assert np.isfinite(estimate.synthetic).all()
 
 

@@ -57,7 +57,7 @@ class Case:
         X, z, event = np.column_stack(columns), self.data.z.to_numpy(), self.data.d.to_numpy()
         self.slow = slow = literal.Adaptive(X, z, event, terms)
         self.fast = censreg.fit(self.formula, self.data, "adaptive", n_boot=0)
-        self.model = self.fast._fitted.estimate.scale_model
+        self.model = self.fast._model.estimate.scale_model
         # The standard errors that weighted least squares would have without censoring.
         sigma = slow.spread.sigma
         unit = literal.Law(slow.errors(slow.spread), event).imputed().std()
@@ -85,7 +85,7 @@ def test_the_same_terms_enter_in_the_same_order(case):
 
 
 def test_the_spread_and_its_location(case):
-    slow, spread, fitted = case.slow, case.model.spread, case.fast._fitted
+    slow, spread, fitted = case.slow, case.model.spread, case.fast._model
     assert spread.scale_coef_weight == pytest.approx(1 - slow.allowed, abs=ROUNDING)
     # A standard error of the log of the scale is about 1 / sqrt(rows).
     assert np.linalg.norm(np.log(spread.scale / slow.spread.sigma)) < SETTLED
@@ -95,7 +95,7 @@ def test_the_spread_and_its_location(case):
 
 def test_the_statistics_of_check(case):
     """The hazard's window makes T jump with the residuals, so both take the package's last fit."""
-    slow, spread, fitted = case.slow, case.model.spread, case.fast._fitted
+    slow, spread, fitted = case.slow, case.model.spread, case.fast._model
     beta, logs = fitted.T @ spread.origin(fitted.sample), np.log(spread.scale)
     last = slow.spread._replace(beta=beta, kappa=spread.scale_coef, factors=logs, numbers=0 * logs)
     table = case.fast.check().query("check == 'spread'").set_index("term").statistic

@@ -59,7 +59,7 @@ def test_survreg(case, larynx):
         sample, T = sample_of(X, sign * z, event, mirrored=sign < 0, **fields)
     estimate = parametric.fit(sample, dist=case["dist"])
     found, back = estimate.likelihood, linalg.block_diag(sign * T, U)
-    assert_allclose(back @ np.append(estimate.coef, found.spread), case["parameters"], atol=1e-7)
+    assert_allclose(back @ estimate.parameters.flat, case["parameters"], atol=1e-7)
     assert_allclose(np.sqrt(np.diag(back @ found.covariance @ back.T)), case["se"], atol=1e-7)
     assert found.llf == pytest.approx(case["llf"], abs=1e-7)
 
@@ -81,7 +81,7 @@ def test_entry_and_a_sloping_spread_match_a_direct_maximisation(dist, larynx):
     )
     estimate = parametric.fit(sample, dist=dist)
     found = estimate.likelihood
-    theta = np.append(estimate.coef, found.spread)
+    theta = estimate.parameters.flat
     assert_allclose(theta, best.x, atol=1e-3)
     assert found.llf == pytest.approx(-best.fun, abs=1e-7)
     slopes = np.array([rows(theta + h) - rows(theta - h) for h in 1e-5 * np.eye(5)]).T / 2e-5
@@ -108,8 +108,8 @@ def test_the_law_and_the_conditional_means_match_scipy(dist, mirrored, larynx):
     low, high = to_the_year(larynx)
     sample, _ = bounded(larynx_arrays(larynx)[0], low, high, mirrored=mirrored)
     estimate = parametric.fit(sample, dist=dist)
-    theta = np.append(estimate.coef, estimate.likelihood.spread)
-    law = estimate.predictive(sample, theta)
+    theta = estimate.parameters.flat
+    law = estimate.predictive(sample, estimate.parameters)
     laws = law.at(Covariates(Mean(sample.basis), None, None))
     errors = stats.gumbel_r if mirrored and dist == "extreme" else LAWS[dist]
     location, scale, q = (
@@ -141,7 +141,7 @@ def test_the_law_and_the_conditional_means_match_scipy(dist, mirrored, larynx):
 def test_cauchy_errors_are_imputed_by_the_conditional_median(larynx):
     sample, _ = sample_of(*larynx_arrays(larynx))
     estimate = parametric.fit(sample, dist="t", df=1)
-    law = stats.cauchy(sample.basis @ estimate.coef, np.exp(estimate.likelihood.spread))
+    law = stats.cauchy(sample.basis @ estimate.coef, np.exp(estimate.parameters.scale))
     assert_allclose(
         estimate.synthetic, np.where(sample.event, sample.z, law.isf(law.sf(sample.z) / 2))
     )
@@ -157,7 +157,7 @@ def test_a_resample_is_fitted_as_a_sample_is(larynx):
     refit = pickle.loads(pickle.dumps(parametric.fit(sample, dist="weibull").refitter()))
     again = resample(sample, np.random.default_rng(0))
     full = parametric.fit(again, dist="extreme")
-    assert_allclose(refit(again), np.append(full.coef, full.likelihood.spread), atol=1e-3)
+    assert_allclose(refit(again).flat, full.parameters.flat, atol=1e-3)
     with pytest.raises(Singular):
         refit(sample.take(np.flatnonzero(larynx["stage"] == 1)))
 
@@ -175,7 +175,7 @@ class TestNoMaximum:
     def direction(sample, dist, *matrices):
         with pytest.raises(Unbounded) as caught:
             parametric.fit(sample, dist=dist)
-        direction = linalg.block_diag(*matrices) @ caught.value.args[0]
+        direction = linalg.block_diag(*matrices) @ caught.value.args[0].flat
         return direction / np.abs(direction).max()
 
     def test_a_level_without_events(self, dist, larynx):

@@ -125,7 +125,7 @@ def test_the_law_of_one_sample_is_the_product_limit_curve():
     """By hand: the curve steps to 1/5, 2/5 and 7/10, and the censored 2 is at risk at 2."""
     sample, T = sample_of(np.ones((5, 1)), [1, 2, 2, 3, 4], [1, 1, 0, 1, 0])
     estimate = quantile.fit(sample, q=0.3)
-    law = estimate.predictive(sample, estimate.coef)
+    law = estimate.predictive(sample, estimate.parameters)
     laws, q, y = (
         law.at(Covariates(Mean(T), None, None)),
         np.array([0.2, 0.21, 0.7, 0.71]),
@@ -145,7 +145,7 @@ def test_quantiles_never_cross_and_agree_with_the_fit(larynx):
     sample, _ = sample_of(*larynx_arrays(larynx))
     estimate, q = quantile.fit(sample, q=1 / 3), np.arange(1, 30) / 30
     law, basis = (
-        estimate.predictive(sample, estimate.coef),
+        estimate.predictive(sample, estimate.parameters),
         np.vstack([sample.basis, -5 * sample.basis]),
     )
     quantiles = law.at(Covariates(Mean(basis), None, None)).quantiles(q, True)
@@ -158,7 +158,7 @@ def test_a_resample_is_fitted_as_a_sample_is(larynx):
     sample, _ = sample_of(*larynx_arrays(larynx))
     refit = pickle.loads(pickle.dumps(quantile.fit(sample, q=0.25).refitter()))
     again = resample(sample, np.random.default_rng(0))
-    assert_allclose(refit(again), quantile.fit(again, q=0.25).coef)
+    assert_allclose(refit(again).mean, quantile.fit(again, q=0.25).coef)
     with pytest.raises(Singular):
         refit(sample.take(np.flatnonzero(larynx["stage"] == 1)))
 
@@ -168,8 +168,8 @@ def test_a_resample_that_ends_early_goes_on_parallel_to_the_whole():
     sample, T = sample_of(np.ones((10, 1)), np.arange(1, 11), np.arange(10) < 6)
     estimate, short = quantile.fit(sample), sample.take(np.array([0, 5, 9]), np.array([1.0, 2, 7]))
     found = estimate.refitter()(short)
-    assert T @ found == pytest.approx(8)
-    assert_allclose(estimate.predictive(short, found).coefficients(np.array([0.5]))[0], found)
+    assert T @ found.mean == pytest.approx(8)
+    assert_allclose(estimate.predictive(short, found).coefficients(np.array([0.5]))[0], found.mean)
 
 
 @pytest.mark.parametrize("q", [0, 1, 50, "0.5", [0.25, 0.5], None, True])

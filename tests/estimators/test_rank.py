@@ -111,7 +111,7 @@ def test_a_resample_is_fitted_as_a_sample_is(larynx):
     sample, T = sample_of(*larynx_arrays(larynx))
     refit, rng = pickle.loads(pickle.dumps(rank.fit(sample).refitter())), np.random.default_rng(0)
     for again in (resample(sample, rng) for _ in range(20)):
-        gap = (T @ (refit(again) - rank.fit(again).coef))[1:] / FROM_R["rank"]["se"]
+        gap = (T @ (refit(again).mean - rank.fit(again).coef))[1:] / FROM_R["rank"]["se"]
         assert np.abs(gap).max() < 0.1
     with pytest.raises(Singular):
         refit(sample.take(np.flatnonzero(larynx["stage"] == 1)))

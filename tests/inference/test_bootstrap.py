@@ -26,15 +26,15 @@ def test_counts_give_what_repeated_rows_give(method, tied):
     options = {"bandwidth": 0.3} if method in ("hvk", "vka", "akritas") else {}
     options |= {"scale": "varying"} if method in ("hvk", "vka") else {}
     counts = np.random.default_rng(0).multinomial(60, np.full(60, 1 / 60), 3).astype(float)
-    fitted = censreg.fit(LINE, data, method, **options)._fitted
+    fitted = censreg.fit(LINE, data, method, **options)._model
     refit = fitted.estimate.refitter()
     # Buckley-James resamples may stop early by 2% of a standard error, which is about 0.3.
     slack = 6e-3 if method in ("bj", "adaptive") else 1e-8
     for row in counts:
         rows = np.flatnonzero(row)
-        found = fitted.T @ refit(fitted.sample.take(rows, row[rows]))[: len(fitted.T)]
+        found = fitted.T @ refit(fitted.sample.take(rows, row[rows])).mean
         repeated = fitted.sample.take(np.repeat(np.arange(60), row.astype(int)))
-        assert_allclose(found, fitted.T @ refit(repeated)[: len(fitted.T)], atol=slack)
+        assert_allclose(found, fitted.T @ refit(repeated).mean, atol=slack)
         if method != "adaptive":  # whose resamples let the scale settle only roughly
             anew = censreg.fit(LINE, data.loc[data.index.repeat(row)], method, **options)
             assert_allclose(found, anew.params, atol=slack)

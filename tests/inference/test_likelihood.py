@@ -179,7 +179,7 @@ def test_a_small_sample_still_rejects_an_absurd_slope(options):
 def test_small_pvalues_hold_for_a_skewed_covariate():
     # x has no effect, so 1% of 1,000 p-values are under 0.01: at most 18, in 99 runs of 100.
     rng, pvalues = np.random.default_rng(0), []
-    drawn = censreg.fit(LINE, sample(1, 100), "bj", n_boot=0)._fitted.sample
+    drawn = censreg.fit(LINE, sample(1, 100), "bj", n_boot=0)._model.sample
     for _ in range(1000):
         x, (y, c) = rng.lognormal(size=100), rng.normal(size=(2, 100))
         basis = np.column_stack([np.full(100, 0.1), (x - x.mean()) / x.std() / 10])

@@ -93,7 +93,7 @@ def test_frequencies_count_as_rows_of_their_own():
 @pytest.mark.parametrize("rows", [2, 5])
 def test_the_shortfall_is_rubins(rows):
     # Rubin (1981): Dirichlet weights give a mean of m rows the variance s² (m - 1) / (m (m + 1)).
-    drawn = censreg.fit("Surv(y) ~ g", rare(rows), "bj")._fitted.sample
+    drawn = censreg.fit("Surv(y) ~ g", rare(rows), "bj")._model.sample
     rng, scheme = np.random.default_rng(0), Reweighted(drawn, None)
     found = Shortfall.of(drawn, None, drawn.z, (scheme.factors(rng) for _ in range(2000)))
     assert_allclose(found.missed, [2 / (rows + 1), 2 / (101 - rows)], atol=0.02)

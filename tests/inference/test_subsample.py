@@ -12,7 +12,7 @@ pytestmark = quiet
 
 
 def drawn(fit):
-    return fit._fitted.bootstrap.pairs.drawn
+    return fit._model.bootstrap.pairs.drawn
 
 
 @pytest.mark.parametrize("options", [{}, {"cluster": "pair"}])

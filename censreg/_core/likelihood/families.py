@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -15,6 +16,10 @@ class Family(ABC):
     @property
     def mirror(self) -> "Family":
         """The distribution of -U."""
+        return self
+
+    def take(self, rows: Any) -> "Family":
+        """The distribution in these rows, if its shape differs between rows."""
         return self
 
     @abstractmethod
@@ -49,32 +54,32 @@ class Family(ABC):
     def log_between(self, low: Floats, high: Floats) -> Floats:
         """The log of P(low < U <= high), taken from the nearer tail."""
         value, upper = np.empty(len(low)), low + high > 0
-        for predictive, rows, near, far in (
-            (self, upper, low, high),
-            (self.mirror, ~upper, -high, -low),
+        for family, rows, near, far in (
+            (self.take(upper), upper, low, high),
+            (self.mirror.take(~upper), ~upper, -high, -low),
         ):
-            first = predictive.log_survival(near[rows])
-            value[rows] = first + np.log(-np.expm1(predictive.log_survival(far[rows]) - first))
+            first = family.log_survival(near[rows])
+            value[rows] = first + np.log(-np.expm1(family.log_survival(far[rows]) - first))
         return value
 
     def mean_between(self, low: Floats, high: Floats) -> Floats:
         """E[U | low < U <= high], where one end may be infinite."""
         mean, upper = np.empty(len(low)), low > -high
-        for predictive, rows, sign in ((self, upper, 1), (self.mirror, ~upper, -1)):
+        for family, rows, sign in ((self, upper, 1), (self.mirror, ~upper, -1)):
             near, far = (low[rows], high[rows]) if sign > 0 else (-high[rows], -low[rows])
-            mean[rows] = sign * np.clip(predictive._upper_mean(near, far), near, far)
+            mean[rows] = sign * np.clip(family.take(rows)._upper_mean(near, far), near, far)
         return mean
 
     def _upper_mean(self, near: Floats, far: Floats) -> Floats:
         mean, drop = self.mean_above(near), self.log_survival(near) - self.log_survival(far)
         cut = (far < np.inf) & (drop < 100)
-        mean[cut] -= (self.mean_above(far[cut]) - mean[cut]) / np.expm1(drop[cut])
+        mean[cut] -= (self.take(cut).mean_above(far[cut]) - mean[cut]) / np.expm1(drop[cut])
         return mean
 
 
 class Normal(Family):
     def log_density(self, u: Floats) -> tuple[Floats, Floats, Floats]:
-        return -0.5 * (u * u + np.log(2 * np.pi)), -u, np.full(len(u), -1.0)
+        return -0.5 * (u * u + np.log(2 * np.pi)), -u, np.full(u.shape, -1.0)
 
     def log_survival(self, u: Floats) -> Floats:
         return special.log_ndtr(-u)

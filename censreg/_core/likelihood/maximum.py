@@ -1,153 +1,100 @@
-"""The likelihood of a censored location-scale model, and Newton's method for its maximum.
+"""A sample's log-likelihood, and Newton's method for its maximum.
 
-With u(y) = (y - x' beta) / sigma and log sigma = v' gamma, an exact row contributes f(u) / sigma,
-and any other F(u(upper)) - F(u(lower)). Delayed entry divides that by 1 - F(u(entry)).
+Each block of parameters, times its design, gives one of a row's location, log scale and shape.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.linalg.lapack import dposv
 
-from censreg._core.likelihood.families import Family
+from censreg._core.likelihood.model import ErrorModel
+from censreg._core.likelihood.rows import RowLikelihood, Terms
 from censreg._core.numerics.least_squares import Unbounded, gram
+from censreg._core.parameters import Block, Parameters
 from censreg._core.sample import Sample
-from censreg._types import Floats, Ints
+from censreg._types import Floats
 
 _MAX_STEPS = 300
-# No step changes the log of any row's scale by more than this.
+# No step changes the log of any row's scale, or its shape, by more than this.
 _LONGEST = 1.5
 # A direction with less than this share of one row's information is flat.
 _FLAT = 1e-5
 # A scale has collapsed at this share of the largest.
 _COLLAPSED = 1e-7
-# An interval narrower than this many scales has the probability density times width.
-_NARROW = 1e-6
+_BLOCKS: tuple[Block, ...] = ("mean", "scale", "shape")
 
 
 class Point(NamedTuple):
     """The log-likelihood at some `parameters`, its gradient, and minus its Hessian."""
 
-    parameters: Floats
+    parameters: Parameters
     llf: float
     gradient: Floats
     information: Floats
 
 
-def spread_design(spread: Floats | None, rows: int) -> Floats:
-    return np.ones((rows, 1)) if spread is None else spread
-
-
 class Likelihood:
-    """A sample's log-likelihood, in the coefficients and then those of the log of the scale.
+    """A function of parameters with the blocks of the `origin`, from which any search starts.
 
-    The coefficients are measured from those of the `origin`, so that a response with a large
-    offset is rounded once, and not afresh at each step.
+    Inside, the mean is measured from that of the origin, so that a response with a large offset
+    is rounded once, and not afresh at each step.
     """
 
-    def __init__(self, sample: Sample, family: Family, origin: Floats) -> None:
-        self._sample, self._family, self._p = sample, family, sample.basis.shape[1]
-        self._spread = spread_design(sample.spread, len(sample))
-        self._origin = np.concatenate([origin[: self._p], np.zeros(self._spread.shape[1])])
-        self._start = origin - self._origin
-        fitted, (low, high) = sample.mean(origin[: self._p]), sample.response.ends
-        width, scale = high - low, np.exp(self._log_scale(origin))
-        exact = width <= _NARROW * scale.min()
-        self._floor = max(1e-10 * scale.min(), 1e-14 * np.abs(fitted).max())
-        self._exact, self._narrow = np.flatnonzero(exact), np.flatnonzero(exact & (width > 0))
-        self._log_width = np.log(width[self._narrow])
-        self._between = np.flatnonzero(~exact & (width < np.inf))
-        low, high = low - fitted, high - fitted
-        self._middle = (low[self._exact] + high[self._exact]) / 2
-        self._low, self._high = low[self._between], high[self._between]
-        # The tails: which rows, at what residual, on which side, and the power (-1 for entry).
-        tails = [(high == np.inf, low, 1, 1), (low == -np.inf, high, -1, 1)]
-        if (entry := sample.response.entry) is not None:
-            tails.append((entry > -np.inf, entry - fitted, 1, -1))
-        self._tails = [
-            (rows, end[rows], side, power)
-            for chosen, end, side, power in tails
-            if len(rows := np.flatnonzero(chosen & np.isfinite(end)))
+    def __init__(self, sample: Sample, errors: ErrorModel, origin: Parameters) -> None:
+        self._sample, self._errors, self._origin = sample, errors, origin
+        self._start = origin._replace(mean=np.zeros(len(origin.mean)))
+        self._designs = [sample.basis] + [
+            np.broadcast_to(design, (len(sample), design.shape[1]))
+            for design in errors.designs(sample.spread)
         ]
+        self._positions = [origin.positions(block) for block in _BLOCKS]
+        self._bound = errors.dist.shape.bound if errors.dist.shape else np.inf
+        fitted, least = sample.mean(origin.mean), self._scale(origin).min()
+        self._floor = max(1e-10 * least, 1e-14 * np.abs(fitted).max())
+        self._rows = RowLikelihood(sample.response.residuals(fitted), errors, least)
 
-    def _log_scale(self, parameters: Floats) -> Floats:
-        """One for each row, or one for all."""
-        own = parameters[self._p :]
-        return own if self._sample.spread is None else self._spread @ own
+    def _scale(self, parameters: Parameters) -> Floats:
+        return np.exp(self._errors.predictors(parameters, self._sample.spread)[0])
 
-    def _terms(self, offset: Floats) -> tuple[Floats, Floats]:
-        """Each row's log-likelihood and its derivatives, and the reciprocal of its scale.
+    def _terms(self, parameters: Parameters) -> Terms:
+        sample = self._sample
+        location = sample.basis @ parameters.mean
+        return self._rows(location, *self._errors.predictors(parameters, sample.spread))
 
-        With m the location in units of the scale and s the log of the scale, the derivatives are
-        minus those by m and s, and then those by mm, ms and ss.
-        """
-        family, rows = self._family, len(self._sample)
-        shift, log_scale = self._sample.basis @ offset[: self._p], self._log_scale(offset)
-        inverse, table = np.broadcast_to(np.exp(-log_scale), rows), np.zeros((6, rows))
-
-        def standard(at: Ints, end: Floats) -> Floats:
-            return (end - shift[at]) * inverse[at]
-
-        # The value, its first two derivatives by the standardised end, and that end.
-        def add(at: Ints, u: Floats, value: Floats, first: Floats, second: Floats) -> None:
-            mixed = u * second + first
-            for k, part in enumerate((value, first, u * first, second, mixed, u * mixed)):
-                table[k][at] += part
-
-        u = standard(self._exact, self._middle)
-        add(self._exact, u, *family.log_density(u))
-        table[0][self._exact] += np.log(inverse[self._exact])
-        table[0][self._narrow] += self._log_width
-        table[2][self._exact] += 1
-        for at, end, side, power in self._tails:
-            u = standard(at, end)
-            value, first, second = (family if side > 0 else family.mirror).log_tail(side * u)
-            add(at, u, power * value, power * side * first, power * second)
-        if len(at := self._between):
-            low, high = standard(at, self._low), standard(at, self._high)
-            value = family.log_between(low, high)
-            for u, sign in ((low, -1), (high, 1)):
-                density, slope, _ = family.log_density(u)
-                first = sign * np.exp(density - value)
-                add(at, u, value / 2, first, first * slope)
-            by_m, by_s = table[1][at], table[2][at]
-            table[3:, at] -= by_m * by_m, by_m * by_s, by_s * by_s
-        return table, inverse
-
-    def scores(self, parameters: Floats) -> Floats:
-        """The derivatives of each row's log-likelihood."""
+    def scores(self) -> Floats:
+        """The derivatives of each row's log-likelihood, at the origin."""
         with np.errstate(all="ignore"):
-            table, inverse = self._terms(parameters - self._origin)
-        by_location, by_scale = -table[1] * inverse, -table[2]
-        return np.hstack(
-            [self._sample.basis * by_location[:, None], self._spread * by_scale[:, None]]
-        )
+            first = self._terms(self._start).first
+        return np.hstack([X * each[:, None] for X, each in zip(self._designs, first, strict=False)])
 
-    def _at(self, offset: Floats) -> Point:
-        (table, inverse), p = self._terms(offset), self._p
-        table *= self._sample.weights
-        basis, spread = self._sample.basis, self._spread
-        gradient = -np.concatenate([(table[1] * inverse) @ basis, table[2] @ spread])
-        hessian = np.empty((len(offset), len(offset)))
-        hessian[:p, :p] = gram(basis, table[3] * inverse * inverse)
-        hessian[p:, :p] = (spread.T * (table[4] * inverse)) @ basis
-        hessian[:p, p:], hessian[p:, p:] = hessian[p:, :p].T, gram(spread, table[5])
-        llf = float(table[0].sum()) if np.isfinite(hessian).all() else -np.inf
-        return Point(offset, llf, gradient, -hessian)
+    def _at(self, parameters: Parameters) -> Point:
+        (value, first, second), w = self._terms(parameters), self._sample.weights
+        designs, at = self._designs, self._positions
+        gradient = np.concatenate([(w * each) @ designs[i] for i, each in enumerate(first)])
+        hessian = np.empty((len(gradient), len(gradient)))
+        for i, row in enumerate(second):
+            hessian[at[i], at[i]] = gram(designs[i], w * row[i])
+            for j in range(i):
+                hessian[at[i], at[j]] = (designs[i].T * (w * row[j])) @ designs[j]
+                hessian[at[j], at[i]] = hessian[at[i], at[j]].T
+        llf = float((w * value).sum()) if np.isfinite(hessian).all() else -np.inf
+        return Point(parameters, llf, gradient, -hessian)
 
-    def _axes(self, offset: Floats, free: Floats) -> Floats:
+    def _axes(self, parameters: Parameters, free: Floats) -> Floats:
         """Directions that span `free`, each with about unit information if nothing is censored."""
-        p, sample = self._p, self._sample
-        metric = np.zeros((len(offset), len(offset)))
-        metric[:p, :p] = gram(sample.basis, sample.weights * np.exp(-2 * self._log_scale(offset)))
-        metric[p:, p:] = gram(self._spread, sample.weights)
-        metric = free.T @ metric @ free
+        w, (mean, *others) = self._sample.weights, self._designs
+        parts = [gram(mean, w / self._scale(parameters) ** 2), *(gram(X, w) for X in others)]
+        metric = free.T @ block_diag(*parts) @ free
         size = np.sqrt(metric.diagonal()) + 1e-150
         values, vectors = np.linalg.eigh(metric / size / size[:, None])
         return free @ (vectors / size[:, None] / np.sqrt(np.maximum(values, 1e-16)))
 
     def _newton(self, point: Point, free: Floats) -> Floats:
         """Newton's step. Where the likelihood is not concave, it goes uphill all the same."""
+        if not free.size:
+            return np.zeros(len(free))
         step, failed = dposv(free.T @ point.information @ free, point.gradient @ free)[1:]
         if not failed:
             return free @ step
@@ -156,45 +103,60 @@ class Likelihood:
         axes = axes @ vectors
         return axes @ (point.gradient @ axes / np.maximum(np.abs(values), 1e-14))
 
-    def _climb(self, free: Floats, tol: float) -> tuple[Point, Floats, bool]:
-        """The last point, the step from it, and whether that is under `tol` standard errors."""
-        point = self._at(self._start)
-        for _ in range(_MAX_STEPS):
-            step = self._newton(point, free)
-            gain = step @ point.gradient
-            if gain <= tol * tol:
-                return point, step, True
-            scale = np.exp(self._log_scale(point.parameters))
-            if scale.min() < max(self._floor, _COLLAPSED * scale.max()):
-                step[: self._p] = 0
-                break
-            length = min(1.0, _LONGEST / np.abs(self._log_scale(step)).max())
-            least = point.llf - 1e-12 * (abs(point.llf) + len(self._sample))
-            while not (trial := self._at(point.parameters + length * step)).llf >= least:
-                if (length := length / 3) < 1e-20:
-                    return point, step, False
-            point = trial
-        return point, step, False
+    def _moved(self, parameters: Parameters, step: Floats) -> Parameters:
+        moved = parameters.like(parameters.flat + step)
+        return moved._replace(shape=moved.shape.clip(-self._bound, self._bound))
 
-    def highest(self, free: Floats) -> float:
-        """The supremum of the log-likelihood from the origin along the columns of `free`."""
+    def _climb(self, free: Floats, tol: float) -> tuple[Point, Floats, Floats, bool]:
+        """The last point, the step from it, the directions left free, and whether it converged.
+
+        It has if that step is under `tol` standard errors. A shape that is at its bound, and
+        would pass it, is held there.
+        """
+        point, shape = self._at(self._start), self._origin.positions("shape")
+        for _ in range(_MAX_STEPS):
+            now, left = point.parameters, free
+            step = self._newton(point, free)
+            if (np.sign(step[shape]) * now.shape >= self._bound).any():
+                step = self._newton(point, left := free[:, ~free[shape].any(axis=0)])
+            if step @ point.gradient <= tol * tol:
+                return point, step, left, True
+            scale = self._scale(now)
+            if scale.min() < max(self._floor, _COLLAPSED * scale.max()):
+                step[now.positions("mean")] = 0
+                break
+            changes = self._errors.predictors(now.like(step), self._sample.spread)
+            length = min(1.0, _LONGEST / np.abs(np.concatenate(changes)).max())
+            least = point.llf - 1e-12 * (abs(point.llf) + len(self._sample))
+            while not (trial := self._at(self._moved(now, length * step))).llf >= least:
+                if (length := length / 3) < 1e-20:
+                    return point, step, left, False
+            point = trial
+        return point, step, left, False
+
+    def _outside(self, point: Point, step: Floats) -> Point:
+        found = self._moved(point.parameters, step)
+        return point._replace(parameters=found._replace(mean=found.mean + self._origin.mean))
+
+    def highest(self, free: Floats, tol: float = 1e-6) -> Point:
+        """The highest point that can be reached from the origin along the columns of `free`."""
         with np.errstate(all="ignore"):
-            return (self._climb(free, 1e-6)[0] if free.size else self._at(self._start)).llf
+            return self._outside(self._climb(free, tol)[0], np.zeros(len(free)))
 
     def maximum(self, tol: float) -> Point:
         """The maximum, after a last step of under `tol` standard errors.
 
         Raises `Unbounded` if there is none, or if the likelihood is flat there.
         """
-        free = np.eye(len(self._start))
         with np.errstate(all="ignore"):
-            point, step, converged = self._climb(free, tol)
+            point, step, free, converged = self._climb(np.eye(len(self._start.flat)), tol)
             if not converged:
-                raise Unbounded(step)
+                raise Unbounded(self._start.like(step))
             axes = self._axes(point.parameters, free)
         values, vectors = np.linalg.eigh(axes.T @ point.information @ axes)
         flat = vectors[:, values * self._sample.size < max(_FLAT, 100 * tol * tol)]
         if flat.size:
-            moved = flat.T @ np.linalg.solve(axes, point.parameters - self._start)
-            raise Unbounded(axes @ (flat @ moved if moved.any() else flat[:, 0]))
-        return point._replace(parameters=self._origin + point.parameters + step)
+            gone = point.parameters.flat - self._start.flat
+            moved = flat.T @ np.linalg.solve(free.T @ axes, gone @ free)
+            raise Unbounded(self._start.like(axes @ (flat @ moved if moved.any() else flat[:, 0])))
+        return self._outside(point, step)

@@ -19,7 +19,7 @@ class Singular(ArithmeticError):
 
 
 class Unbounded(Singular):
-    """The fit improves for ever along ``args[0]``, a direction of the parameters."""
+    """The fit improves for ever along ``args[0]``, the coefficients or `Parameters`."""
 
 
 class Dependent(ArithmeticError):

@@ -1,6 +1,5 @@
 """The distribution of the response in given rows, as every kind of prediction sees it."""
 
-from copy import copy
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
@@ -13,8 +12,8 @@ from censreg._core.sample import Sample
 from censreg._core.spread.fitting import Spread, linear_columns
 from censreg._types import Bools, Floats
 
-# The points at which the spread's curve is kept when its slope is wanted.
-_SLOPE_KNOTS = 25
+# The points at which the spread's curve is kept.
+_KNOTS = 25
 
 
 class Distributions(Protocol):
@@ -94,63 +93,107 @@ class ShiftedDistributions:
         return self._standardised(y, strict) > self.errors.top
 
 
-class ResidualModel:
-    """A location, plus a `spread` times the product-limit or Turnbull estimate of the errors."""
+@dataclass(frozen=True, eq=False)
+class RowScale:
+    """A fitted `Spread`, as it applies to any row.
 
-    def __init__(self, sample: Sample, spread: Spread) -> None:
-        self._spread, self._origin, self._point = spread, spread.origin(sample), sample.point
-        if spread.terms:
-            parts = spread.log_parts(sample)
-            self._lowest, self._highest = parts.min(axis=1), parts.max(axis=1)
-            self._offset = np.average(np.add(*parts), weights=sample.weights)
-            along = self._along(Covariates.of(sample))
-            self._ends = along.min(axis=0), along.max(axis=0)
-            if spread.smooth:
-                self._index, first = np.unique(along[:, 1], return_index=True)
-                self._smooth = parts[1, first]
-        residuals = sample.residuals(self._origin, spread.scale)
-        self.errors = residuals.distribution(sample.weights, steady=True)
+    Attributes
+    ----------
+    variables
+        The names of what it follows.
+    gamma, ranked_by
+        As in the `Spread`.
+    curve : (2, knots)
+        Values of the index, and the second part of log sigma there. It has no knots if that part
+        is linear.
+    ends, limits : (2, 2)
+        The least and the greatest in the data: of `_along`, and of the two parts of log sigma.
+    centre
+        The mean of log sigma in the data.
+    """
+
+    variables: tuple[str, ...]
+    gamma: Floats
+    ranked_by: Floats
+    curve: Floats
+    ends: Floats
+    limits: Floats
+    centre: float
+
+    @classmethod
+    def of(cls, sample: Sample, spread: Spread) -> "RowScale":
+        ranked_by = spread.ranked_by if spread.smooth else None
+        parts, along = (
+            spread.log_parts(sample),
+            _along(Covariates.of(sample), spread.gamma, ranked_by),
+        )
+        curve = _knots(along[:, 1], parts[1]) if spread.smooth else np.zeros((2, 0))
+        ends, limits = (np.array([each.min(axis=0), each.max(axis=0)]) for each in (along, parts.T))
+        centre = float(np.average(np.add(*parts), weights=sample.weights))
+        variables = tuple(each.term.variable for each in spread.terms)
+        return cls(variables, spread.gamma, spread.ranked_by, curve, ends, limits, centre)
+
+    def _along(self, rows: Covariates) -> Floats:
+        return _along(rows, self.gamma, self.ranked_by if self.curve.size else None)
+
+    def outside(self, rows: Covariates) -> Bools:
+        """The rows whose spread would be an extrapolation."""
+        (low, high), along = self.ends, self._along(rows)
+        return (np.abs(along - (low + high) / 2) > (high - low) * (0.5 + 1e-9) + 1e-12).any(axis=1)
+
+    def __call__(self, rows: Covariates) -> Floats:
+        """Beyond the data's range, the scale is that at the nearer end."""
+        parts = self._along(rows)
+        if self.curve.size:
+            parts[:, 1] = np.interp(parts[:, 1], self.curve[0], self.curve[1])
+        return np.exp(parts.clip(*self.limits).sum(axis=1) - self.centre)
+
+
+def _along(rows: Covariates, gamma: Floats, ranked_by: Floats | None) -> Floats:
+    """The ``(rows, 2)`` parts of log sigma before any bound; or for a curve, its index."""
+    along = linear_columns(rows.basis, rows.spread) @ gamma.T
+    if ranked_by is not None:
+        along[:, 1] = rows.mean(ranked_by) if rows.covariate is None else rows.covariate
+    return along
+
+
+def _knots(index: Floats, log_scale: Floats) -> Floats:
+    """The curve at even positions along the `index`, between which it is taken to be straight.
+
+    The fitted curve follows the rows' ranks, so between two close rows it can be arbitrarily steep.
+    """
+    values, first = np.unique(index, return_index=True)
+    knots = values
+    if len(values) > _KNOTS:
+        position = np.linspace(0, 0.5, len(values)) + (values - values[0]) / np.ptp(values) / 2
+        knots = np.interp(np.linspace(0, 1, _KNOTS), position, values)
+    return np.array([knots, np.interp(knots, values, log_scale[first])])
+
+
+@dataclass(frozen=True, eq=False)
+class ResidualModel:
+    """A location, plus a `scale` times the product-limit or Turnbull estimate of the `errors`.
+
+    The location has the coefficients `origin`. For a curve they are those of its tangent at the
+    `point`, from which the errors were measured. Without a `scale`, the spread is constant.
+    """
+
+    errors: Distribution
+    origin: Floats
+    point: Floats | None
+    scale: RowScale | None
+
+    @classmethod
+    def of(cls, sample: Sample, spread: Spread) -> "ResidualModel":
+        origin, scale = spread.origin(sample), RowScale.of(sample, spread) if spread.terms else None
+        errors = sample.residuals(origin, spread.scale).distribution(sample.weights, steady=True)
+        return cls(errors, origin, sample.point, scale)
 
     @property
     def levels(self) -> Floats:
         return np.concatenate([[0.0], self.errors.cdf[0], [1.0]])
 
-    def for_slopes(self) -> "ResidualModel":
-        """The same, with the spread's curve straight between knots at even positions.
-
-        The curve follows the rows' ranks, so between two close rows it can be arbitrarily steep.
-        """
-        if not self._spread.smooth or len(self._index) <= _SLOPE_KNOTS:
-            return self
-        index, other = self._index, copy(self)
-        position = np.linspace(0, 0.5, len(index)) + (index - index[0]) / np.ptp(index) / 2
-        other._index = np.interp(np.linspace(0, 1, _SLOPE_KNOTS), position, index)
-        other._smooth = np.interp(other._index, index, self._smooth)
-        return other
-
-    def _along(self, rows: Covariates) -> Floats:
-        """The ``(rows, 2)`` parts of log sigma before any bound; or for a curve, its index."""
-        spread = self._spread
-        along = linear_columns(rows.basis, rows.spread) @ spread.gamma.T
-        if spread.smooth:
-            along[:, 1] = rows.mean(spread.ranked_by) if rows.covariate is None else rows.covariate
-        return along
-
-    def outside(self, covariates: Covariates) -> Bools:
-        """The rows whose spread would be an extrapolation."""
-        if not self._spread.terms:
-            return np.zeros(len(covariates.basis), dtype=bool)
-        (low, high), along = self._ends, self._along(covariates)
-        return (np.abs(along - (low + high) / 2) > (high - low) * (0.5 + 1e-9) + 1e-12).any(axis=1)
-
     def at(self, covariates: Covariates) -> ShiftedDistributions:
-        """Beyond the data's range, the scale is that at the nearer end."""
-        scale = np.ones(len(covariates.basis))
-        if self._spread.terms:
-            parts = self._along(covariates)
-            if self._spread.smooth:
-                parts[:, 1] = np.interp(parts[:, 1], self._index, self._smooth)
-            scale = np.exp(parts.clip(self._lowest, self._highest).sum(axis=1) - self._offset)
-        # The errors were measured from the sample's tangent, which touches a curve at its fit.
-        location = covariates.mean.tangent(self._point)(self._origin)
+        location = covariates.mean.tangent(self.point)(self.origin)
+        scale = self.scale(covariates) if self.scale else np.ones(len(location))
         return ShiftedDistributions(self.errors, location, scale)

@@ -54,12 +54,17 @@ def hint_of_parameters(right: Node, probe: Scope, start: Mapping[str, float]) ->
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    """A curve, its `start`, and the `point` at which a design holds its tangent."""
+    """A curve, its `start`, and the `point` at which a design holds its tangent.
+
+    If the fit left out rows in which the curve is infinite, such new rows take the finite value
+    `stand_in` while they are computed.
+    """
 
     text: str
     expression: Expression
     start: Floats
     point: Floats
+    stand_in: float | None = None
 
     @classmethod
     def read(cls, left: Node, right: Node, start: dict[str, float], probe: Scope) -> "Equation":
@@ -115,18 +120,16 @@ class Equation:
         columns = tuple(np.array(value.data) for value in values)
         return replace(self.expression, columns=columns, blank=np.where(missing, np.nan, 0.0))
 
-    def on(self, scope: Scope, stand_in: Expression | None = None) -> tuple[Expression, Ints]:
+    def on(self, scope: Scope) -> tuple[Expression, Ints]:
         """The same, checked to be finite and smooth in the other rows; and where it was infinite.
 
-        That is allowed only with the one row of a `stand_in`, whose inputs such rows then take.
+        That is allowed only with a `stand_in`.
         """
         missing = np.isnan((curve := self.unchecked(scope)).blank)
         beyond = np.zeros(len(missing), np.intp)
-        if stand_in and np.isinf(values := curve(self.point)).any():
+        if self.stand_in is not None and np.isinf(values := curve(self.point)).any():
             beyond = np.where(np.isinf(values), np.sign(values), 0).astype(np.intp)
-            pairs = zip(stand_in.columns, curve.columns, strict=True)
-            columns = tuple(np.where(beyond, a, b) if b.ndim else b for a, b in pairs)
-            curve = replace(curve, columns=columns)
+            curve = replace(curve, held=np.where(beyond, self.stand_in, np.nan))
         mean, jacobian = curve.with_jacobian(self.point)
         at, way_out = f"at the start ({self.described(self.point)})", "Choose another start=."
         if scope.stage == "replay":

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censreg._core.predictive.models import Covariates, PredictiveModel, ResidualModel
+from censreg._core.predictive.models import Covariates, PredictiveModel
 from censreg._design import Design, Rows
 from censreg._errors import CensregError, check_choice
 from censreg._fitted.fitted import Fitted
 from censreg._fitted.predictions.predicted import Predicted, check_response_units, read_limits
-from censreg._fitted.predictions.predictor import Predictor
 from censreg._fitted.predictions.units import Units
 from censreg._options import numbers
 from censreg._types import Bools, Floats
@@ -81,8 +80,6 @@ class RowOutcomes:
         return self.units.sign * self.covariates.mean(coef)[:, None] + self.units.offset
 
     def of_model(self, model: PredictiveModel, rough: bool) -> Floats:
-        if self.slopes and isinstance(model, ResidualModel):
-            model = model.for_slopes()
         distributions, (type, at, lower) = model.at(self.covariates), self.outcome
         if type == "survival" and not self.window:
             return self.units.survival(distributions, at, self.closed)
@@ -95,11 +92,10 @@ class RowOutcomes:
 
 
 def row_outcomes(
-    predictor: Predictor, outcome: Outcome, rows: Rows, slopes: bool
+    fitted: Fitted, outcome: Outcome, rows: Rows, slopes: bool
 ) -> tuple[RowOutcomes, Predicted | None]:
     """Also the fit's own distributions in those rows, if the outcome needs them."""
-    fitted, design = predictor.fitted, predictor.fitted.design
-    covariates = fitted.data.covariates(design, rows)
+    design, covariates = fitted.design, fitted.covariates(rows)
     if not (usable := covariates.complete).all():
         raise CensregError(
             "Some rows have no prediction to average: a column of the spread is missing in them, "
@@ -109,7 +105,7 @@ def row_outcomes(
     if outcome.type == "mean":
         return RowOutcomes(outcome, covariates, written), None
     units = Units.of_rows(design, rows, True)
-    predicted = Predicted(design, predictor.predictive.at(covariates), units, usable, rows.index)
+    predicted = Predicted(design, fitted.predictive.at(covariates), units, usable, rows.index)
     if outcome.type == "restricted_mean":
         return RowOutcomes(outcome, covariates, units, slopes), predicted
     if not slopes or fitted.estimate.likelihood:

@@ -11,11 +11,12 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
+from censreg._core.parameters import Parameters
 from censreg._core.predictive.models import PredictiveModel
 from censreg._core.sample import Sample
 from censreg._fitted.averages.outcomes import RowOutcomes
 from censreg._fitted.fitted import Fitted
-from censreg._fitted.predictions.predictor import extreme_models
+from censreg._fitted.predictions.request import extreme_models
 from censreg._inference.hypotheses import covariance_of_sum
 from censreg._types import Floats, Ints
 
@@ -28,7 +29,7 @@ class Averages:
     """
 
     rows: RowOutcomes
-    predictive: Callable[[Sample, Floats], PredictiveModel] | None
+    predictive: Callable[[Sample, Parameters], PredictiveModel] | None
     weights: Floats
     group: Ints
     own: bool
@@ -72,16 +73,16 @@ class Averages:
         with np.errstate(all="ignore"):
             return (np.divide if self.ratio else np.subtract)(means[self.scenario], against)
 
-    def outcomes(self, sample: Sample, parameters: Floats) -> Floats:
+    def outcomes(self, sample: Sample, parameters: Parameters) -> Floats:
         if self.predictive is None:
-            return self.by_scenario(self.rows.of_coefficients(parameters[: sample.basis.shape[1]]))
+            return self.by_scenario(self.rows.of_coefficients(parameters.mean))
         return self.by_scenario(self.rows.of_model(self.predictive(sample, parameters), self.rough))
 
-    def __call__(self, sample: Sample, parameters: Floats) -> Floats:
+    def __call__(self, sample: Sample, parameters: Parameters) -> Floats:
         means = self.means(self.outcomes(sample, parameters), self.shares(sample))
         return self.compared(means).ravel()
 
-    def bounds(self, sample: Sample, parameters: Floats) -> Floats:
+    def bounds(self, sample: Sample, parameters: Parameters) -> Floats:
         """The effects, then the least and the greatest that the gaps between visits allow.
 
         If nothing fills the gaps, one scenario may be at its earliest and its base at its latest.
@@ -100,7 +101,7 @@ class Averages:
         ]
         return np.ravel([found[0], np.min(found, axis=0), np.max(found, axis=0)])
 
-    def tail_bounds(self, sample: Sample, parameters: Floats) -> Floats:
+    def tail_bounds(self, sample: Sample, parameters: Parameters) -> Floats:
         """As `bounds`, for survival in a censored tail, which may be closed or left open."""
         assert self.predictive is not None
         model, shares = self.predictive(sample, parameters), self.shares(sample)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,10 @@ from censreg._fitted import coefficients
 from censreg._fitted.averages.outcomes import Outcome, row_outcomes
 from censreg._fitted.averages.scenarios import Effect, Population, stacked
 from censreg._fitted.averages.statistic import Averages
+from censreg._fitted.fitted import Fitted
 from censreg._fitted.predictions.predicted import NO_MEAN, Predicted, narrower_limits
-from censreg._fitted.predictions.predictor import Predictor
-from censreg._inference.uncertainty import Statistic
+from censreg._fitted.predictions.request import has_gaps, rows_for, warn_of_outside
+from censreg._inference.sources import Statistic
 from censreg._options import check_alpha
 from censreg._types import Bools, Floats
 
@@ -38,7 +40,7 @@ _ERRATIC = (
 class Averager:
     """Tabulates effects on one outcome, over one population."""
 
-    predictor: Predictor
+    fitted: Fitted
     population: Population
     outcome: Outcome
     ratio: bool = False
@@ -91,7 +93,7 @@ class Averager:
 
     def _batches(self, effects: Sequence[Effect]) -> Iterator[list[Effect]]:
         """Slopes are kept apart from the other effects, since they may need smoothing."""
-        width = len(self.predictor.fitted.T) + 10 * len(self._at)
+        width = len(self.fitted.T) + 10 * len(self._at)
         most = max(_BATCH // (len(self.population.weights) * width), 1)
         batch: list[Effect] = []
         for effect in effects:
@@ -102,20 +104,20 @@ class Averager:
         yield batch
 
     def _averages(self, effects: list[Effect]) -> tuple[Averages, Rows, Predicted | None]:
-        predictor, population, fitted = self.predictor, self.population, self.predictor.fitted
+        population, fitted = self.population, self.fitted
         used = (each for effect in effects for each in (effect.scenario, effect.base) if each)
         place = {each: k for k, each in enumerate(dict.fromkeys(used))}
         frame, plain = stacked(population, list(place)), self.outcome.type == "mean"
         rows = (
             fitted.design.new_rows(frame)
             if plain
-            else predictor.rows(frame, bool(fitted.bootstrap.plan.n_boot))
+            else rows_for(fitted, frame, bool(fitted.source.plan.n_boot))
         )
-        outcomes, predicted = row_outcomes(predictor, self.outcome, rows, effects[0].is_slope)
+        outcomes, predicted = row_outcomes(fitted, self.outcome, rows, effects[0].is_slope)
         ones = np.ones(len(population.weights))
         averages = Averages(
             outcomes,
-            None if plain else predictor.predictive_of,
+            None if plain else fitted.predictive_of,
             population.weights,
             population.group,
             population.own,
@@ -129,12 +131,12 @@ class Averager:
         return averages, rows, predicted
 
     def _estimates(self, effects: list[Effect], alpha: float) -> pd.DataFrame:
-        predictor, fitted = self.predictor, self.predictor.fitted
+        fitted = self.fitted
         averages, rows, predicted = self._averages(effects)
         if predicted is None:
             values = averages.outcomes(fitted.sample, fitted.estimate.parameters)
         else:
-            values = averages.by_scenario(averages.rows.of_model(predictor.predictive, False))
+            values = averages.by_scenario(averages.rows.of_model(fitted.predictive, False))
         if not np.isfinite(values).all():
             raise CensregError(NO_MEAN)
         means = averages.means(values, averages.shares())
@@ -149,15 +151,17 @@ class Averager:
         statistic = Statistic(replace(averages, rough=True), moved @ fitted.T, float(self.ratio))
         if predicted is not None:
             statistic = statistic._replace(if_erratic=_ERRATIC)
-        if predicted is not None and predictor.has_gaps and not effects[0].is_slope:
+        if predicted is not None and has_gaps(fitted) and not effects[0].is_slope:
             visits = unfilled_visits(fitted.sample, fitted.mean)
             statistic = statistic._replace(
                 bounds=replace(averages, visits=visits, rough=True).bounds
             )
         elif unseen and self.outcome.type == "survival" and not effects[0].is_slope:
             statistic = statistic._replace(bounds=replace(averages, rough=True).tail_bounds)
-        if fitted.uncertainty.information and self.population.own:
-            statistic = statistic._replace(row_variance=averages.row_variance(values, fitted))
+        if self.population.own:
+            statistic = statistic._replace(
+                row_variance=partial(averages.row_variance, values, fitted)
+            )
         table = coefficients.of_statistic(
             fitted, statistic, averages.compared(means).ravel(), alpha
         )
@@ -171,7 +175,7 @@ class Averager:
         if self.outcome.type == "survival" and not averages.rows.slopes:
             closed = np.broadcast_to(averages.rows.closed, (averages.factors.size, len(self._at)))
             beyond = closed.reshape(values.shape)
-            beyond = beyond | (values == 0) & (self.predictor.fitted.estimate.likelihood is None)
+            beyond = beyond | (values == 0) & (self.fitted.estimate.likelihood is None)
         lost = averages.means(beyond, averages.shares()) > 1 - 1e-9
         lost = lost[averages.scenario] | (False if averages.base is None else lost[averages.base])
         if lost.any() and (lost := lost & np.isfinite(averages.rows.units.forward(self._at))).any():
@@ -185,7 +189,7 @@ class Averager:
 
     def _within_range(self, table: pd.DataFrame, effects: list[Effect]) -> pd.DataFrame:
         ends = ["conf_low", "conf_high"]
-        if self.predictor.fitted.uncertainty.known and not np.isfinite(table["std_error"]).all():
+        if self.fitted.known and not np.isfinite(table["std_error"]).all():
             warn("The effect is infinite in some resamples, so it has no standard error.")
             table.loc[~np.isfinite(table[ends]).all(axis=1), ["p_value", *ends]] = np.nan
         if self.outcome.type == "survival" and not effects[0].base:
@@ -198,7 +202,7 @@ class Averager:
         Drawing other rows or clusters shows the noise of their own effects, in any group that has
         more than one. So only the second part can lack a standard error.
         """
-        fitted, linear = self.predictor.fitted, replace(averages, ratio=False)
+        fitted, linear = self.fitted, replace(averages, ratio=False)
         shares, X = averages.shares(), averages.by_scenario(rows.X)
         moved = unshown = linear.compared(averages.means(X, shares))
         if averages.base is None and averages.own:
@@ -212,9 +216,9 @@ class Averager:
 
     def _warn_of_reach(self, averages: Averages, predicted: Predicted) -> bool:
         """Also say whether much of an average is unseen."""
-        design, (type, at, lower), shares = predicted.design, self.outcome, averages.shares()
+        design, (type, at, lower), shares = self.fitted.design, self.outcome, averages.shares()
         if "reach" not in self._warned:
-            self.predictor.warn_of_outside(averages.rows.covariates, predicted.usable, _OUTSIDE)
+            warn_of_outside(self.fitted, averages.rows.covariates, predicted.usable, _OUTSIDE)
         unseen = predicted.units.unseen(
             predicted.distributions, at if type == "survival" else lower, at
         )

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from censreg._core.predictive.models import Distributions
-from censreg._design import Design, Rows
+from censreg._core.predictive.parametric import ParametricDistributions
+from censreg._design import Rows, Specification
 from censreg._errors import CensregError, listing, warn
-from censreg._estimators.parametric import ParametricDistributions
 from censreg._fitted.predictions.units import LEAST_ALIVE, Units
 from censreg._options import as_floats, check_flag, numbers, probabilities
 from censreg._types import Bools, Floats
@@ -38,7 +38,7 @@ def with_interval(values: Floats, ends: Floats, index: pd.Index) -> pd.DataFrame
 class Predicted:
     """The `distributions` of some rows. Those not `usable` come out NaN."""
 
-    design: Design
+    design: Specification
     distributions: Distributions
     units: Units
     usable: Bools
@@ -105,7 +105,7 @@ class Predicted:
         """Warn of the NaNs that an open tail has left in `table`, and blank the unusable rows."""
         if unreached := np.isnan(table[self.usable]).any(axis=1).sum():
             tail = "upper tail" if self.units.rising else "lower tail"
-            tail = "tail" if self.design.response.side == "interval" else tail
+            tail = "tail" if self.design.outline.side == "interval" else tail
             bound = " close_tail=True gives the most extreme censored value, which is a bound."
             warn(
                 f"The data do not reach {what} in {unreached:,} of {len(table):,} rows, because "
@@ -142,7 +142,7 @@ class Predicted:
                 f"extreme value is censored, in {assumed.any(axis=1).sum():,} of {len(table):,} "
                 f"rows. The probability {0 if units.rising else 1} given there is only a bound."
             )
-        if self.design.response.side == "interval":
+        if self.design.outline.side == "interval":
             self._warn_of_lower_tail(values)
         table = np.where(self.usable[:, None], table, np.nan)
         return pd.DataFrame(table, self.index, pd.Index(values, name="y"))
@@ -201,22 +201,21 @@ class Predicted:
                 )
 
 
-def _last_value(design: Design, units: Units) -> tuple[float, bool]:
+def _last_value(design: Specification, units: Units) -> tuple[float, bool]:
     """The largest value or limit in the data, in these units, and whether a row is open above."""
-    ends = design.response.ends * design.response.sign * (1 if units.rising else -1)
-    top = ends[np.isfinite(ends)].max() * design.response.sign * (1 if units.rising else -1)
-    return float(units.inverse(np.array(top))), bool(np.isposinf(ends).any())
+    upper = int((design.outline.sign > 0) == units.rising)
+    return float(units.inverse(design.outline.ends[upper])), design.outline.open[upper]
 
 
-def narrower_limits(design: Design) -> str:
+def narrower_limits(design: Specification) -> str:
     """The advice for a restricted mean that takes in a censored tail."""
-    if design.response.side == "interval":
+    if design.outline.side == "interval":
         return "Keep lower and tau inside the data."
-    above = (design.response.side == "right") == design.transform.increasing
+    above = (design.outline.side == "right") == design.transform.increasing
     return "Choose a smaller tau." if above else "Raise lower= to leave that tail out."
 
 
-def read_limits(design: Design, lower: object, tau: object) -> tuple[float, Floats]:
+def read_limits(design: Specification, lower: object, tau: object) -> tuple[float, Floats]:
     """The one `lower` limit of a restricted mean, and its upper limits. None means no limit."""
     floor = np.array([-np.inf]) if lower is None else numbers("lower", lower)
     limits = np.array([np.inf]) if tau is None else numbers("tau", tau)
@@ -233,7 +232,9 @@ def read_limits(design: Design, lower: object, tau: object) -> tuple[float, Floa
     return float(floor[0]), limits
 
 
-def check_response_units(design: Design, option: str, value: object, *, original: bool) -> None:
+def check_response_units(
+    design: Specification, option: str, value: object, *, original: bool
+) -> None:
     """Refuse a date as a value of the response, and a duration where days are not its units."""
     kind, transform = as_floats(value)[0], design.transform
     if kind == "date":
@@ -253,10 +254,10 @@ def check_response_units(design: Design, option: str, value: object, *, original
         )
 
 
-def _warn_of_units(design: Design, y: Floats) -> None:
+def _warn_of_units(design: Specification, y: Floats) -> None:
     """Warn of values that make sense only in the units inside the response's transform."""
     transform = design.transform
-    ends = np.array([design.response.values.min(), design.response.values.max()])
+    ends = design.outline.values
     if transform.invertible and not transform.identity:
         low, high = np.sort(transform.inverse(ends))
         far = np.abs(y - ends.mean()) > 0.75 * np.ptp(ends)

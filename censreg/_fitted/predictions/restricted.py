@@ -74,7 +74,7 @@ def by_quadrature(
     for start, stop in ((low, middle), (middle, high)):
         half = (stop - start) / 2
         u = np.sinh(start + half * (1 + grid[:, None, None]))
-        density = np.exp(family.log_density(u.ravel())[0]).reshape(u.shape) * np.sqrt(1 + u * u)
+        density = np.exp(family.log_density(u)[0]) * np.sqrt(1 + u * u)
         values = np.clip(response(u), limits.lower, limits.tau)
         mean = mean + half * np.tensordot(weights, values * density, 1)
     size = np.abs(mean) + np.abs(response(np.ones_like(a)) - response(np.zeros_like(a)))

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from censreg._core.predictive.models import Distributions, ShiftedDistributions
-from censreg._design import Design, Rows
+from censreg._core.predictive.parametric import ParametricDistributions
+from censreg._design import Rows, Specification
 from censreg._design.response.transform import Transform
-from censreg._estimators.parametric import ParametricDistributions
 from censreg._fitted.predictions import restricted
 from censreg._options import check_flag
 from censreg._types import Bools, Floats, Ints
@@ -60,9 +60,9 @@ class Units:
     beyond: Ints = field(default_factory=lambda: np.zeros((1, 1), np.intp))
 
     @classmethod
-    def of(cls, design: Design, offset: Floats, original: bool) -> "Units":
+    def of(cls, design: Specification, offset: Floats, original: bool) -> "Units":
         check_flag("original_scale", original)
-        sign, transform = design.response.sign, design.transform
+        sign, transform = design.outline.sign, design.transform
         units = cls(sign, offset[:, None], rising=sign > 0)
         if not original:
             return units
@@ -71,7 +71,7 @@ class Units:
         return replace(units, rising=transform.increasing == (sign > 0), form=_Form.of(transform))
 
     @classmethod
-    def of_rows(cls, design: Design, rows: Rows, original: bool) -> "Units":
+    def of_rows(cls, design: Specification, rows: Rows, original: bool) -> "Units":
         units = cls.of(design, np.nan_to_num(rows.offset), original)
         return units if rows.beyond is None else replace(units, beyond=rows.beyond[:, None])
 
@@ -83,7 +83,7 @@ class Units:
         return np.where(self.beyond != 0, of_end(ends), values)
 
     @classmethod
-    def for_display(cls, design: Design) -> tuple["Units", str]:
+    def for_display(cls, design: Specification) -> tuple["Units", str]:
         """The original units where they are known, with no offset, and the response's name."""
         original = design.transform.invertible
         name = design.transform.original_name if original else design.response_name
@@ -211,7 +211,7 @@ class Units:
     def _of_family(
         self, found: ParametricDistributions, lower: Floats, tau: Floats, nodes: int
     ) -> Floats:
-        family, location, scale = found
+        family, location, scale = found.by_row, found.location, found.scale
         family, signed = (family, scale) if self.rising else (family.mirror, -scale)
         limits = self._limits(location, scale, lower, tau)
         means = np.full((len(location), len(tau)), np.nan)
@@ -224,7 +224,7 @@ class Units:
             part = replace(self, offset=self.offset[rows])
             rest = restricted.Limits(*(np.broadcast_to(x, means.shape)[rows] for x in limits))
             means[rows] = restricted.by_quadrature(
-                family, lambda u: part.from_sample(centre + spread * u), rest, nodes
+                family.take(rows), lambda u: part.from_sample(centre + spread * u), rest, nodes
             )
         return means
 

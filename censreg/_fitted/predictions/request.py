@@ -1,26 +1,27 @@
-"""The distribution that a linear fit predicts for new rows, and its uncertainty."""
+"""The distribution that a model predicts for some rows, and its uncertainty."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from censreg._core.distributions.turnbull import Turnbull
+from censreg._core.parameters import Parameters
 from censreg._core.predictive.gaps import ExtremeModel, unfilled_visits
 from censreg._core.predictive.models import (
     Covariates,
     Distributions,
     PredictiveModel,
     ResidualModel,
+    RowScale,
 )
 from censreg._core.sample import Sample
-from censreg._core.spread.fitting import Spread
-from censreg._core.spread.selection import Selection
 from censreg._design import Rows
 from censreg._errors import CensregError, listing, warn
-from censreg._fitted.fitted import Fitted
+from censreg._fitted.fitted import Fitted, with_data
+from censreg._fitted.model import Model
 from censreg._fitted.predictions.predicted import Predicted, read_limits, warn_missing
 from censreg._fitted.predictions.units import Units
 from censreg._options import check_alpha, check_flag
@@ -34,10 +35,10 @@ _Table = Callable[[PredictiveModel, Distributions, Floats | None], Floats]
 
 
 def _resampled(
-    predictive: Callable[[Sample, Floats], PredictiveModel],
+    predictive: Callable[[Sample, Parameters], PredictiveModel],
     table: Callable[[PredictiveModel], Floats],
     sample: Sample,
-    parameters: Floats,
+    parameters: Parameters,
 ) -> Floats:
     return table(predictive(sample, parameters)).ravel()
 
@@ -105,112 +106,67 @@ def _restricted_means(
     return units.restricted_means(distributions, predictive.levels, lower, tau, alive, rough=True)
 
 
-def _residual_model(
-    spread_of: Callable[[Sample, Floats], Spread], sample: Sample, parameters: Floats
-) -> PredictiveModel:
-    return ResidualModel(sample, spread_of(sample, parameters))
+def has_gaps(model: Model) -> bool:
+    """Whether the model says only how much probability lies in each of some intervals."""
+    predictive = model.predictive
+    return isinstance(predictive, ResidualModel) and isinstance(predictive.errors, Turnbull)
 
 
-def _about(rule: Selection, sample: Sample, parameters: Floats) -> Spread:
-    start = Spread.constant(sample, parameters[: sample.basis.shape[1]])
-    return rule.refit(sample, start, np.arange(len(sample)))
+def _scale(model: Model) -> RowScale | None:
+    return model.predictive.scale if isinstance(model.predictive, ResidualModel) else None
 
 
-@dataclass(eq=False)
-class Predictor:
-    fitted: Fitted
-
-    @cached_property
-    def _model(self) -> tuple[Spread, Callable[[Sample, Floats], Spread]]:
-        """The spread of the residuals' distribution, and the function that gives a resample's.
-
-        A method that fits none of its own gets one about its estimate, unless it is constant.
-        """
-        sample, estimate = self.fitted.sample, self.fitted.estimate
-        model = estimate.scale_model
-        if model and model.spread and model.of_resample:
-            return model.spread, model.of_resample
-        scale = "auto" if model is None else "varying" if model.power else "constant"
-        if estimate.predictive or sample.response.kind != "one-sided":
-            scale = "constant"
-        rule = Selection.of(sample, scale, relocate=False)
-        spread = rule.fit(sample, Spread.constant(sample, estimate.coef), np.arange(len(sample)))
-        return spread, partial(_about, rule)
-
-    @property
-    def spread(self) -> Spread:
-        return self._model[0]
-
-    @property
-    def predictive_of(self) -> Callable[[Sample, Floats], PredictiveModel]:
-        return self.fitted.estimate.predictive or partial(_residual_model, self._model[1])
-
-    @cached_property
-    def predictive(self) -> PredictiveModel:
-        sample, estimate = self.fitted.sample, self.fitted.estimate
-        if estimate.predictive:
-            return estimate.predictive(sample, estimate.parameters)
-        return ResidualModel(sample, self.spread)
-
-    @property
-    def has_gaps(self) -> bool:
-        """Whether the model says only how much probability lies in each of some intervals."""
-        predictive = self.predictive
-        return isinstance(predictive, ResidualModel) and isinstance(predictive.errors, Turnbull)
-
-    def warn_of_outside(self, covariates: Covariates, usable: Bools, tolerated: float = 0) -> None:
-        """Warn if over the `tolerated` share of the rows would need an extrapolated spread."""
-        if not isinstance(predictive := self.predictive, ResidualModel):
-            return
-        far = predictive.outside(covariates) & usable
-        if far.sum() > tolerated * len(far):
-            names = listing(each.term.variable for each in self.spread.terms)
-            warn(
-                f"{far.sum():,} of {len(far):,} rows lie outside the data's range of {names}. "
-                "They get the spread at the nearer end."
-            )
-
-    def rows(self, newdata: object, interval: bool, given: bool = False) -> Rows:
-        """A resample may find a spread where the fit found none, and then needs its columns."""
-        design = self.fitted.design
-        if newdata is None:
-            return design.rows
-        needed = interval or bool(self.spread.terms or design.spread_columns)
-        return design.new_rows(newdata, need_smooth=needed, given=given)
-
-    def covariates(self, rows: Rows) -> tuple[Covariates, Bools]:
-        """The rows in the sample's coordinates, with zeros in those that are not usable."""
-        covariates = self.fitted.data.covariates(self.fitted.design, rows)
-        covariates, usable = covariates.filled(), covariates.complete
-        warn_missing(~usable, rows)
-        self.warn_of_outside(covariates, usable)
-        return covariates, usable
-
-    def at(
-        self, newdata: object, original: bool, interval: bool, alpha: float, given: object = None
-    ) -> "Request":
-        check_flag("interval", interval)
-        check_alpha(alpha)
-        rows, design = self.rows(newdata, interval, given=True), self.fitted.design
-        covariates, usable = self.covariates(rows)
-        units = Units.of_rows(design, rows, original)
-        predicted = Predicted(design, self.predictive.at(covariates), units, usable, rows.index)
-        if given is not None:
-            predicted = predicted.given(given)
-        return Request(
-            self, np.nan_to_num(rows.X), covariates, predicted, alpha if interval else None
+def warn_of_outside(model: Model, rows: Covariates, usable: Bools, tolerated: float = 0) -> None:
+    """Warn if over the `tolerated` share of the rows would need an extrapolated spread."""
+    if (scale := _scale(model)) and (far := scale.outside(rows) & usable).sum() > tolerated * len(
+        far
+    ):
+        warn(
+            f"{far.sum():,} of {len(far):,} rows lie outside the data's range of "
+            f"{listing(scale.variables)}. They get the spread at the nearer end."
         )
+
+
+def rows_for(model: Model, newdata: object, interval: bool, given: bool = False) -> Rows:
+    """A resample may find a spread where the fit found none, and then needs its columns."""
+    if newdata is None:
+        return with_data(model, "A prediction without newdata").design.rows
+    needed = interval or bool(_scale(model) or model.design.spread_columns)
+    return model.design.new_rows(newdata, need_smooth=needed, given=given)
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
     """Some rows to predict, with intervals unless `alpha` is None."""
 
-    predictor: Predictor
+    model: Model
     X: Floats
     covariates: Covariates
     predicted: Predicted
     alpha: float | None
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        newdata: object,
+        original: bool,
+        interval: bool,
+        alpha: float,
+        given: object = None,
+    ) -> "Request":
+        check_flag("interval", interval)
+        check_alpha(alpha)
+        rows, design = rows_for(model, newdata, interval, given=True), model.design
+        covariates = model.covariates(rows)
+        covariates, usable = covariates.filled(), covariates.complete
+        warn_missing(~usable, rows)
+        warn_of_outside(model, covariates, usable)
+        units = Units.of_rows(design, rows, original)
+        predicted = Predicted(design, model.predictive.at(covariates), units, usable, rows.index)
+        if given is not None:
+            predicted = predicted.given(given)
+        return cls(model, np.nan_to_num(rows.X), covariates, predicted, alpha if interval else None)
 
     def quantiles(self, q: object, close_tail: bool) -> pd.DataFrame:
         table = self.predicted.quantiles(q, close_tail)
@@ -218,7 +174,7 @@ class Request:
 
     def survival(self, y: object) -> pd.DataFrame:
         table = self.predicted.survival(y)
-        closed = self.predicted.closed_at(table.columns.to_numpy()) & (not self.predictor.has_gaps)
+        closed = self.predicted.closed_at(table.columns.to_numpy()) & (not has_gaps(self.model))
         found = self._ended(table, _survival, closed).clip(0.0, 1.0)
         if self.alpha is not None:  # past the data, nothing bounds it on the other side
             found.loc[closed.ravel(), "upper" if self.predicted.units.rising else "lower"] = np.nan
@@ -226,21 +182,21 @@ class Request:
 
     def restricted_means(self, tau: object, lower: object) -> pd.DataFrame:
         floor, limits = read_limits(self.predicted.design, lower, tau)
-        table = self.predicted.restricted_means(self.predictor.predictive.levels, floor, limits)
+        table = self.predicted.restricted_means(self.model.predictive.levels, floor, limits)
         return self._ended(table, _restricted_means, floor)
 
-    def _intervals(self, each: _Table, values: Floats, alpha: float) -> Floats:
+    def _intervals(self, fitted: Fitted, each: _Table, values: Floats, alpha: float) -> Floats:
         """The ends for each of the `values`. Where the model has gaps, they span both extremes."""
-        fitted, predictive = self.predictor.fitted, self.predictor.predictive_of
+        predictive = fitted.predictive_of
         rows = np.repeat(self.covariates.basis, values.shape[1], axis=0)
         asked = self.predicted.units, self.covariates, each
-        if not self.predictor.has_gaps:
+        if not has_gaps(fitted):
             statistic = partial(_resampled, predictive, partial(_as_fitted, *asked))
-            return fitted.uncertainty.intervals_of(statistic, values.ravel(), alpha, rows)
+            return fitted.source.intervals_of(statistic, values.ravel(), alpha, rows)
         visits = unfilled_visits(fitted.sample, fitted.mean)
         statistic = partial(_resampled, predictive, partial(_extremes, visits, *asked))
         bounds = statistic(fitted.sample, fitted.estimate.parameters)
-        ends = fitted.uncertainty.intervals_of(statistic, bounds, alpha, np.tile(rows, (2, 1)))
+        ends = fitted.source.intervals_of(statistic, bounds, alpha, np.tile(rows, (2, 1)))
         early, late = np.split(ends, 2)
         # The earliest distribution gives the lower ends, unless the units asked for fall as it
         # rises.
@@ -251,8 +207,9 @@ class Request:
         """One row for each cell of `table`, with ends from resamples that refit the whole model."""
         if self.alpha is None:
             return table
-        fitted, values = self.predictor.fitted, table.to_numpy()
-        if values.size * max(fitted.bootstrap.plan.n_boot, 1000) > _MOST_DRAWN:
+        fitted = with_data(self.model, "An interval for a quantile, survival or a restricted mean")
+        values = table.to_numpy()
+        if values.size * max(fitted.source.plan.n_boot, 1000) > _MOST_DRAWN:
             raise CensregError(
                 f"Intervals for {values.size:,} predictions need too much memory. Give fewer rows "
                 "in newdata, or fewer levels."
@@ -260,7 +217,7 @@ class Request:
         ends = np.zeros((*values.shape, 2))
         if values.size:
             each = partial(of, self.predicted.units, table.columns.to_numpy(), *more)
-            ends = self._intervals(each, values, self.alpha).reshape(len(values), -1)
+            ends = self._intervals(fitted, each, values, self.alpha).reshape(len(values), -1)
             # A wholly censored group has no interval: its estimate lies at the very end.
             known = np.repeat(~np.isnan(values) & (self.predicted.units.beyond == 0), 2, axis=1)
             self.predicted.checked(np.where(known, ends, 0.0), "one end of the interval", False)

@@ -1,0 +1,151 @@
+"""What is found from a fit's data and reported as it is. A saved model keeps these findings."""
+
+import hashlib
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from censreg._diagnostics.cautions import Cautions
+from censreg._diagnostics.concordance import concordance
+from censreg._diagnostics.departures import Caution
+from censreg._errors import CensregError
+from censreg._estimators.parts import Convergence
+from censreg._fitted import coefficients
+from censreg._fitted.coefficients import SlopeTests
+from censreg._fitted.fitted import Fitted
+from censreg._fitted.model import needs_data
+from censreg._fitted.spread import UserSpread
+from censreg._inference.bootstrap import Bootstrap
+from censreg._report import facts
+
+
+class Overview(NamedTuple):
+    """As the attributes of a `FitResult`. `response` is a digest, to tell if two fits share one."""
+
+    bandwidth: float | None
+    scale: str | None
+    convergence: Convergence | None
+    llf: float | None
+    response: str
+
+
+class Heading(NamedTuple):
+    """The words around a summary's tables. `noise`, the residuals' size, sets some digits."""
+
+    title: str
+    facts: dict[str, str]
+    source: str
+    notes: list[str]
+    noise: float
+
+
+class Findings:
+    """Each is computed when it is first asked for."""
+
+    def __init__(self, fitted: Fitted) -> None:
+        self._fitted, self.diagnostics = fitted, Cautions(fitted)
+
+    @cached_property
+    def overview(self) -> Overview:
+        estimate, design = self._fitted.estimate, self._fitted.design
+        bandwidth = estimate.window.fraction if estimate.window else None
+        model, likelihood = estimate.scale_model, estimate.likelihood
+        varies = design.spread_columns if likelihood else model and model.power
+        values = (np.sort(design.response.values) + 0.0).astype("<f8")
+        return Overview(
+            estimate.smoothed.smoothing.bandwidth if estimate.smoothed else bandwidth,
+            ("varying" if varies else "constant") if likelihood or model else None,
+            estimate.iteration.convergence if estimate.iteration else None,
+            float(likelihood.llf) if likelihood else None,
+            hashlib.sha256(values.tobytes()).hexdigest()[:16],
+        )
+
+    @cached_property
+    def concordance(self) -> float:
+        fitted, design = self._fitted, self._fitted.design
+        return concordance(fitted.sample, design.response.sign * design.rows.offset, fitted.mean)
+
+    @property
+    def heading(self) -> Heading:
+        fitted = self._fitted
+        return Heading(
+            facts.title(fitted),
+            facts.data_facts(fitted.design) | facts.method_facts(fitted),
+            fitted.source.describe(),
+            facts.notes(fitted),
+            max(float(np.std(fitted.sample.z - fitted.mean)), 1e-300),
+        )
+
+    @property
+    def at_once(self) -> list[str]:
+        return [caution.text for caution in self.diagnostics.early if caution.at_once]
+
+    @cached_property
+    def cautions(self) -> list[Caution]:
+        """Those of the fit, and then those of its bootstrap, which runs if it has not."""
+        found, source = self.diagnostics.of_fit, self._fitted.source
+        if isinstance(source, Bootstrap):
+            return [*found, *self.diagnostics.of_resamples(source)]
+        return found
+
+    @property
+    def of_means(self) -> str:
+        """The warning for predicted means, or ""."""
+        return self.diagnostics.departures.of_mean
+
+    @property
+    def of_distributions(self) -> str:
+        """The warning for predicted quantiles, survival and restricted means, or ""."""
+        return self.diagnostics.departures.of_distribution
+
+    def slope_tests(self, el: bool | None) -> SlopeTests:
+        return coefficients.slope_tests(self._fitted, el)
+
+    def term_table(self) -> tuple[pd.DataFrame, list[str]]:
+        return coefficients.term_table(self._fitted)
+
+    def check_table(self) -> pd.DataFrame:
+        return self.diagnostics.checks.table()
+
+    def spread_table(self) -> pd.DataFrame | None:
+        """That of a spread which was fitted with no assumed distribution."""
+        model = self._fitted.estimate.scale_model
+        if model and model.spread and model.of_resample:
+            return UserSpread(self._fitted, model.spread).table(model.of_resample)
+        return None
+
+
+class SavedFindings(NamedTuple):
+    """The same, as they were kept. In place of a table there may be the reason that it has none."""
+
+    overview: Overview
+    concordance: float
+    heading: Heading
+    at_once: list[str]
+    cautions: list[Caution]
+    of_means: str
+    of_distributions: str
+    tests: dict[bool | None, SlopeTests]
+    terms: tuple[pd.DataFrame, list[str]] | str
+    checks: pd.DataFrame | str
+    spread: pd.DataFrame | None
+
+    def slope_tests(self, el: bool | None) -> SlopeTests:
+        if el not in self.tests:
+            raise needs_data("An EL test of each coefficient of so large a model")
+        return self.tests[el]
+
+    def term_table(self) -> tuple[pd.DataFrame, list[str]]:
+        if isinstance(self.terms, str):
+            raise CensregError(self.terms)
+        return self.terms[0].copy(), self.terms[1]
+
+    def check_table(self) -> pd.DataFrame:
+        if isinstance(self.checks, str):
+            raise CensregError(self.checks)
+        return self.checks.copy()
+
+    def spread_table(self) -> pd.DataFrame | None:
+        return self.spread
