@@ -53,6 +53,10 @@ class Parameters(NamedTuple):
         """Other values in the same blocks."""
         return Parameters(*(flat[..., each] for each in self._slices()))
 
+    def axes_without(self, block: Block) -> Floats:
+        """The directions, as columns, that leave one block as it is."""
+        return np.delete(np.eye(len(self.flat)), self.positions(block), axis=1)
+
     def placed(self, block: Block, A: Floats) -> Floats:
         """Combinations of one block, a row each, as combinations of all the parameters."""
         wide = np.zeros((len(A), len(self.flat)))

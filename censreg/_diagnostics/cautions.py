@@ -27,6 +27,10 @@ _WILD, _WILD_FROM = 1.5, 100
 _WIDER = 1.5
 # With a larger share of resamples at its bound, a shape has no end to its 95% interval.
 _RUNAWAY_SHAPES = 0.025
+_SHAPE_UNSURE = (
+    "So the SEs and intervals of the shape, the scale and the intercept mean little. Compare "
+    "dist='weibull' and 'lognormal'."
+)
 
 
 @dataclass(eq=False)
@@ -60,7 +64,7 @@ class Cautions:
         """Those that need no resample."""
         later = self._rows(), self.departures.of_slopes, self._tail(), self._sparse()
         first: dict[str, Caution] = {}
-        for caution in chain(self.early, *later, self._unchecked()):
+        for caution in chain(self.early, *later, self._open_shape, self._unchecked()):
             first.setdefault(caution.cause or caution.text, caution)
         return list(first.values())
 
@@ -180,15 +184,21 @@ class Cautions:
         text += f" Predicted means rest on the unseen tail{advice}."
         yield Caution(text, slopes=False, cause=UNSEEN)
 
-    def _shape(self, shapes: Floats) -> Iterator[Caution]:
+    @cached_property
+    def _open_shape(self) -> list[Caution]:
+        likelihood = self.fitted.estimate.likelihood
+        if not (likelihood and likelihood.shape_is_open()):
+            return []
+        text = "The data do not bound the shape: one that runs off to infinity fits nearly as well."
+        return [Caution(f"{text} {_SHAPE_UNSURE}", slopes=False)]
+
+    def _runaway_shapes(self, shapes: Floats) -> Iterator[Caution]:
         shape = self.fitted.errors.dist.shape if self.fitted.errors else None
-        if shape and (share := np.mean(np.abs(shapes) >= shape.bound)) > _RUNAWAY_SHAPES:
-            yield Caution(
-                f"The shape {shape.name} runs off to infinity in {share:.0%} of the resamples, so "
-                f"the data hardly bound it. Those are held at {shape.bound:g}, and its SE means "
-                "little. Compare dist='weibull' and 'lognormal'.",
-                slopes=False,
-            )
+        if shape and len(shapes) and not self._open_shape:
+            share = np.mean(np.abs(shapes) >= shape.bound)
+            if share > _RUNAWAY_SHAPES:
+                text = f"The shape runs off to infinity in {share:.0%} of the resamples."
+                yield Caution(f"{text} {_SHAPE_UNSURE}", slopes=False)
 
     def of_resamples(self, bootstrap: Bootstrap) -> Iterator[Caution]:
         fitted, total = self.fitted, bootstrap.plan.n_boot
@@ -196,8 +206,7 @@ class Cautions:
         draws = bootstrap.succeeded.mean @ fitted.T[tested].T
         if text := failure_caution(total - len(draws), total):
             yield Caution(text, slopes=False)  # which has a warning of its own
-        if len(draws):
-            yield from self._shape(bootstrap.succeeded.shape)
+        yield from self._runaway_shapes(bootstrap.succeeded.shape)
         if len(draws) < _WILD_FROM or fitted.tests.perfect:
             return
         names = np.array(self._design.columns)

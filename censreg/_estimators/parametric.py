@@ -24,6 +24,8 @@ _DF = 4
 _STRICT, _EARLY = 1e-8, 1e-2
 # Differences by a shape leave more rounding in the gradient, which the last step must stay above.
 _STRICT_WITH_SHAPE = 1e-5
+# The log-likelihood falls by this much at the ends of a 95% profile interval.
+_HALF_CHI2 = 1.92
 
 
 def _ones(sample: Sample, design: Floats) -> Floats:
@@ -52,14 +54,14 @@ def _maximum(sample: Sample, errors: ErrorModel) -> Point:
     if (shape := errors.dist.shape) is None:
         return Likelihood(sample, errors, _start(sample, errors, coef)).maximum(_STRICT)
     starts = [_start(sample, errors, coef, value) for value in shape.starts]
-    held = np.delete(np.eye(starts[0].free), starts[0].positions("shape"), axis=1)
+    held = starts[0].axes_without("shape")
     tops = [Likelihood(sample, errors, start).highest(held, _EARLY) for start in starts]
     best = max(tops, key=lambda top: top.llf).parameters
     try:
         top = Likelihood(sample, errors, best).maximum(_STRICT_WITH_SHAPE)
     except Unbounded:
         _maximum(sample, ErrorModel("normal"))  # which names any cause but the shape
-        raise _no_shape(errors, "the data do not determine it") from None
+        raise _no_shape(errors, "the likelihood levels off on its way to infinity") from None
     if np.abs(top.parameters.shape).max() >= shape.bound:
         way = "+" if top.parameters.shape[0] > 0 else "-"
         cause = f"the likelihood still rises at {way}{shape.bound:g}, on its way to {way}infinity"
@@ -98,10 +100,32 @@ class _ParametricFit:
     pinned: bool
 
     def refit(self, sample: Sample) -> Parameters:
-        """A shape that runs off stays at its bound: to drop that resample would bias the rest."""
+        """A shape that runs off is held where it stops: to drop it would bias the rest."""
         # A level that has lost its events has no maximum, and an early stop would hide that.
         inverse_gram(sample.basis, _closed(sample) if self.pinned else sample.weights)
-        return Likelihood(sample, self.errors, self.parameters).maximum(_EARLY).parameters
+        likelihood = Likelihood(sample, self.errors, self.parameters)
+        try:
+            return likelihood.maximum(_EARLY).parameters
+        except Unbounded:
+            if not len(self.parameters.shape):
+                raise
+        last = likelihood.highest(np.eye(self.parameters.free), _EARLY).parameters
+        held = last.axes_without("shape")
+        return Likelihood(sample, self.errors, last).maximum(_EARLY, held).parameters
+
+    def shape_is_open(self, sample: Sample, llf: float) -> bool:
+        """Whether the shape's 95% profile interval reaches its bound."""
+        shape, held = self.errors.dist.shape, self.parameters.axes_without("shape")
+        if shape is None or shape.bound == np.inf:
+            return False
+        for sign in (1, -1):
+            point, top = self.parameters, llf
+            while top > llf - _HALF_CHI2:
+                if sign * point.shape[0] >= shape.bound:
+                    return True
+                start = point._replace(shape=(point.shape + sign).clip(-shape.bound, shape.bound))
+                point, top = Likelihood(sample, self.errors, start).highest(held, _EARLY)[:2]
+        return False
 
     def predictive(self, sample: Sample, parameters: Parameters) -> ParametricModel:
         return ParametricModel(self.errors, parameters)
@@ -112,8 +136,8 @@ class _ParametricFit:
     def constrained(self, sample: Sample, covariance: Floats, A: Floats, b: Floats) -> float:
         """Climb from the nearest point of the hypothesis, and from its least-squares fit."""
         top, mean = self.parameters, self.parameters.positions("mean")
-        others = np.delete(np.eye(top.free), mean, axis=0)
-        free = np.vstack([top.placed("mean", np.linalg.svd(A)[2][len(A) :]), others]).T
+        within = top.placed("mean", np.linalg.svd(A)[2][len(A) :])
+        free = np.hstack([within.T, top.axes_without("mean")])
         moves, gap = covariance[mean, mean] @ A.T, b - A @ top.mean
         nearest = top._replace(mean=top.mean + moves @ np.linalg.solve(A @ moves, gap))
         starts = nearest, _start(sample, self.errors, top.mean + gap @ A)
@@ -168,11 +192,14 @@ def fit(sample: Sample, *, dist: str = "normal", df: float = _DF) -> Estimate:
     size = np.sqrt(np.outer(top.information.diagonal(), top.information.diagonal()))
     covariance = np.linalg.inv(top.information / size) / size
     model = _ParametricFit(errors, top.parameters, _is_pinned(sample))
-    scores, constrained = (
+    found = MaximumLikelihood(
+        errors,
+        top.llf,
+        covariance,
         partial(model.scores, sample),
         partial(model.constrained, sample, covariance),
+        partial(model.shape_is_open, sample, top.llf),
     )
-    found = MaximumLikelihood(errors, top.llf, covariance, scores, constrained)
     synthetic = model.synthetic(sample)
     return Estimate(
         top.parameters, synthetic, Always(model.refit), None, model.predictive, likelihood=found

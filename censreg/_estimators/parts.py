@@ -197,6 +197,8 @@ class MaximumLikelihood(NamedTuple):
         Computes the derivatives of each row's log-likelihood by them, unweighted.
     constrained
         Maps A, with orthonormal rows, and b to the highest `llf` with ``A @ coef = b``.
+    shape_is_open
+        Finds whether the data leave the shape unbounded on one side.
     """
 
     errors: ErrorModel
@@ -204,6 +206,7 @@ class MaximumLikelihood(NamedTuple):
     covariance: Floats
     scores: Callable[[], Floats]
     constrained: Callable[[Floats, Floats], float]
+    shape_is_open: Callable[[], bool]
 
     def describe(self, names: Names, parameters: Parameters) -> dict[str, str]:
         errors, dist = self.errors, self.errors.dist

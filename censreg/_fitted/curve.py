@@ -193,7 +193,7 @@ def _constrained(
             return np.inf
         residuals = replace(sample, response=sample.response.residuals(values))
         likelihood = Likelihood(residuals, errors, parameters._replace(mean=np.zeros(p)))
-        return -likelihood.highest(np.delete(np.eye(parameters.free), mean, axis=1)).llf
+        return -likelihood.highest(parameters.axes_without("mean")).llf
 
     best, zero = np.inf, np.zeros(p - held)
     apart = np.linalg.inv(data.T) * np.sqrt((data.T @ C * data.T).sum(axis=1))

@@ -156,7 +156,16 @@ def test_resamples_whose_shape_runs_off_stay_in(larynx):
     formula = "Surv(log(time), delta) ~ age"
     found = censreg.fit(formula, larynx[::2], "parametric", dist="gengamma", n_boot=40)
     assert len(found.boot_params) == 40
-    assert "runs off to infinity" in " ".join(found.cautions)
+    assert sum("runs off to infinity" in text for text in found.cautions) == 1
+
+
+def test_a_shape_that_the_data_do_not_bound(trial):
+    """Simulated: with 85% censored at one time, only the lower tail is seen; any large Q fits."""
+    time = np.random.default_rng(1).weibull(1, 300)
+    data = {"time": np.minimum(time, 0.16), "seen": time < 0.16}
+    found = censreg.fit("Surv(log(time), seen) ~ 1", data, "tobit", dist="gengamma", n_boot=0)
+    assert "do not bound the shape" in " ".join(found.cautions)
+    assert "shape" not in " ".join(fit(trial, "gengamma").cautions)
 
 
 def test_another_cause_is_not_blamed_on_the_shape(larynx):

@@ -143,13 +143,14 @@ class Likelihood:
         with np.errstate(all="ignore"):
             return self._outside(self._climb(free, tol)[0], np.zeros(len(free)))
 
-    def maximum(self, tol: float) -> Point:
-        """The maximum, after a last step of under `tol` standard errors.
+    def maximum(self, tol: float, free: Floats | None = None) -> Point:
+        """The maximum, after a last step of under `tol` standard errors. By default all is `free`.
 
         Raises `Unbounded` if there is none, or if the likelihood is flat there.
         """
+        free = np.eye(self._start.free) if free is None else free
         with np.errstate(all="ignore"):
-            point, step, free, converged = self._climb(np.eye(len(self._start.flat)), tol)
+            point, step, free, converged = self._climb(free, tol)
             if not converged:
                 raise Unbounded(self._start.like(step))
             axes = self._axes(point.parameters, free)
