@@ -7,7 +7,7 @@
 """
 
 from censreg import datasets
-from censreg._api import fit
+from censreg._api import fit, load
 from censreg._errors import CensregError, CensregWarning
 from censreg._estimators.parts import Convergence
 from censreg._inference.hypotheses import HypothesisTest
@@ -41,6 +41,7 @@ __all__ = [
     "fit",
     "joint",
     "kendall",
+    "load",
     "read_table",
     "smooth",
 ]

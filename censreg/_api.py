@@ -1,7 +1,8 @@
-"""The public function for regression: a formula and data in, a fit out."""
+"""The public functions for regression: a fit from a formula and data, or from a file."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -20,6 +21,7 @@ from censreg._options import Bandwidth, check_flag
 from censreg._progress import waiting
 from censreg._report.findings import Findings
 from censreg._results.fit import FitResult
+from censreg._saved import file
 
 
 def fit(
@@ -225,6 +227,46 @@ def fit(
         source = without_bootstrap(*given)
     fitted = Fitted(design, prepared, chosen, source)
     return FitResult(fitted, Findings(fitted))
+
+
+def load(
+    path: str | os.PathLike[str], *, functions: Mapping[str, object] | None = None
+) -> FitResult:
+    """Open a model that `FitResult.save` wrote. No code in the file is ever run.
+
+    It gives the fit's tables and Wald tests, its predictions for new rows, and intervals for
+    `predict`. What needs the data, such as a plot, raises an error that says so.
+
+    Parameters
+    ----------
+    path : str or path
+    functions : dict, optional
+        Any functions of your own that the formula calls, by their names there. Give the same ones
+        as the fit had: the file cannot tell if they differ.
+
+    Returns
+    -------
+    FitResult
+
+    Raises
+    ------
+    CensregError
+        If the file is damaged, is of a newer format, is over 256 MB, or nests over 64 deep.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import censreg
+    >>> larynx = censreg.datasets.load_larynx()
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     censreg.fit("Surv(log(time), delta) ~ age", larynx, "bj").save(f"{folder}/model.json")
+    ...     model = censreg.load(f"{folder}/model.json")
+    >>> model.predict({"age": [50, 70]}).round(2).tolist()
+    [1.64, 1.26]
+    """
+    if not isinstance(functions, Mapping | None):
+        raise CensregError('functions= must name each one, as in functions={"dose": dose}.')
+    return FitResult(*file.load(path, functions or {}))
 
 
 def _given(**arguments: Any) -> dict[str, Any]:

@@ -68,6 +68,17 @@ class Recipe:
     equation: Equation | None = None  # a curve, for which `mean` has no terms
     limited: tuple[Limited, ...] = ()
 
+    def nodes(self) -> list[Node]:
+        """The expressions that new rows are put into."""
+        blocks = [block.terms for block in (self.mean, self.spread) if block]
+        nodes = [node for terms in blocks for node in (*terms.variables, *terms.offsets)]
+        others = (
+            self.covariate,
+            self.smooth and self.smooth[0],
+            self.equation and self.equation.node,
+        )
+        return nodes + [node for node in others if node]
+
     def rows(
         self,
         X: Floats,
@@ -239,10 +250,7 @@ class Design(Specification):
 
     def is_plain(self, name: str) -> bool:
         """Whether the formula uses a column only as it stands, and so is linear in it."""
-        recipe = self.recipe
-        blocks = [block.terms for block in (recipe.mean, recipe.spread) if block]
-        nodes = [node for terms in blocks for node in (*terms.variables, *terms.offsets)]
-        nodes += [recipe.smooth[0]] if recipe.smooth else []
+        nodes = self.recipe.nodes()
         return not self.equation and all(x.kind == "name" for x in nodes if name in x.names())
 
     def _scope(self) -> Scope:

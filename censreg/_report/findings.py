@@ -22,13 +22,19 @@ from censreg._report import facts
 
 
 class Overview(NamedTuple):
-    """As the attributes of a `FitResult`. `response` is a digest, to tell if two fits share one."""
+    """As the attributes of a `FitResult`, and the arguments of `fit`.
+
+    `response` is a digest, to tell if two fits share one. `notes` say how the data were read.
+    """
 
     bandwidth: float | None
     scale: str | None
     convergence: Convergence | None
     llf: float | None
     response: str
+    n_boot: int
+    seed: int
+    notes: tuple[str, ...]
 
 
 class Heading(NamedTuple):
@@ -60,6 +66,9 @@ class Findings:
             estimate.iteration.convergence if estimate.iteration else None,
             float(likelihood.llf) if likelihood else None,
             hashlib.sha256(values.tobytes()).hexdigest()[:16],
+            self._fitted.source.plan.n_boot,
+            self._fitted.source.plan.seed,
+            design.notes,
         )
 
     @cached_property
@@ -148,4 +157,4 @@ class SavedFindings(NamedTuple):
         return self.checks.copy()
 
     def spread_table(self) -> pd.DataFrame | None:
-        return self.spread
+        return None if self.spread is None else self.spread.copy()

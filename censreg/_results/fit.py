@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
@@ -24,6 +25,7 @@ from censreg._report.summary import Summary
 from censreg._results.effects import Effects
 from censreg._results.inference import Inference
 from censreg._results.predictions import Predictions
+from censreg._saved import file
 from censreg._types import Floats
 
 if TYPE_CHECKING:
@@ -37,12 +39,12 @@ class _Absent(CensregError, AttributeError):
 
 
 class FitResult(Inference, Predictions, Effects):
-    """A fitted censored regression, as `censreg.fit` returns it.
+    """A fitted censored regression, as `censreg.fit` or `censreg.load` returns it.
 
     It is immutable, and everything is on the scale of the response as the formula writes it. The
-    bootstrap runs once, when first needed. A pickle is for passing a fit between processes that
-    run one version of censreg, not for storing it. A fit holds its data, including numeric columns
-    that the formula does not use. The constructor is private.
+    bootstrap runs once, when first needed. To keep a model, use `save`. A pickle is only for
+    passing a fit between processes that run one version of censreg, and it holds the data, with
+    numeric columns that the formula does not use. The constructor is private.
     """
 
     def __init__(self, model: Model, findings: Findings | SavedFindings) -> None:
@@ -334,6 +336,27 @@ class FitResult(Inference, Predictions, Effects):
             check_flag("el", el)
         base = coefficients.ratio_base(self._model, exponentiate)
         return tables.summarise(self._model, self._findings, alpha, method, base, el)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model to a JSON file, which `censreg.load` opens in this or any later release.
+
+        The file holds no row of the data. Any bootstrap runs first, with the summary's tests. A
+        file of that name is replaced, but only once the new one is whole.
+
+        Parameters
+        ----------
+        path : str or path
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import censreg
+        >>> larynx = censreg.datasets.load_larynx()
+        >>> fit = censreg.fit("Surv(log(time), delta) ~ age", larynx, "bj")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fit.save(f"{folder}/model.json")
+        """
+        file.save(path, self._model, self._findings)
 
     def plot(
         self,

@@ -11,7 +11,6 @@ from censreg._rlang.builtins.numbers import FUNCTIONS
 from censreg._rlang.builtins.signature import Arguments
 from censreg._rlang.operators import operate
 from censreg._rlang.python_calls import call_python
-from censreg._rlang.python_names import resolve
 from censreg._rlang.scope import Scope
 from censreg._rlang.syntax import Node
 from censreg._rlang.values import Value
@@ -63,7 +62,7 @@ def builtin_name(node: Node, scope: Scope) -> str | None:
 def _own_function(name: str, scope: Scope) -> Callable[..., Any] | None:
     """The caller's function of this name, or None if the built-in one applies."""
     if name not in scope.memory.functions:
-        found = resolve(name, scope.namespace)
+        found = scope.resolve(name)
         module = getattr(found, "__module__", None) or type(found).__module__
         borrowed = not callable(found) or module.partition(".")[0] in _LIBRARIES
         if name in ("I", "c", "offset") or (borrowed and _SYNONYMS.get(name, name) in _BUILTINS):

@@ -40,24 +40,34 @@ def is_near(a: Floats, b: Floats) -> Bools:
     return np.abs(a - b) < 1e-5 * (1 + np.abs(a))
 
 
-def _about(node: Node, topic: str) -> Node:
-    return replace(node, key=f"{topic}:{node.key}") if topic else node
+def read_constant(item: Any, name: str) -> Value | None:
+    """One of the caller's objects as a value, or None if it is no scalar, set or vector."""
+    if isinstance(item, Value):
+        return item
+    if (scalar := read_scalar(item, name)) is not None:
+        return scalar
+    if isinstance(item, set | frozenset) or is_vector(item):
+        return read_vector(list(item), name, None)[0]
+    return None
 
 
 @dataclass
 class Memory:
-    """What a fit took from its caller and learned from its rows."""
+    """What a fit took from its caller and learned from its rows.
+
+    A function that is None is the built-in one. `codings` are learned before rows are dropped, each
+    on a topic. A `sealed` memory came from a file, so no name in it may reach anything of Python's.
+    """
 
     objects: dict[str, CapturedObject] = field(default_factory=dict)
     options: dict[str, CapturedObject] = field(default_factory=dict)
-    functions: dict[str, CapturedObject | None] = field(
-        default_factory=dict
-    )  # None: a built-in one
+    functions: dict[str, CapturedObject | None] = field(default_factory=dict)
     learned: dict[Node, Any] = field(default_factory=dict)
     summaries: dict[Node, Value] = field(default_factory=dict)  # such as mean(x)
-    codings: dict[Node, Any] = field(default_factory=dict)  # learned before rows are dropped
+    codings: dict[tuple[Node, str], Any] = field(default_factory=dict)
     spellings: dict[str, str] = field(default_factory=dict)  # karno, for the column KARNO
     owner: str = field(default_factory=lambda: uuid.uuid4().hex)
+    sealed: bool = False
 
     def copy(self) -> "Memory":
         """A memory that can learn more without changing this one."""
@@ -162,14 +172,19 @@ class Scope(ABC):
             # A larger move is a jump in the expression.
             return np.where(is_near(moved + values, values), 1.01 * moved, 0.0)
 
+    def resolve(self, name: str) -> Any:
+        """The caller's object of that name, or `ABSENT`."""
+        return ABSENT if self.memory.sealed else resolve(name, self.namespace)
+
     def option(self, node: Node) -> Value:
         """The value of an option such as knots=, where a caller's vector is never a column."""
         if node.kind == "name" and node.head not in self.memory.options and self.stage == "probe":
-            item = ABSENT if node.head in self.table.keys else resolve(node.head, self.namespace)
+            item = ABSENT if node.head in self.table.keys else self.resolve(node.head)
             if is_vector(item):
                 self.memory.options[node.head] = self.memory.keep(item)
         if node.kind == "name" and node.head in self.memory.options:
-            return read_vector(self.memory.options[node.head].item, node.text, None)[0]
+            item = self.memory.options[node.head].item
+            return item if isinstance(item, Value) else read_vector(item, node.text, None)[0]
         return self.evaluate(node)
 
     def find(self, name: str) -> Any:
@@ -177,7 +192,7 @@ class Scope(ABC):
         if name in self.memory.objects:
             return self.memory.objects[name].item
         if name not in self.table:
-            item = ABSENT if self.stage == "replay" else resolve(name, self.namespace)
+            item = ABSENT if self.stage == "replay" else self.resolve(name)
             if item is ABSENT and name in _CONSTANTS and self.stage != "replay":
                 item = _CONSTANTS[name]
             if item is ABSENT:
@@ -196,18 +211,14 @@ class Scope(ABC):
         return [name for name in names if name not in self.table and not self._is_callers(name)]
 
     def _is_callers(self, name: str) -> bool:
-        item = resolve(name, self.namespace)
+        item = self.resolve(name)
         return not (item is ABSENT or callable(item) or isinstance(item, ModuleType))
 
     def variable(self, name: str) -> Value:
         """The column or constant called `name`."""
         item = self.find(name)
-        if isinstance(item, Value):
-            return self._as_in_fit(name, item)
-        if (scalar := read_scalar(item, name)) is not None:
-            return scalar
-        if isinstance(item, set | frozenset) or is_vector(item):
-            return read_vector(list(item), name, None)[0]
+        if (value := read_constant(item, name)) is not None:
+            return value if value.index is None else self._as_in_fit(name, value)
         raise self.table.unknown(name, f" The variable of that name is a {type(item).__name__}.")
 
     def _as_in_fit(self, name: str, column: Value) -> Value:
@@ -240,6 +251,8 @@ class Scope(ABC):
     def learn(self, node: Node, compute: Callable[[], T]) -> T:
         """What `compute` gave for `node` on the rows of the fit."""
         if node not in self.memory.learned:
+            if self.memory.sealed:  # to learn from new rows would give wrong numbers in silence
+                raise CensregError(f"The saved model lacks what {node.text} learned. Fit it again.")
             self.memory.learned[node] = compute()
         return self.memory.learned[node]
 
@@ -267,13 +280,13 @@ class Scope(ABC):
 
     def learn_from_all_rows(self, node: Node, compute: Callable[[], T], topic: str = "") -> T:
         """Like `learn`, for a coding whose meaning must not depend on which rows are dropped."""
-        if (key := _about(node, topic)) not in self.memory.codings:
+        if (key := (node, topic)) not in self.memory.codings:
             self.memory.codings[key] = compute()
         return self.memory.codings[key]
 
     def relearn(self, node: Node, coding: object, topic: str) -> None:
         """Put `coding` in place of what `learn_from_all_rows` has found."""
-        self.memory.codings[_about(node, topic)] = coding
+        self.memory.codings[node, topic] = coding
 
     def parse(self, text: object, what: str) -> Node:
         """A column's name, whatever its characters, or else an expression."""

@@ -1,8 +1,8 @@
 """A parser for formulas and the expressions inside them, with R's precedence."""
 
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 from censreg._errors import CensregError
@@ -19,6 +19,10 @@ _TOKEN = re.compile(
     |(?P<string>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
     |(?P<symbol>%in%|%%|%/%|\*\*|//|[=!<>]=|&&|\|\||[-+*/^:~!&|<>=,()\[\]{{}}])""",
     re.VERBOSE,
+)
+# Quoted text, or else the end of a line with any comment.
+_LINE_END = re.compile(
+    r"""(`[^`]+`|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')|(?:[ \t\r]*(?:#.*)?\n)+\s*"""
 )
 _SYNONYMS = {"**": "^", "//": "%/%", "&&": "&", "||": "|"}
 _WORDS = {
@@ -107,6 +111,16 @@ def string_code(text: str) -> str:
 def name_node(name: str, written: str | None = None) -> Node:
     """The node for a variable."""
     return Node("name", name, written or name, f"`{name}`")
+
+
+def substituted(root: Node, new: Mapping[Node, Node]) -> Node:
+    """`root` with some of its parts replaced. It keeps its text and its key."""
+    done: dict[int, Node] = {}
+    # From the leaves up, because a long sum is too deep for recursion.
+    for node in reversed([*root.walk()] if new else []):
+        own = new.get(node) if node.kind != "group" else None
+        done[id(node)] = own or replace(node, args=tuple(done[id(arg)] for arg in node.args))
+    return done.get(id(root), root)
 
 
 def check_depth(node: Node) -> None:
@@ -212,7 +226,7 @@ class _Parser:
     ) -> Node:
         text = self.text[start : self.tokens[self.position - 1].end]
         if "\n" in text:
-            text = re.sub(r"\s*\n\s*", " ", text)
+            text = _LINE_END.sub(lambda found: found[1] or " ", text)
         keywords = keywords or (None,) * len(args)
         pairs = zip(keywords, args, strict=True)
         inner = ",".join(f"{word}={arg.key}" if word else arg.key for word, arg in pairs)

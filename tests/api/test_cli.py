@@ -196,3 +196,35 @@ def test_start_names_the_parameters_of_a_curve(run):
     status, _, error = run(formula, "larynx", "--start", "a=1,b")
     assert status == 2
     assert "as in a=2,k=0.5" in error
+
+
+def test_save_then_load_and_predict(run, larynx, tmp_path):
+    model, new = tmp_path / "model.json", tmp_path / "new.csv"
+    new.write_text("age;name\n50;a\n;b\n70;c\n")
+    status, summary, _ = run(LARYNX, "--method", "bj", "larynx", "--save", model)
+    assert (status, run("--load", model)[1]) == (0, summary)
+    assert estimates(run("--load", model, "--format", "json")[1]) == pytest.approx(BUCKLEY_JAMES)
+    status, output, warning = run("--load", model, "--predict", new)
+    table = pd.read_csv(io.StringIO(output))
+    expected = BUCKLEY_JAMES[0] + BUCKLEY_JAMES[1] * np.log([50, np.nan, 70])
+    np.testing.assert_allclose(table["fit"], expected)
+    assert (table["lower"] < table["upper"]).tolist() == [True, False, True]
+    assert "NaN for rows with a missing value" in warning
+    assert run(LARYNX, "larynx", "--method", "bj", "--predict", new)[1] == output
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--load", "m.json", "new.csv"], "FORMULA does not go with --load"),
+        (["--load", "m.json", "--n-boot", "9"], "--n-boot does not go with --load"),
+        (["--load", "m.json", "--sep", ";"], "--sep is for a file of data"),
+        ([LARYNX, "larynx", "--predict", "larynx", "--anova"], "--anova is for the coefficients"),
+        ([LARYNX, "larynx", "--kendall", "--save", "m.json"], "--save is for a regression"),
+        ([LARYNX, __file__, "--save", __file__], "would write over the data"),
+    ],
+)
+def test_flags_that_do_not_go_together(run, arguments, message):
+    status, _, error = run(*arguments)
+    assert status == 2
+    assert message in error

@@ -39,7 +39,7 @@ _KEEP_UNITS = {
 
 
 @dataclass(frozen=True)
-class _Step:
+class Step:
     """One monotone function: "+", "*", "^" or "log" with its constant, or one of `_INVERSES`."""
 
     name: str
@@ -75,7 +75,7 @@ class Transform:
 
     name: str  # "log(time / 365)"
     original_name: str  # "time / 365"
-    steps: tuple[_Step, ...] | None  # innermost first; None if no inverse is known
+    steps: tuple[Step, ...] | None  # innermost first; None if no inverse is known
     shift: float = 0.0  # added to the original before all the steps, as in log(y + 1)
     in_days: bool = False  # whether the original is known to be a duration
 
@@ -123,7 +123,7 @@ class Transform:
         """
         return _chain([step.inverse for step in reversed(self._known())], values) - self.shift
 
-    def _known(self) -> tuple[_Step, ...]:
+    def _known(self) -> tuple[Step, ...]:
         if self.steps is None:
             raise CensregError(
                 f"The response {self.name} is not a transform whose inverse is known, so it has "
@@ -143,7 +143,7 @@ def _chain(functions: list[Callable[[Floats], Floats]], values: Any) -> Floats:
 
 def find_transform(node: Node, scope: Scope) -> Transform:
     """Take off arithmetic with constants, down to and including the first curved function."""
-    inner, steps = node, list[_Step]()
+    inner, steps = node, list[Step]()
     while (peeled := _peel(inner, scope)) is not None:
         inner, steps = peeled[0], peeled[1] + steps
         if any(step.name not in ("+", "*") for step in steps):
@@ -166,7 +166,7 @@ def _shifted(node: Node, scope: Scope) -> tuple[Node, float] | None:
     match _peel(node, scope):
         case inner, []:
             return _shifted(inner, scope)
-        case inner, [_Step("+", constant)] if constant > 0:
+        case inner, [Step("+", constant)] if constant > 0:
             return inner, constant
     return None
 
@@ -185,7 +185,7 @@ def shared_transform(first: Transform, second: Transform) -> Transform:
     )
 
 
-def _peel(node: Node, scope: Scope) -> tuple[Node, list[_Step]] | None:
+def _peel(node: Node, scope: Scope) -> tuple[Node, list[Step]] | None:
     """The one argument of `node` that varies, and the steps from it to `node`."""
     varying = [arg for arg in node.args if scope.varying(arg)]
     if len(varying) != 1:
@@ -195,13 +195,13 @@ def _peel(node: Node, scope: Scope) -> tuple[Node, list[_Step]] | None:
         return inner, []
     if name in _BASES:
         base = Arguments(node, scope, ("x", "base")).number("base", _BASES[name])
-        return inner, [_Step("log", base)]
+        return inner, [Step("log", base)]
     if name in _CURVES:
-        return inner, [_Step("^", 0.5) if name == "sqrt" else _Step(name)]
+        return inner, [Step("^", 0.5) if name == "sqrt" else Step(name)]
     if not node.is_operator("+", "-", "*", "/", "^"):
         return None
     if len(node.args) == 1:
-        return inner, [_Step("*", -1)] if node.head == "-" else []
+        return inner, [Step("*", -1)] if node.head == "-" else []
     first = inner is node.args[0]
     steps = _arithmetic(node.head, as_number(scope.evaluate(node.args[first])).data.item(), first)
     powered = any(step.name == "^" for step in steps)
@@ -210,21 +210,21 @@ def _peel(node: Node, scope: Scope) -> tuple[Node, list[_Step]] | None:
     return inner, steps
 
 
-def _arithmetic(symbol: str, c: float, first: bool) -> list[_Step]:
+def _arithmetic(symbol: str, c: float, first: bool) -> list[Step]:
     """The steps of `x symbol c`, or of `c symbol x`; none if that is not monotone."""
     if symbol in ("+", "-"):
         if symbol == "+" or first:
-            return [_Step("+", c if symbol == "+" else -c)]
-        return [_Step("*", -1), _Step("+", c)]
+            return [Step("+", c if symbol == "+" else -c)]
+        return [Step("*", -1), Step("+", c)]
     if c == 0:
         return []
     if symbol == "^":
         if first:
-            return [_Step("^", c)]
-        return [_Step("*", float(np.log(c))), _Step("exp")] if c > 0 and c != 1 else []
+            return [Step("^", c)]
+        return [Step("*", float(np.log(c))), Step("exp")] if c > 0 and c != 1 else []
     if symbol == "*" or first:
-        return [_Step("*", c if symbol == "*" else 1 / c)]
-    return [_Step("^", -1), _Step("*", c)]
+        return [Step("*", c if symbol == "*" else 1 / c)]
+    return [Step("^", -1), Step("*", c)]
 
 
 def curves(node: Node, scope: Scope) -> set[str | None]:

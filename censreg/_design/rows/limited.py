@@ -17,7 +17,7 @@ from censreg._design.response.two_ends import TwoEnds
 from censreg._errors import CensregError, listing
 from censreg._rlang.interpreter import Interpreter
 from censreg._rlang.scope import Memory, Scope
-from censreg._rlang.syntax import Node, parse_expression
+from censreg._rlang.syntax import Node, parse_expression, substituted
 from censreg._rlang.table import DataTable
 from censreg._rlang.values import Value, as_number
 from censreg._types import Bools, Floats
@@ -76,6 +76,11 @@ def _survey(surv: Surv, scope: Scope) -> Survey:
     return reader_of(lenient).survey(scope)
 
 
+def as_measured(call: Node, value: Node) -> Node:
+    """A `call` of Surv() that gives the plain `value` inside it."""
+    return replace(call, head="as.measured", args=(value,), keywords=(None,))
+
+
 def _read(node: Node, probe: Scope) -> CovariateLimits:
     scope = Interpreter(probe.table, Memory(), "probe", probe.namespace)
     survey = _survey(surv := read_surv(node, scope), scope)
@@ -87,7 +92,7 @@ def _read(node: Node, probe: Scope) -> CovariateLimits:
     ends.check(own)
     lower[given], upper[given] = ends.lower, ends.upper
     unmeasured |= lower < upper
-    plain = replace(node, head="as.measured", args=(surv.time,), keywords=(None,))
+    plain = as_measured(node, surv.time)
     inputs = [replace(value, na=value.na & ~unmeasured) for value in survey.inputs]
     rule = Limited(node, surv, scope.memory, tuple(scope.columns_used))
     return CovariateLimits(
@@ -104,12 +109,7 @@ def read_limits(right: Node, probe: Scope) -> tuple[Node, list[CovariateLimits]]
     for name in {name for each in found.values() for name in each.node.names()}:
         if name in probe.table and (marked := read_marks(probe.table.column(name))):
             probe.table.values[name] = marked.numbers
-    # From the leaves up, because a long sum is too deep for recursion.
-    plain: dict[int, Node] = {}
-    for node in reversed([*right.walk()] if found else []):
-        args = tuple(plain[id(arg)] for arg in node.args)
-        plain[id(node)] = found[node].node if node.is_call("Surv") else replace(node, args=args)
-    return plain.get(id(right), right), [*found.values()]
+    return substituted(right, {node: each.node for node, each in found.items()}), [*found.values()]
 
 
 def excused(value: Value, node: Node, limits: list[CovariateLimits]) -> Value:

@@ -60,7 +60,7 @@ class Equation:
     `stand_in` while they are computed.
     """
 
-    text: str
+    node: Node
     expression: Expression
     start: Floats
     point: Floats
@@ -92,7 +92,11 @@ class Equation:
                 "each group."
             )
         values = np.array([*start.values()])
-        return cls(right.text, Expression.of(right, list(start), probe), values, values)
+        return cls(right, Expression.of(right, list(start), probe), values, values)
+
+    @property
+    def text(self) -> str:
+        return self.node.text
 
     @property
     def names(self) -> tuple[str, ...]:
