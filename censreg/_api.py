@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -23,6 +24,8 @@ from censreg._report.findings import Findings
 from censreg._results.fit import FitResult
 from censreg._saved import file
 
+_N_BOOT = 1000
+
 
 def fit(
     formula: str,
@@ -34,7 +37,7 @@ def fit(
     weights: object = None,
     freq_weights: object = None,
     missing: str = "drop",
-    n_boot: int = 1000,
+    n_boot: int = _N_BOOT,
     bootstrap: str | None = None,
     reselect: bool = False,
     full_bootstrap: bool = False,
@@ -65,11 +68,13 @@ def fit(
     formula : str
         As in R: ``"Surv(log(time), status) ~ poly(age, 2)"``, or for upper limits
         ``'Surv(y, detected, type="left") ~ x'``. On the right, ``Surv(x)`` marks a covariate with
-        limits. A formula is code: use only one that you trust.
+        limits, and ``(1 + time | id)`` adds random effects. A formula is code: use only one that
+        you trust.
     data : DataFrame or dict of arrays
         From pandas or Polars. It is never changed.
     method : str, optional
-        By default "hvk"; for intervals or two limits "bj"; and for delayed entry "rank".
+        By default "hvk"; for intervals or two limits "bj"; and for delayed entry "rank"; and for
+        random effects "parametric".
 
         - "hvk": least squares on locally imputed responses, with a spread that may vary.
         - "adaptive": Buckley-James, weighted by a fitted spread. Most precise if that varies.
@@ -97,7 +102,8 @@ def fit(
     bootstrap : {"pairs", "weights", "li-datta"}, optional
         Resample rows or clusters; give them random positive weights; or draw new responses and
         censoring times from Beran estimates. By default "pairs", unless over 5% of those resamples
-        fail, as with rare levels or fixed effects; then "weights".
+        fail, as with rare levels or fixed effects; then "weights". With random effects, standard
+        errors come from the likelihood unless this is given.
     reselect : bool
         Whether each resample chooses its own form and bandwidth.
     full_bootstrap : bool
@@ -203,21 +209,31 @@ def fit(
         )
         design = build()
         kind = design.response.kind
-        chosen = find_method(method or RESPONSES["entry" if design.response.has_entry else kind][1])
+        usual = RESPONSES["entry" if design.response.has_entry else kind][1]
+        chosen = find_method(method or ("parametric" if design.extension else usual))
         chosen.check_options(named)
         if design.equation and "boundary" in chosen.options:
             # A curve's residuals have no trend to correct at the ends, and where its rows are
             # unevenly spread, the negative weights of boundary kernels bias the fit.
             options.setdefault("boundary", False)
-        estimator = partial(chosen.estimator(kind), **options)
+        estimator = partial(chosen.estimator(kind, design.extension), **options)
         _check_model(design, chosen, options, bootstrap)
         if design.equation:
             design, prepared, estimate = fit_curve(estimator, design, build)
         else:
-            design = without_censored_groups(design) if chosen.drops_censored_groups else design
+            if chosen.drops_censored_groups and not design.extension:
+                design = without_censored_groups(design)
             prepared = prepare(design)
             estimate = estimated(estimator, design, prepared)
-    _warn_of_unused(chosen, plan, bootstrap, reselect, full_bootstrap)
+    if design.extension and bootstrap is None:
+        if n_boot not in (0, _N_BOOT) or reselect or full_bootstrap:
+            warn(
+                f"With {design.extension}, standard errors come from the likelihood, so the "
+                'options of the bootstrap are unused. To run it, add bootstrap="pairs".'
+            )
+        plan = replace(plan, n_boot=0)
+    else:
+        _warn_of_unused(chosen, plan, bootstrap, reselect, full_bootstrap)
     given = prepared.sample, estimate, plan, design.cluster
     if plan.n_boot:
         source: Source = Bootstrap(
@@ -287,6 +303,8 @@ def _check_model(
     design: Design, method: Method, options: dict[str, Any], scheme: str | None
 ) -> None:
     """Refuse what the formula, the method and the bootstrap cannot do together."""
+    if design.extension:
+        _check_extension(design, scheme)
     if design.equation and not method.nonlinear:
         able = methods_with(lambda each: each.nonlinear and design.response.kind in each.fits)
         raise CensregError(
@@ -310,7 +328,7 @@ def _check_model(
         )
     if method.check_response:
         method.check_response(options, design.response_name, design.transform.log_base)
-    if design.cluster is not None and not design.cluster.any():
+    if design.cluster is not None and not design.cluster.any() and not design.recipe.random:
         raise CensregError("All rows are in one cluster, so none can be resampled. Check cluster=.")
     if scheme == "li-datta" and (
         design.cluster is not None or design.spread_text or design.response.kind != "one-sided"
@@ -319,3 +337,20 @@ def _check_model(
             "The Li-Datta bootstrap draws independent rows, censored on one side. With cluster=, "
             'intervals, delayed entry or a model of the spread, use bootstrap="pairs".'
         )
+
+
+def _check_extension(design: Design, scheme: str | None) -> None:
+    without = f"leave out the {design.extension}"
+    if design.recipe.random:
+        without += ", and pass the groups as cluster="
+    refused = {
+        "Delayed entry": (design.response.entry is not None, f"To keep it, {without}"),
+        "weights=": (
+            design.weights is not None,
+            f"For counts of rows, use freq_weights=. For sampling weights, {without}",
+        ),
+        'bootstrap="li-datta"': (scheme == "li-datta", 'Use bootstrap="pairs"'),
+    }
+    for what, (asked, way_out) in refused.items():
+        if asked:
+            raise CensregError(f"{what} does not combine with {design.extension}. {way_out}.")

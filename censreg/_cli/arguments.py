@@ -62,6 +62,7 @@ def make_parser() -> tuple[_Arguments, list[str], list[str]]:
     add("--save", metavar="FILE", help="also save the model, as JSON")
     add("--load", metavar="FILE", help="use a saved model, in place of FORMULA and DATA")
     add("--predict", metavar="FILE", help="print predictions for these rows, and not the summary")
+    add("--groups", action="store_true", help="with --predict: known groups get their own effects")
     add("--alpha", type=float, default=0.05, help="one minus the intervals' level (0.05)")
     add("--interval", choices=KINDS, default=KINDS[0], help="the kind of interval (expanded)")
     add("--exponentiate", action="store_true", help="give ratios, for a logged response")
@@ -134,6 +135,7 @@ def check_combination(
         refuse([] if args.predict else reading, "is for a file of data. Add --predict FILE.")
     elif lacking := [name.upper() for name in ("formula", "data") if getattr(args, name) is None]:
         parser.error(f"the following arguments are required: {', '.join(lacking)}")
+    refuse([] if args.predict else ["groups"], "is for predictions. Add --predict FILE.")
     if args.predict:
         refuse(["anova", "el", "exponentiate"], "is for the coefficients, and not for --predict.")
         if args.format not in ("text", "csv", "json"):

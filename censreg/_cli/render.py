@@ -71,6 +71,8 @@ def regression(fit: censreg.FitResult, args: argparse.Namespace) -> str:
         blocks = {"spread": pd.DataFrame(spread_table(fit._model, *level))}
         if (shape := block_table(fit._model, "shape", *level)) is not None:
             blocks["shape"] = shape
+        if variances := fit._findings.variances(args.alpha):
+            blocks["random"] = variances.table
         overall |= {name: _records(x.reset_index(names="term")) for name, x in blocks.items()}
     report = {name: getattr(fit, name) for name in facts} | {
         "convergence": fit.convergence and asdict(fit.convergence),
@@ -100,7 +102,9 @@ def kendall(test: censreg.KendallResult, args: argparse.Namespace) -> str:
 
 def predictions(fit: censreg.FitResult, rows: pd.DataFrame, args: argparse.Namespace) -> str:
     """One line for each of the `rows`, with an interval if the fit has any."""
-    found = fit.predict(rows, fit._model.known, alpha=args.alpha, method=args.interval)
+    found = fit.predict(
+        rows, fit._model.known, alpha=args.alpha, method=args.interval, groups=args.groups
+    )
     if args.format == "json":
         return json.dumps(_records(pd.DataFrame(found)), indent=2) + "\n"
     return pd.DataFrame(found).to_csv(index=False, lineterminator="\n")

@@ -7,7 +7,7 @@ import numpy as np
 
 from censreg._types import Floats
 
-Block = Literal["mean", "scale", "shape", "pilot"]
+Block = Literal["mean", "scale", "shape", "pilot", "random"]
 _EMPTY = np.zeros(0)
 
 
@@ -24,12 +24,18 @@ class Parameters(NamedTuple):
         Those of the log of a parametric model's scale, and of its shape.
     pilot
         The Buckley-James coefficients from which a method set out. They are no part of the model.
+    random
+        The entries of the root of the random effects' covariance. See `groups.Layout`.
+    drawn
+        In a draw for known groups: a standard normal deviate for each of their effects.
     """
 
     mean: Floats
     scale: Floats = _EMPTY
     shape: Floats = _EMPTY
     pilot: Floats = _EMPTY
+    random: Floats = _EMPTY
+    drawn: Floats = _EMPTY
 
     @property
     def flat(self) -> Floats:

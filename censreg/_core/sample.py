@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from censreg._core.groups import Groups
 from censreg._core.mean import Curve, Mean
 from censreg._core.numerics.least_squares import Gram, Singular
 from censreg._core.response import Response
@@ -68,6 +69,8 @@ class Sample:
     curve, point
         For a mean that is nonlinear in its coefficients: that mean, and the coefficients at which
         `mean` is its tangent. The tangent's offset is taken out of both it and the `response`.
+    groups
+        Those of any random effects.
     size
         The number of rows that the sample stands for.
     ranking
@@ -88,6 +91,7 @@ class Sample:
     rows: Ints | None = None
     curve: Curve | None = None
     point: Floats | None = None
+    groups: Groups | None = None
     size: float = field(init=False)
     ranking: tuple[bytes, Any] | None = field(init=False, default=None)
     _gram: Gram | None = field(init=False, default=None)
@@ -149,6 +153,7 @@ class Sample:
             rows if self.rows is None else self.rows[rows],
             None if self.curve is None else self.curve.take(rows),
             self.point,
+            self.groups and self.groups.take(rows),
         )
 
     def tangent(self, point: Floats) -> "Sample":

@@ -22,6 +22,7 @@ from censreg._design.rows.limited import (
     reader_of,
 )
 from censreg._design.rows.options import kept_weights, read_cluster, read_weights
+from censreg._design.rows.random import RandomDesign, RandomTerms, read_groups, read_random
 from censreg._design.terms.budget import (
     check_expressions,
     check_magnitudes,
@@ -56,10 +57,13 @@ class _Formula(NamedTuple):
     spread: Terms | None
     spread_text: str | None
     smooth: Node | None
+    random: RandomTerms | None
 
     @property
     def spread_nodes(self) -> list[Node]:
-        return [*filter(None, [self.smooth]), *(self.spread.variables if self.spread else ())]
+        """Those on which the response's distribution depends, apart from its mean."""
+        sides = [*filter(None, [self.spread]), *(self.random.terms if self.random else ())]
+        return [*filter(None, [self.smooth]), *(node for each in sides for node in each.variables)]
 
 
 class _Columns(NamedTuple):
@@ -118,6 +122,12 @@ def build_design(
     # First on all the rows, to find the incomplete ones.
     columns = _columns(read, probe)
     clusters = None if cluster is None else read_cluster(cluster, probe.table)
+    if read.random and clusters:
+        raise CensregError(
+            "cluster= does not combine with random effects, whose groups are the clusters already. "
+            'Leave it out. For standard errors from resampling the groups, pass bootstrap="pairs".'
+        )
+    clusters = read_groups(read.random.columns, probe.table) if read.random else clusters
     weighed = {key: read_weights(key, w, probe) for key, w in options.items() if w is not None}
     chosen = _choose(read, columns, clusters, weighed, probe, missing)
 
@@ -129,18 +139,25 @@ def build_design(
     scope = Interpreter(probe.table.take(chosen.keep), probe.memory, "fit", counts=counts)
     ends = reader_of(read.surv).ends(scope)
     ends.check(scope)
-    recipe, rows = _learn(read, columns.nodes, scope)
+    codes = random = None
+    if clusters:
+        present, codes = np.unique(clusters.data[chosen.keep], return_inverse=True)
+        if read.random:
+            labels = [clusters.levels[k] for k in present]
+            random = RandomDesign.learn(read.random, scope, labels, probe.table)
+    recipe, rows = _learn(read, columns.nodes, scope, random)
     names, positions = _coefficients(recipe, rows, ends, scope)
     spellings = [
         f"{written} is read as the column {name}."
         for written, name in probe.memory.spellings.items()
-        if name in probe.table.values or name == cluster
+        if name in probe.table.values
+        or name == cluster
+        or name in (random.columns if random else ())
     ]
     notes = dict.fromkeys([*scope.notes, *spellings, *_notes(read, chosen)])
     side: Side = "left" if read.surv.type == "left" else "right"
     response, spreads = ends.response(side, read.surv.entry is not None), recipe.spread
-    factors = recipe.mean.factors() + (spreads.factors() if spreads else [])
-    codes = None if clusters is None else np.unique(clusters.data[chosen.keep], False, True)[1]
+    factors = [node for block in recipe.blocks for node in block.factors()]
     return Design(
         formula=formula,
         response_name=ends.transform.name,
@@ -191,7 +208,8 @@ def _read(
         terms = _NO_TERMS if equation else expand_terms(right, list(probe.table.keys), taken)
     of_spread, spread_text = read_spread(spread, terms, probe, taken) or (None, None)
     smoothed = None if smooth is None else probe.parse(smooth, "smooth=")
-    read = _Formula(surv, right, limits, start, equation, terms, of_spread, spread_text, smoothed)
+    parts = terms, of_spread, spread_text, smoothed, read_random(terms.random)
+    read = _Formula(surv, right, limits, start, equation, *parts)
     nodes = [*terms.variables, *terms.offsets, *read.spread_nodes, *left.args[:1]]
     check_expressions(nodes, len(probe.table.index))
     return read
@@ -242,7 +260,9 @@ def _choose(
     )
 
 
-def _learn(read: _Formula, nodes: Sequence[Node], scope: Scope) -> tuple[Recipe, Rows]:
+def _learn(
+    read: _Formula, nodes: Sequence[Node], scope: Scope, random: RandomDesign | None
+) -> tuple[Recipe, Rows]:
     mean, X = Block.learn(read.terms, scope)
     spread, Z = Block.learn(read.spread, scope) if read.spread else (None, None)
     check_rows(None if scope.counts is None else X, Z)
@@ -250,7 +270,7 @@ def _learn(read: _Formula, nodes: Sequence[Node], scope: Scope) -> tuple[Recipe,
     covariate = None if mean.factors() else find_covariate(varying, scope)
     smooth = (read.smooth, _smooth_encoding(read.smooth, scope)) if read.smooth else None
     rules = tuple(each.rule for each in read.limits if each.rule)
-    recipe = Recipe(mean, spread, covariate, smooth, scope.memory, read.equation, rules)
+    recipe = Recipe(mean, spread, covariate, smooth, scope.memory, read.equation, rules, random)
     return recipe, recipe.rows(X, Z, scope, with_smooth=True)
 
 

@@ -12,6 +12,7 @@ from censreg._core.mean import Curve, Mean
 from censreg._core.response import Response, Side
 from censreg._design.response.transform import Transform
 from censreg._design.rows.limited import Limited, Unmeasured
+from censreg._design.rows.random import RandomDesign
 from censreg._design.terms.combinations import in_raw_powers, term_tests
 from censreg._design.terms.equation import Equation
 from censreg._design.terms.matrix import Block, Encoding, replay_variable
@@ -37,6 +38,8 @@ class Rows:
     curve: Curve | None = None
     beyond: Ints | None = None  # -1 or 1 where the mean is -inf or inf, if it is in any row
     lack: str = "a missing value"  # why a row of `X` is NaN
+    random: Floats | None = None  # (n, q), the columns of the random effects
+    group: Ints | None = None  # if known groups were asked for: each row's, or -1 for a new one
 
     def predicted(self, params: Floats) -> Floats:
         """The mean, which is infinite in the groups that are `beyond`."""
@@ -67,11 +70,18 @@ class Recipe:
     memory: Memory
     equation: Equation | None = None  # a curve, for which `mean` has no terms
     limited: tuple[Limited, ...] = ()
+    random: RandomDesign | None = None
+
+    @property
+    def blocks(self) -> list[Block]:
+        random = self.random.blocks if self.random else ()
+        return [block for block in (self.mean, self.spread, *random) if block]
 
     def nodes(self) -> list[Node]:
         """The expressions that new rows are put into."""
-        blocks = [block.terms for block in (self.mean, self.spread) if block]
-        nodes = [node for terms in blocks for node in (*terms.variables, *terms.offsets)]
+        nodes = [
+            node for each in self.blocks for node in (*each.terms.variables, *each.terms.offsets)
+        ]
         others = (
             self.covariate,
             self.smooth and self.smooth[0],
@@ -96,6 +106,8 @@ class Recipe:
             value = replay_variable(*self.smooth, scope)
             smooth = np.where(value.na, np.nan, value.data)
         rows = Rows(X, offset, scope.table.index, covariate, smooth, spread)
+        if self.random and with_smooth:
+            rows = replace(rows, random=self.random.matrix(scope))
         if self.equation is None:
             return rows
         curve, beyond = self.equation.on(scope)
@@ -179,12 +191,17 @@ class Specification:
         """The curve, if the mean is not linear in its parameters."""
         return self.recipe.equation
 
+    @property
+    def extension(self) -> str:
+        """What the model has that only a likelihood can fit, as the table of methods names it."""
+        return "random effects" if self.recipe.random else ""
+
     def new_rows(self, newdata: Any, *, need_smooth: bool = False, given: bool = False) -> Rows:
         """The right-hand side on `newdata`, with the bases and levels of the fit.
 
         No row is dropped: a missing variable or offset makes its whole row of X NaN. So does a
-        covariate's limit, in rows that are `given` as data. `need_smooth` asks for `smooth` and
-        `spread` too.
+        covariate's limit, in rows that are `given` as data. `need_smooth` asks for `smooth`,
+        `spread` and `random` too.
         """
         recipe = self.recipe
         table = DataTable(newdata, "new data")
@@ -197,6 +214,13 @@ class Specification:
         rows.X[np.isnan(rows.offset)] = np.nan
         lack = " or ".join([rows.lack, *(f"only a limit of {name}" for name in limited)])
         return replace(rows, beyond=beyond if beyond.any() else rows.beyond, lack=lack)
+
+    def group_codes(self, newdata: Any) -> Ints:
+        """Each row's position among the groups of the random effects, or -1."""
+        assert self.recipe.random
+        table = DataTable(newdata, "new data")
+        table.alias(self.recipe.memory.spellings)
+        return self.recipe.random.codes(table)
 
     def raw_powers(self) -> tuple[tuple[str, ...], Floats] | None:
         """Names, and the matrix M such that M @ beta gives the same fit in powers of x.
@@ -217,10 +241,10 @@ class Design(Specification):
     freq_weights: Floats | None
     rows: Rows
     spread_text: str | None
-    cluster: Ints | None  # codes from 0
+    cluster: Ints | None  # codes from 0; with random effects, their groups
     n_zero_weight: int
     notes: tuple[str, ...]
-    frame: pd.DataFrame  # the `variables`, then any other column that `smooth` or `spread` uses
+    frame: pd.DataFrame  # the `variables`, then those of the spread and the random effects
     _table: DataTable = field(repr=False)
     unmeasured: Unmeasured | None = field(default=None, repr=False)
     whole: Whole | None = field(default=None, repr=False)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from censreg._core.groups import Groups, Layout
 from censreg._core.mean import Mean, SampleCurve
 from censreg._core.numerics.least_squares import Dependent, orthonormalise
 from censreg._core.predictive.models import Covariates
@@ -80,7 +81,8 @@ def covariates_of(design: Specification, rows: Rows, T: Floats, S: Floats) -> Co
     """Any rows, in the sample's coordinates."""
     spread = spread_design(design, rows)
     mean = Mean(rows.X @ T * design.outline.sign, curve=_curve(design, rows, T))
-    return Covariates(mean, own_index(design, rows), None if spread is None else spread @ S)
+    spread = None if spread is None else spread @ S
+    return Covariates(mean, own_index(design, rows), spread, rows.random, rows.group)
 
 
 def _curve(design: Specification, rows: Rows, T: Floats) -> SampleCurve | None:
@@ -143,6 +145,18 @@ def check_events(design: Design, counts: Floats) -> None:
         )
 
 
+def _groups(design: Design, counts: Floats) -> Groups | None:
+    if not (random := design.recipe.random):
+        return None
+    assert design.cluster is not None
+    Z = design.rows.random
+    assert Z is not None
+    if len(random.labels) < 2:
+        raise CensregError(f"{random.text} needs several groups, but {random.factor} has only one.")
+    _basis(Z, random.names, counts, False)  # which names any that is redundant
+    return Groups(design.cluster, Z, counts, Layout.of(Z, random.free, counts))
+
+
 def prepare(design: Design) -> Prepared:
     rows, sign, equation = design.rows, design.response.sign, design.equation
     intercept = "Intercept" in design.terms and not equation
@@ -154,7 +168,9 @@ def prepare(design: Design) -> Prepared:
     if rows.smooth is not None and np.ptp(rows.smooth) == 0:
         raise CensregError(f"smooth={design.smooth_name!r} is constant. Name a column that varies.")
     response = design.response.residuals(rows.offset).not_left()
-    sample = Sample(Mean(basis), response, counts, weights, intercept)
+    sample = Sample(
+        Mean(basis), response, counts, weights, intercept, groups=_groups(design, counts)
+    )
     if equation:
         sample.curve = _curve(design, rows, sign * T)
         sample.point = sign * solve_triangular(T, equation.point)
@@ -188,6 +204,8 @@ def require_one_covariate(design: Design, who: str) -> None:
 
 def sorted_by_covariate(design: Design, who: str) -> Sample:
     """The sample of a one-covariate smoother, in an order that does not depend on the user's."""
+    if design.recipe.random:
+        raise CensregError(f"{who} takes no random effects. Use censreg.fit, with ns(x, df=4).")
     require_one_covariate(design, who)
     if design.rows.offset.any():
         raise CensregError(f"{who} takes no offset(). Subtract it inside Surv() instead.")

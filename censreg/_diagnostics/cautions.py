@@ -11,6 +11,7 @@ from censreg._design.prepare import index_name
 from censreg._diagnostics import sparse
 from censreg._diagnostics.checks import Checks
 from censreg._diagnostics.departures import UNSEEN, Caution, Departures, other_method
+from censreg._diagnostics.mixed_checks import MixedChecks
 from censreg._errors import listing
 from censreg._estimators.parts import WIDE_CYCLE
 from censreg._fitted.coefficients import testable_slopes
@@ -18,9 +19,12 @@ from censreg._fitted.fitted import Fitted
 from censreg._inference.bootstrap import Bootstrap
 from censreg._inference.intervals import outside_caution
 from censreg._inference.replicates import failure_caution
+from censreg._inference.sources import Information
 from censreg._types import Floats
 
-_FEW_CLUSTERS = 15
+_FEW_CLUSTERS, _FEW_GROUPS = 15, 8
+# A quadrature has not settled if its last nodes still moved the log-likelihood by this much.
+_UNSETTLED = 0.1
 # Resamples are wild if their standard deviation is this many times what their quartiles imply.
 _WILD, _WILD_FROM = 1.5, 100
 # A standard error needs explaining from this many times that of Buckley-James.
@@ -40,7 +44,7 @@ class Cautions:
     def __post_init__(self) -> None:
         fitted = self.fitted
         self._design, self._sample = fitted.design, fitted.sample
-        self.checks = Checks(fitted)
+        self.checks = (MixedChecks if fitted.estimate.random else Checks)(fitted)
         self.departures = Departures(fitted, self.checks)
 
     @cached_property
@@ -101,6 +105,13 @@ class Cautions:
                 f"q={level.q:g} is within {level.room:.2g} of the last level that the data reach, "
                 "where estimates are unsteady and may be biased. Choose a level further inside."
             )
+        if (random := self.fitted.estimate.random) and random.unsettled > _UNSETTLED:
+            yield Caution(
+                "The integral over the random effects did not settle: with the most nodes, the "
+                f"log-likelihood still moved by {random.unsettled:.2g}. So the estimates are only "
+                "approximate. Use fewer effects, or normal errors.",
+                at_once=True,
+            )
         if self.fitted.estimate.unidentified:
             yield Caution(
                 "The data cannot identify the scale of the response, as when every row has the "
@@ -138,7 +149,16 @@ class Cautions:
                 "neither its slopes nor their intervals can be trusted. Give rounded values as "
                 f'intervals, with type="interval2", or use {self._other(bj="", parametric="")}.'
             )
-        if cluster is not None and (clusters := cluster.max() + 1) < _FEW_CLUSTERS:
+        clusters = np.inf if cluster is None else cluster.max() + 1
+        if isinstance(fitted.source, Information):
+            if clusters < _FEW_GROUPS:
+                yield Caution(
+                    f"With only {clusters} groups, the effects' SDs tend to be too small, and so "
+                    "do the SEs of terms that vary between groups. If the groups are few by "
+                    "design, put them in the formula as a factor instead.",
+                    slopes=False,
+                )
+        elif clusters < _FEW_CLUSTERS:
             yield Caution(
                 f"With only {clusters} clusters, standard errors and tests are unreliable. If the "
                 "clusters are few by design, put them in the formula as a factor, without cluster=."

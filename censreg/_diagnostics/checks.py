@@ -127,12 +127,13 @@ class Checks:
     def _found(self) -> list[Check] | None:
         try:
             with one_thread(), np.errstate(all="ignore"):
-                if self.refusal:
-                    return []
-                of_spread = list(self._of_spread())
-                return [*self._of_mean(of_spread), *of_spread]
+                return [] if self.refusal else list(self._checks())
         except BREAKDOWNS:
             return None
+
+    def _checks(self) -> Iterator[Check]:
+        of_spread = list(self._of_spread())
+        yield from (*self._of_mean(of_spread), *of_spread)
 
     @property
     def all(self) -> list[Check]:

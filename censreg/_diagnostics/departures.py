@@ -49,6 +49,7 @@ def other_method(fitted: Fitted, **advice: str) -> str:
         if METHODS[name].fits != fitted.method.fits
         and fitted.sample.response.kind in METHODS[name].fits
         and (METHODS[name].nonlinear or not fitted.design.equation)
+        and not fitted.design.extension
     )
     return next(usable, "")
 
@@ -169,6 +170,8 @@ class Departures:
     def _gap(self) -> str | None:
         """A sentence on the largest clear gap between the predictions and the data."""
         fitted, design = self.fitted, self.fitted.design
+        if design.extension:  # rows that drop out by their own effects would leave a gap, rightly
+            return None
         try:
             found = list(calibration.fifths(fitted, self.fitted.predictive))
         except BREAKDOWNS:

@@ -15,6 +15,7 @@ from censreg._estimators.parts import (
     Names,
     Part,
     Quantile,
+    RandomEffects,
     ScaleModel,
     Smoothed,
     Window,
@@ -56,7 +57,7 @@ class Estimate:
         None means that of the residuals.
     unidentified
         Whether the intervals' ends vary too little to fix the scale of the response.
-    form, smoothed, window, scale_model, buckley_james, iteration, quantile, likelihood
+    form, smoothed, window, scale_model, buckley_james, iteration, quantile, likelihood, random
         The parts that only some methods have. See `parts.py`.
     """
 
@@ -74,6 +75,7 @@ class Estimate:
     iteration: Iteration | None = None
     quantile: Quantile | None = None
     likelihood: MaximumLikelihood | None = None
+    random: RandomEffects | None = None
 
     @property
     def coef(self) -> Floats:

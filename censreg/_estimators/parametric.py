@@ -11,7 +11,7 @@ from censreg._core.likelihood.model import DISTRIBUTIONS, ErrorModel
 from censreg._core.numerics.least_squares import Singular, Unbounded, inverse_gram, least_squares
 from censreg._core.parameters import Parameters
 from censreg._core.predictive.models import Covariates
-from censreg._core.predictive.parametric import ParametricModel
+from censreg._core.predictive.parametric import ParametricDistributions, ParametricModel
 from censreg._core.sample import Sample
 from censreg._errors import CensregError, check_choice
 from censreg._estimators.estimate import Always, Estimate
@@ -19,7 +19,7 @@ from censreg._estimators.parts import MaximumLikelihood
 from censreg._options import check_positive
 from censreg._types import Floats
 
-_DF = 4
+DF = 4
 # The last of Newton's steps, in standard errors. What remains is about its square.
 _STRICT, _EARLY = 1e-8, 1e-2
 # Differences by a shape leave more rounding in the gradient, which the last step must stay above.
@@ -28,7 +28,7 @@ _STRICT_WITH_SHAPE = 1e-5
 _HALF_CHI2 = 1.92
 
 
-def _ones(sample: Sample, design: Floats) -> Floats:
+def ones(sample: Sample, design: Floats) -> Floats:
     """The coefficients of a `design` that give 1 in every row."""
     if design is not sample.spread:
         return np.ones(design.shape[1])
@@ -37,7 +37,7 @@ def _ones(sample: Sample, design: Floats) -> Floats:
 
 def _start(sample: Sample, errors: ErrorModel, coef: Floats, shape: float = 0.0) -> Parameters:
     """`coef`, a constant `shape`, and a constant scale that leaves no row far out in a tail."""
-    of_scale, of_shape = (_ones(sample, design) for design in errors.designs(sample.spread))
+    of_scale, of_shape = (ones(sample, design) for design in errors.designs(sample.spread))
     if errors.dist.fixed_scale:
         return Parameters(coef, shape=shape * of_shape)
     residuals, weights = sample.z - sample.mean(coef), sample.weights
@@ -49,7 +49,7 @@ def _start(sample: Sample, errors: ErrorModel, coef: Floats, shape: float = 0.0)
     return Parameters(coef, np.log(scale) * of_scale, shape * of_shape)
 
 
-def _maximum(sample: Sample, errors: ErrorModel) -> Point:
+def maximum(sample: Sample, errors: ErrorModel) -> Point:
     coef = least_squares(sample.basis, sample.z, sample.weights)
     if (shape := errors.dist.shape) is None:
         return Likelihood(sample, errors, _start(sample, errors, coef)).maximum(_STRICT)
@@ -60,7 +60,7 @@ def _maximum(sample: Sample, errors: ErrorModel) -> Point:
     try:
         top = Likelihood(sample, errors, best).maximum(_STRICT_WITH_SHAPE)
     except Unbounded:
-        _maximum(sample, ErrorModel("normal"))  # which names any cause but the shape
+        maximum(sample, ErrorModel("normal"))  # which names any cause but the shape
         raise _no_shape(errors, "the likelihood levels off on its way to infinity") from None
     if np.abs(top.parameters.shape).max() >= shape.bound:
         way = "+" if top.parameters.shape[0] > 0 else "-"
@@ -83,12 +83,39 @@ def _closed(sample: Sample) -> Floats:
     return sample.weights * np.isfinite(high - low)
 
 
-def _is_pinned(sample: Sample) -> bool:
+def is_pinned(sample: Sample) -> bool:
     try:
         inverse_gram(sample.basis, _closed(sample))
     except Singular:
         return False
     return True
+
+
+def check_events(sample: Sample, pinned: bool) -> None:
+    """A level that has lost its events has no maximum, and an early stop would hide that."""
+    inverse_gram(sample.basis, _closed(sample) if pinned else sample.weights)
+
+
+def nearest(top: Parameters, covariance: Floats, A: Floats, b: Floats) -> tuple[Parameters, Floats]:
+    """The nearest point with ``A @ coef = b``, and the directions that keep to that."""
+    mean, within = top.positions("mean"), top.placed("mean", np.linalg.svd(A)[2][len(A) :])
+    moves, gap = covariance[mean, mean] @ A.T, b - A @ top.mean
+    point = top._replace(mean=top.mean + moves @ np.linalg.solve(A @ moves, gap))
+    return point, np.hstack([within.T, top.axes_without("mean")])
+
+
+def imputed(sample: Sample, distributions: ParametricDistributions) -> Floats:
+    """The responses, with each censored one replaced by its conditional mean."""
+    (low, high), values, (family, location, scale) = (
+        sample.response.ends,
+        sample.z.copy(),
+        distributions,
+    )
+    rows = np.flatnonzero(high - low > 1e-5 * scale)
+    location, scale = location[rows], scale[rows]
+    low, high = (low[rows] - location) / scale, (high[rows] - location) / scale
+    values[rows] = location + scale * family.take(rows).mean_between(low, high)
+    return values
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,8 +128,7 @@ class _ParametricFit:
 
     def refit(self, sample: Sample) -> Parameters:
         """A shape that runs off is held where it stops: to drop it would bias the rest."""
-        # A level that has lost its events has no maximum, and an early stop would hide that.
-        inverse_gram(sample.basis, _closed(sample) if self.pinned else sample.weights)
+        check_events(sample, self.pinned)
         likelihood = Likelihood(sample, self.errors, self.parameters)
         try:
             return likelihood.maximum(_EARLY).parameters
@@ -135,23 +161,9 @@ class _ParametricFit:
 
     def constrained(self, sample: Sample, covariance: Floats, A: Floats, b: Floats) -> float:
         """Climb from the nearest point of the hypothesis, and from its least-squares fit."""
-        top, mean = self.parameters, self.parameters.positions("mean")
-        within = top.placed("mean", np.linalg.svd(A)[2][len(A) :])
-        free = np.hstack([within.T, top.axes_without("mean")])
-        moves, gap = covariance[mean, mean] @ A.T, b - A @ top.mean
-        nearest = top._replace(mean=top.mean + moves @ np.linalg.solve(A @ moves, gap))
-        starts = nearest, _start(sample, self.errors, top.mean + gap @ A)
+        coef, (near, free) = self.parameters.mean, nearest(self.parameters, covariance, A, b)
+        starts = near, _start(sample, self.errors, coef + (b - A @ coef) @ A)
         return max(Likelihood(sample, self.errors, start).highest(free).llf for start in starts)
-
-    def synthetic(self, sample: Sample) -> Floats:
-        covariates = Covariates.of(sample)
-        family, location, scale = self.predictive(sample, self.parameters).at(covariates)
-        (low, high), values = sample.response.ends, sample.z.copy()
-        rows = np.flatnonzero(high - low > 1e-5 * scale)
-        location, scale = location[rows], scale[rows]
-        low, high = (low[rows] - location) / scale, (high[rows] - location) / scale
-        values[rows] = location + scale * family.take(rows).mean_between(low, high)
-        return values
 
 
 def check_response(options: Mapping[str, object], name: str, log_base: float | None) -> None:
@@ -171,11 +183,11 @@ def check_response(options: Mapping[str, object], name: str, log_base: float | N
         )
 
 
-def _error_model(sample: Sample, dist: str, df: float) -> ErrorModel:
+def error_model(sample: Sample, dist: str, df: float) -> ErrorModel:
     dist = "normal" if isinstance(dist, str) and dist == "gaussian" else dist  # survreg's name
     check_choice("dist", dist, DISTRIBUTIONS)
     check_positive("df", df)
-    if dist != "t" and df != _DF:
+    if dist != "t" and df != DF:
         raise CensregError(f"df belongs to dist='t', not to dist={dist!r}.")
     errors = ErrorModel(dist, float(df) if dist == "t" else None, sample.response.mirrored)
     if errors.dist.fixed_scale and not errors.dist.shape and sample.spread is not None:
@@ -186,21 +198,21 @@ def _error_model(sample: Sample, dist: str, df: float) -> ErrorModel:
     return errors
 
 
-def fit(sample: Sample, *, dist: str = "normal", df: float = _DF) -> Estimate:
+def fit(sample: Sample, *, dist: str = "normal", df: float = DF) -> Estimate:
     """The maximum of the likelihood under the distribution `dist`; `df` is that of Student's t."""
-    top = _maximum(sample, errors := _error_model(sample, dist, df))
+    top = maximum(sample, errors := error_model(sample, dist, df))
     size = np.sqrt(np.outer(top.information.diagonal(), top.information.diagonal()))
     covariance = np.linalg.inv(top.information / size) / size
-    model = _ParametricFit(errors, top.parameters, _is_pinned(sample))
+    model = _ParametricFit(errors, top.parameters, is_pinned(sample))
     found = MaximumLikelihood(
         errors,
         top.llf,
         covariance,
-        partial(model.scores, sample),
         partial(model.constrained, sample, covariance),
+        partial(model.scores, sample),
         partial(model.shape_is_open, sample, top.llf),
     )
-    synthetic = model.synthetic(sample)
+    synthetic = imputed(sample, model.predictive(sample, top.parameters).at(Covariates.of(sample)))
     return Estimate(
         top.parameters, synthetic, Always(model.refit), None, model.predictive, likelihood=found
     )

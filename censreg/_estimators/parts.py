@@ -1,11 +1,12 @@
 """The parts of an estimate that only some methods have. Each words its own lines of the summary."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
+from censreg._core.likelihood.mixed import MixedLikelihood
 from censreg._core.likelihood.model import ErrorModel
 from censreg._core.parameters import Parameters
 from censreg._core.sample import Sample
@@ -193,10 +194,10 @@ class MaximumLikelihood(NamedTuple):
     ----------
     covariance
         Of all the parameters: the inverse of the observed information.
-    scores
-        Computes the derivatives of each row's log-likelihood by them, unweighted.
     constrained
         Maps A, with orthonormal rows, and b to the highest `llf` with ``A @ coef = b``.
+    scores
+        Computes the derivatives of each row's log-likelihood, unweighted, if rows have their own.
     shape_is_open
         Finds whether the data leave the shape unbounded on one side.
     """
@@ -204,14 +205,15 @@ class MaximumLikelihood(NamedTuple):
     errors: ErrorModel
     llf: float
     covariance: Floats
-    scores: Callable[[], Floats]
     constrained: Callable[[Floats, Floats], float]
-    shape_is_open: Callable[[], bool]
+    scores: Callable[[], Floats] | None = None
+    shape_is_open: Callable[[], bool] = bool
 
     def describe(self, names: Names, parameters: Parameters) -> dict[str, str]:
         errors, dist = self.errors, self.errors.dist
         log_scale, shape = parameters.scale, parameters.shape
         parts = [dist.errors + (f" on {errors.df:g} df" if errors.df else "")]
+        parts[0] += ", by assumption" * bool(len(parameters.random))
         if names.given_spread:
             parts.append(f"log {'shape' if dist.fixed_scale else 'scale'} by {names.given_spread}")
         elif not dist.fixed_scale:
@@ -221,6 +223,32 @@ class MaximumLikelihood(NamedTuple):
         else:
             parts.append(f"scale fixed at 1 ({errors.name} times)")
         return {"Errors": "; ".join([*parts, f"log-likelihood {self.llf:.2f}"])}
+
+
+class RandomEffects(NamedTuple):
+    """A fit with random effects.
+
+    Attributes
+    ----------
+    nodes, unsettled
+        The most nodes that a group has; and how far the log-likelihood still moved, in the groups
+        that can be given no more.
+    interval
+        Maps an effect's position and α to the profile interval of its SD.
+    with_effects
+        Maps the positions of some of the effects to the highest `llf` with those alone.
+    likelihood
+        Maps a sample of the same groups, and an origin, to its likelihood on the fit's nodes.
+    """
+
+    nodes: int
+    unsettled: float
+    interval: Callable[[int, float], Floats]
+    with_effects: Callable[[Sequence[int]], float]
+    likelihood: Callable[[Sample, Parameters], MixedLikelihood]
+
+    def describe(self, names: Names, parameters: Parameters) -> dict[str, str]:
+        return {"Effects": f"normal; integrated by adaptive quadrature on up to {self.nodes} nodes"}
 
 
 class Quantile(NamedTuple):

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from censreg._errors import CensregError, check_choice, listing, suggestion
 from censreg._estimators import (
@@ -12,6 +12,7 @@ from censreg._estimators import (
     bj_intervals,
     hvk,
     inverse_weights,
+    mixed,
     parametric,
     published,
     quantile,
@@ -25,6 +26,8 @@ RESPONSES = {
     "interval": ("intervals, or limits on both sides", "bj"),
     "entry": ("delayed entry", "rank"),
 }
+# What a likelihood can add to the model, each with the nearest thing that other methods can do.
+EXTENSIONS = {"random effects": "leave them out and pass the groups as cluster="}
 # The `tolerated_limit` of a method that cannot borrow the tail beyond a limit from other rows.
 _NO_BORROWED_TAIL = 0.1
 _FREE_CENSORING = "censoring that does not depend on the covariates, and that hides no tail"
@@ -58,6 +61,8 @@ class Method:
         itself and not on a pilot's residuals, it is badly biased.
     drops_censored_groups
         Whether the groups of a fixed effect that are wholly censored are left out.
+    extended
+        Its function for each of the `EXTENSIONS` that it takes.
     """
 
     name: str
@@ -73,6 +78,7 @@ class Method:
     assumes: str = ""
     check_response: Callable[[Mapping[str, object], str, float | None], None] | None = None
     drops_censored_groups: bool = False
+    extended: Mapping[str, Callable[..., Estimate]] = field(default_factory=dict)
 
     @property
     def options(self) -> list[str]:
@@ -91,7 +97,15 @@ class Method:
                 hint = f" {name} is for {owners}." if owners else suggestion(name, known)
                 raise CensregError(f"method={self.name!r} has no option {name!r}. {takes}.{hint}")
 
-    def estimator(self, response: str) -> Callable[..., Estimate]:
+    def estimator(self, response: str, extension: str = "") -> Callable[..., Estimate]:
+        if extension and extension not in self.extended:
+            raise CensregError(
+                f"method={self.name!r} cannot take {extension}. Use "
+                f"{methods_with(lambda each: extension in each.extended)}, or "
+                f"{EXTENSIONS[extension]}."
+            )
+        if extension:
+            return self.extended[extension]
         if response not in self.fits:
             raise CensregError(
                 f"method={self.name!r} cannot take {RESPONSES[response][0]}. Use "
@@ -163,6 +177,7 @@ METHODS = {
             nonlinear=True,
             drops_censored_groups=True,
             check_response=parametric.check_response,
+            extended={"random effects": mixed.fit},
         ),
         Method(
             "rank",

@@ -59,13 +59,16 @@ def of_statistic(
     statistic: Statistic | OfFit,
     estimate: Floats,
     alpha: float = 0.05,
+    known_groups: bool = False,
 ) -> pd.DataFrame:
     """As `tidy`, for any function of a sample and its parameters."""
     statistic = statistic if isinstance(statistic, Statistic) else Statistic(statistic)
     error = pvalues = np.full(len(estimate), np.nan)
     ends = np.full((len(estimate), 2), np.nan)
     if fitted.known and len(estimate):
-        error, pvalues, ends = fitted.source.of_statistic(statistic, estimate, alpha)
+        error, pvalues, ends = fitted.source_for(known_groups).of_statistic(
+            statistic, estimate, alpha
+        )
     return tabulated(estimate, error, pvalues, ends, statistic.null)
 
 

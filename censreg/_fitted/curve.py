@@ -146,7 +146,7 @@ def with_curvature(estimate: Estimate, data: Prepared) -> Estimate:
     the term -sum(w s d2m / dcoef2).
     """
     found, sample, mean = estimate.likelihood, data.sample, estimate.parameters.positions("mean")
-    if not (found and sample.curve):
+    if not (found and found.scores and sample.curve):
         return estimate
     basis, covariance = sample.basis, found.covariance
     size = np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))

@@ -22,7 +22,7 @@ from censreg._inference.bootstrap import Bootstrap
 from censreg._inference.empirical.auxiliary import Auxiliary
 from censreg._inference.empirical.profile import Profile
 from censreg._inference.replicates import no_bootstrap
-from censreg._inference.sources import Source
+from censreg._inference.sources import KnownGroups, Source
 from censreg._inference.testing import Tests
 from censreg._inference.uncertainty import Uncertainty
 from censreg._types import Floats
@@ -102,6 +102,11 @@ class Fitted(Model):
         if not isinstance(self.source, Bootstrap):
             raise no_bootstrap()
         return self.source
+
+    def source_for(self, known_groups: bool) -> Source:
+        whole = self.source
+        given = whole.sample, whole.estimate, whole.plan, whole.cluster
+        return KnownGroups(*given, whole) if known_groups else whole
 
     @cached_property
     def resolution(self) -> float:

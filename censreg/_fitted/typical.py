@@ -32,11 +32,11 @@ def typical(design: Design, name: str) -> Any:
     return values.array.take([totals.argmax()])
 
 
-def varied(design: Design, given: Mapping[str, Any]) -> Rows:
-    """The rows with the `given` columns, which are of one length."""
+def varied(design: Design, given: Mapping[str, Any], whole: bool = False) -> Rows:
+    """The rows with the `given` columns, which are of one length. `whole` is `need_smooth`."""
     index = np.zeros(len(next(iter(given.values()))), dtype=np.intp)
     others = {name: typical(design, name).take(index) for name in design.frame if name not in given}
-    return design.new_rows(pd.DataFrame(others | dict(given)))
+    return design.new_rows(pd.DataFrame(others | dict(given)), need_smooth=whole)
 
 
 def shown(value: object) -> str:

@@ -50,6 +50,24 @@ class HypothesisTest:
         )
 
 
+class BoundaryTest(HypothesisTest):
+    """A likelihood-ratio test that some variances are 0, which is the least that they can be.
+
+    Its statistic is an even mixture of chi-squared on `df` and on `df` - 1 (Stram and Lee 1994).
+    For several variances at once, that gives a p-value which is too large, if anything.
+    """
+
+    @classmethod
+    def of(cls, statistic: float, df: int, text: str) -> "BoundaryTest":
+        """What is under the error of a quadrature counts as 0."""
+        return cls(float(statistic) * (statistic > 1e-4), df, "Boundary likelihood-ratio", text)
+
+    @property
+    def pvalue(self) -> float:
+        fewer = chdtrc(self.df - 1, self.statistic) if self.df > 1 else self.statistic == 0
+        return (super().pvalue + float(fewer)) / 2
+
+
 @dataclass(frozen=True)
 class Constraints:
     """``A @ coef = b`` in the coordinates of the sample's basis, with orthonormal rows."""
@@ -109,7 +127,7 @@ def positions(name: str, design: Specification) -> list[int]:
     if name in known:
         return list(known[name])
     for text, found in known.items():
-        if _bare(text) == _bare(name):
+        if bare(text) == bare(name):
             return list(found)
     raise CensregError(
         f"{name!r} is no term or coefficient of this model, which has "
@@ -125,7 +143,7 @@ def chosen_positions(terms: str | Sequence[str] | None, design: Specification) -
     return [j for name in names for j in positions(name, design)]
 
 
-def _bare(name: str) -> str:
+def bare(name: str) -> str:
     return "".join(str(name).replace("`", "").split())
 
 

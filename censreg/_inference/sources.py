@@ -1,9 +1,10 @@
 """Where a fit's uncertainty comes from: one class for each source. See also `bootstrap.py`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -12,16 +13,18 @@ from censreg._core.parameters import Parameters
 from censreg._core.sample import Sample
 from censreg._estimators.estimate import Estimate
 from censreg._inference import intervals
+from censreg._inference.between import BetweenWithin
 from censreg._inference.hypotheses import covariance_of_sum
 from censreg._inference.intervals import Ends
 from censreg._inference.leverage import FullLeverage
 from censreg._inference.replicates import Plan, no_bootstrap
-from censreg._inference.uncertainty import Normal, Uncertainty, normal_ends
+from censreg._inference.uncertainty import Normal, Uncertainty, symmetric_ends
 from censreg._progress import waiting
 from censreg._types import Floats, Ints
 
 # The delta method takes its differences this many standard errors from the estimate.
 _DELTA_STEP = 0.01
+_GROUP_DRAWS = 2000
 
 OfFit = Callable[[Sample, Parameters], Floats]
 
@@ -67,8 +70,8 @@ class Source(ABC):
 
     @property
     def independent(self) -> bool:
-        """Whether the rows count as they stand, with no clusters and no sampling weights."""
-        return self.cluster is None and not self.sample.weighted
+        """Whether the rows count as they stand, with no sampling weights or unmodelled clusters."""
+        return (self.cluster is None or bool(self.sample.groups)) and not self.sample.weighted
 
     @cached_property
     def full_leverage(self) -> FullLeverage:
@@ -82,10 +85,12 @@ class Source(ABC):
     def describe(self) -> str:
         """For the summary's line on the bootstrap."""
 
+    def _draws(self) -> Iterator[Parameters]:
+        return (Parameters(*each) for each in zip(*self.uncertainty.draws, strict=True))
+
     def _draws_of(self, statistic: OfFit, estimate: Floats) -> Floats:
-        draws = zip(*self.uncertainty.draws, strict=True)
         with waiting("Intervals", self.plan.progress):
-            return np.array([statistic(self.sample, Parameters(*each)) for each in draws])
+            return np.array([statistic(self.sample, each) for each in self._draws()])
 
     def _checked_draws(self, statistic: OfFit, estimate: Floats, alpha: float) -> Floats:
         intervals.check_enough(len(draws := self._draws_of(statistic, estimate)), alpha)
@@ -129,7 +134,9 @@ class Source(ABC):
         variance = np.square([moved(step) - moved(-step) for step in steps]).sum(axis=0)
         variance /= (2 * _DELTA_STEP) ** 2
         errors = np.sqrt(variance + (statistic.row_variance() if statistic.row_variance else 0.0))
-        return errors, normal_ends(estimate, errors)
+        A = statistic.tangent
+        df = None if A is None else self.uncertainty.t_df(A, "expanded")
+        return errors, symmetric_ends(estimate, errors, df)
 
 
 class NoSource(Source):
@@ -156,10 +163,13 @@ class Information(Source):
     @cached_property
     def uncertainty(self) -> Uncertainty:
         assert self.estimate.likelihood
-        return Normal(self.estimate.parameters, self.estimate.likelihood.covariance, self.plan.seed)
+        estimate = self.estimate
+        df = BetweenWithin.of(self.sample, estimate) if self.sample.groups else None
+        return Normal(estimate.parameters, self.estimate.likelihood.covariance, self.plan.seed, df)
 
     def describe(self) -> str:
-        return "none (n_boot=0); standard errors from the information matrix"
+        why = "" if len(self.estimate.parameters.random) else " (n_boot=0)"
+        return f"none{why}; standard errors from the information matrix"
 
 
 class Sandwich(Source):
@@ -168,6 +178,7 @@ class Sandwich(Source):
     @cached_property
     def uncertainty(self) -> Uncertainty:
         assert self.estimate.likelihood
+        assert self.estimate.likelihood.scores
         sample, bread = self.sample, self.estimate.likelihood.covariance
         scores = self.estimate.likelihood.scores() * (sample.weights / sample.counts)[:, None]
         middle = covariance_of_sum(scores, sample.counts, self.cluster)
@@ -175,6 +186,33 @@ class Sandwich(Source):
 
     def describe(self) -> str:
         return "none (n_boot=0); standard errors from a sandwich"
+
+
+@dataclass(eq=False)
+class KnownGroups(Source):
+    """For the groups of a fit, as they are: each draw of the `whole` also draws their effects."""
+
+    whole: Source
+
+    @property
+    def uncertainty(self) -> Uncertainty:
+        return self.whole.uncertainty
+
+    def describe(self) -> str:
+        return self.whole.describe()
+
+    def _draws(self) -> Iterator[Parameters]:
+        assert self.sample.groups
+        size = (self.sample.groups.codes.max() + 1) * self.sample.groups.Z.shape[1]
+        rng = np.random.default_rng([self.plan.seed, 1])
+        for each in islice(super()._draws(), _GROUP_DRAWS):
+            yield each._replace(drawn=rng.standard_normal(size))
+
+    def _errors_and_ends(
+        self, statistic: Statistic, estimate: Floats, alpha: float
+    ) -> tuple[Floats, Ends]:
+        draws = self._checked_draws(statistic.values, estimate, alpha)
+        return draws.std(axis=0, ddof=1), self._expanded(draws, statistic.tangent)
 
 
 def without_bootstrap(

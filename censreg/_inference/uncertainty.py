@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtrit
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from censreg._core.parameters import Block, Parameters
 from censreg._inference import intervals
+from censreg._inference.between import BetweenWithin
 from censreg._inference.intervals import Ends, Expansion
 from censreg._inference.leverage import Influence, InfluenceSums
 from censreg._types import Bools, Floats, Ints
@@ -33,14 +34,16 @@ def _combined(A: Floats, block: Block, draws: Parameters) -> Floats:
     return A @ getattr(draws, block).T
 
 
-def normal_ends(estimate: Floats, errors: Floats) -> Ends:
-    return lambda alpha: estimate[:, None] + intervals.either_side(-ndtri(alpha / 2) * errors)
+def symmetric_ends(estimate: Floats, errors: Floats, df: Floats | None = None) -> Ends:
+    """The estimate ± z standard errors, or with `df` ± t."""
+    quantile = ndtri if df is None else partial(stdtrit, df)
+    return lambda alpha: estimate[:, None] + intervals.either_side(-quantile(alpha / 2) * errors)
 
 
 class Uncertainty(ABC):
     """About combinations `A` of a block of the `parameters`, by default the mean.
 
-    Here each interval is the estimate ± z standard errors, whatever `kind` is asked for.
+    Here each interval is the estimate ± z or t standard errors, whatever `kind` is asked for.
     """
 
     parameters: Parameters
@@ -61,6 +64,10 @@ class Uncertainty(ABC):
         """The degrees of freedom of combinations that rest on few units; otherwise infinity."""
         return np.full(len(A), np.inf)
 
+    def t_df(self, A: Floats, kind: str, block: Block = "mean") -> Floats | None:
+        """Those of Student's t, if that takes the place of z."""
+        return None
+
     def covariance_of(self, block: Block = "mean") -> Floats:
         at = self.parameters.positions(block)
         return self.covariance[at, at]
@@ -74,7 +81,8 @@ class Uncertainty(ABC):
     def intervals(self, A: Floats, alpha: float, kind: str, block: Block = "mean") -> Floats:
         """The ``(k, 2)`` ends."""
         intervals.check_interval(alpha, kind)
-        return normal_ends(self._estimate(A, block), self.errors(A, block))(alpha)
+        df = self.t_df(A, kind, block)
+        return symmetric_ends(self._estimate(A, block), self.errors(A, block), df)(alpha)
 
     def pvalues(
         self, A: Floats, kind: str, null: Floats | float = 0.0, block: Block = "mean"
@@ -82,7 +90,8 @@ class Uncertainty(ABC):
         """The smallest α at which each of those intervals leaves out its `null` value."""
         with np.errstate(divide="ignore", invalid="ignore"):
             z = (self._estimate(A, block) - null) / self.errors(A, block)
-        return 2 * ndtr(-np.abs(z))
+        df = self.t_df(A, kind, block)
+        return 2 * (ndtr(-np.abs(z)) if df is None else stdtr(df, -np.abs(z)))
 
     def _joint_draws(self, A: Floats) -> Parameters:
         return self.draws
@@ -111,7 +120,7 @@ class Uncertainty(ABC):
         return values(self.parameters.like(self.parameters.flat[None]))[:, 0]
 
     def _ends_of(self, values: Values, A: Floats, alpha: float, kind: str) -> Ends:
-        return normal_ends(self._at_fit(values), self._error_of(values, A))
+        return symmetric_ends(self._at_fit(values), self._error_of(values, A), self.t_df(A, kind))
 
     def of_function(
         self, values: Values, A: Floats, alpha: float, kind: str
@@ -130,8 +139,15 @@ class Normal(Uncertainty):
     parameters: Parameters
     covariance: Floats
     seed: int
+    df: BetweenWithin | None = None
 
     expansion = Expansion(np.inf, 1.0)
+
+    def own_df(self, A: Floats) -> Floats:
+        return self.df(A) if self.df else super().own_df(A)
+
+    def t_df(self, A: Floats, kind: str, block: Block = "mean") -> Floats | None:
+        return self.df(A) if self.df and kind != "normal" and block == "mean" else None
 
     def _drawn(self, seed: int, count: int) -> Parameters:
         rng, centre = np.random.default_rng(seed), self.parameters

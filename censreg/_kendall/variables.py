@@ -124,7 +124,7 @@ def _named(node: Node, calls: dict[str, Node]) -> Node:
 def _right_side(right: Node, columns: list[str], taken: list[str]) -> tuple[Node, list[Node]]:
     """The one variable, and the arguments of `strata()`."""
     terms = expand_terms(right, columns, taken)
-    if len(terms.variables) != 1 or terms.offsets or not terms.intercept:
+    if len(terms.variables) != 1 or terms.offsets or terms.random or not terms.intercept:
         raise CensregError(
             f"Kendall's test takes one variable after the ~, and perhaps strata(), not "
             f"{right.text}. Write ~ x + strata(g) to compare rows within groups, or use "

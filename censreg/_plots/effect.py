@@ -1,6 +1,6 @@
 """The partial effect of one covariate, with the others held at typical values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from censreg._design import Design, Rows
 from censreg._errors import CensregError
-from censreg._fitted import typical
+from censreg._fitted import random, typical
 from censreg._fitted.fitted import Fitted
 from censreg._plots import canvas, limits
 from censreg._report.numbers import percent
@@ -17,7 +17,8 @@ from censreg._types import Floats, Ints
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_CURVES = 7
+_MOST_CURVES, _MOST_GROUPS, _MOST_DOTS = 7, 40, 400
+_GROUP_COLOURS = "C1", "C2", "C3", "C4", "C5", "C6", "C8", "C9"
 
 
 def _variable(design: Design, term: object) -> str:
@@ -73,20 +74,27 @@ class PartialEffect:
         grid = self.grid(fitted.design)
         return grid.mean(fitted.params)
 
-    def draw_data(self, ax: "Axes", *, synthetic: bool) -> None:
-        """Draw the rows, each moved to where it would lie if its other covariates were typical."""
-        fitted, design = self.fitted, self.fitted.design
-        rows = canvas.shown_rows(len(design.response))
-        own = {
-            name: design.frame[name].array.take(rows) for name in (self.variable, self.by) if name
-        }
-        moved, column = typical.varied(design, own), own[self.variable]
+    def _own(self, rows: Ints) -> dict[str, Any]:
+        frame = self.fitted.design.frame
+        return {name: frame[name].array.take(rows) for name in (self.variable, self.by) if name}
+
+    def _moved(self, rows: Ints) -> tuple[Rows, Floats, Floats]:
+        """These rows with their other covariates typical, their x, and how far that moves y."""
+        fitted, design, own = self.fitted, self.fitted.design, self._own(rows)
+        moved, column = typical.varied(design, own, bool(design.extension)), own[self.variable]
         shift = moved.mean(fitted.params) - fitted.for_user(fitted.mean)[rows]
         if self.levels is None:
             x = np.asarray(column, dtype=float) if moved.covariate is None else moved.covariate
         else:
             jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(rows))
-            x = pd.Index(self.levels).get_indexer(column) + jitter
+            x = pd.Index(self.levels).get_indexer(column) + jitter * (not design.recipe.random)
+        return moved, x, shift
+
+    def draw_data(self, ax: "Axes", *, synthetic: bool) -> None:
+        """Draw the rows, each moved to where it would lie if its other covariates were typical."""
+        fitted, design = self.fitted, self.fitted.design
+        _, x, shift = self._moved(rows := canvas.shown_rows(len(design.response)))
+        if self.levels is not None:
             names = [f"{each:.15g}" if isinstance(each, float) else each for each in self.levels]
             ax.set_xticks(self.x, list(map(str, names)), parse_math=False)
         canvas.points(ax, design, x, shift, rows)
@@ -99,6 +107,30 @@ class PartialEffect:
             ax.scatter(
                 x[replaced], y[replaced], size, canvas.GREEN, marker="+", lw=0.9, label="synthetic"
             )
+
+    def draw_groups(self, ax: "Axes") -> None:
+        """Some groups' own curves, each over its rows. A few share a colour with their dots."""
+        fitted, design, codes = self.fitted, self.fitted.design, self.fitted.design.cluster
+        assert codes is not None
+        chosen = np.random.default_rng(0).permutation(codes.max() + 1)[:_MOST_GROUPS]
+        for k, code in enumerate(chosen):
+            rows = np.flatnonzero(codes == code)[:_MOST_DOTS]
+            own = self._own(rows)
+            moved, x, shift = self._moved(rows)
+            look: dict[str, Any] = {"color": "0.8", "zorder": 0.5}
+            if k < len(_GROUP_COLOURS):
+                look, seen = {"color": _GROUP_COLOURS[k]}, design.response.event[rows]
+                ax.scatter(x[seen], (design.response.values[rows] + shift)[seen], 30, lw=0, **look)
+            if self.levels is None:
+                ends = np.min(own[self.variable]), np.max(own[self.variable])
+                own = {name: each.take(np.zeros(30, np.intp)) for name, each in own.items()}
+                own[self.variable] = np.linspace(*ends, 30)
+                moved = typical.varied(design, own, whole=True)
+                x = own[self.variable] if moved.covariate is None else moved.covariate
+            moved, order = replace(moved, group=np.full(len(x), code)), np.argsort(x)
+            y = moved.mean(fitted.params) + random.own_means(fitted, moved)
+            label = f"the curves of {len(chosen)} of the {codes.max() + 1:,} groups" * (k == 0)
+            ax.plot(x[order], y[order], lw=1, label=label, **look)
 
     def finish(self, ax: "Axes") -> "Axes":
         design = self.fitted.design
@@ -130,7 +162,9 @@ def draw_fit(fitted: Fitted, ax: "Axes", term: object, by: str | None, alpha: fl
     elif typical.check_variable(design, "by", by) == variable:
         raise CensregError(f"by={by!r} is the covariate on the axis. Name another.")
     effect = PartialEffect.of(fitted, term, by)
-    effect.draw_data(ax, synthetic=by is None)
+    effect.draw_data(ax, synthetic=by is None and not design.extension)
+    if design.recipe.random:
+        effect.draw_groups(ax)
     curves: dict[str, Any] = {f"{fitted.method.name} fit": None}
     if by is not None:
         values, chosen = _shown_values(design, by)

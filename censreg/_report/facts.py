@@ -16,6 +16,7 @@ from censreg._fitted.coefficients import testable_slopes
 from censreg._fitted.fitted import Fitted
 from censreg._fitted.spread import UserSpread
 from censreg._fitted.typical import shown
+from censreg._report import random
 from censreg._report.numbers import significant
 from censreg._types import Floats
 
@@ -90,6 +91,7 @@ def title(fitted: Fitted) -> str:
         name = f"censreg's extension of {name} to curves"
     elif form and not fitted.sample.direct:
         name = f"censreg's extension of {name} to several covariates"
+    name += f" with {fitted.design.extension}" * bool(fitted.design.extension)
     return f"Censored regression: {name} (method {method.name})"
 
 
@@ -105,7 +107,8 @@ def method_facts(fitted: Fitted) -> dict[str, str]:
     design, estimate = fitted.design, fitted.estimate
     along = "the fitted values" if design.smooth_levels else index_name(design)
     names = Names(design.response_name, along, design.spread_text, partial(terms_of, fitted))
-    facts = estimate.describe(names)
+    facts = {"Groups": random.groups_fact(fitted)} if estimate.random else {}
+    facts |= estimate.describe(names)
     if equation := design.equation:
         facts = {"Start": equation.described(equation.start)} | facts
     if _is_buckley_james(fitted) and estimate.form and estimate.form.reason == "guarded":
@@ -155,7 +158,7 @@ def notes(fitted: Fitted) -> list[str]:
     """What is special about these data or this fit. What always holds of a method is not here."""
     sample = fitted.sample
     own = (note for note in fitted.design.notes if not note.endswith(ONE_TWO))
-    found = [*own, *_moved(fitted)]
+    found = [*own, *_moved(fitted), *(random.notes(fitted) if sample.groups else ())]
     if (design := fitted.design).equation:
         found += sparse.beyond_the_limit(design, sample)
     iterated = fitted.estimate.iteration

@@ -10,21 +10,23 @@ import pandas as pd
 from censreg._diagnostics.cautions import Cautions
 from censreg._diagnostics.concordance import concordance
 from censreg._diagnostics.departures import Caution
-from censreg._errors import CensregError
+from censreg._errors import CensregError, listing
 from censreg._estimators.parts import Convergence
 from censreg._fitted import coefficients
 from censreg._fitted.coefficients import SlopeTests
 from censreg._fitted.fitted import Fitted
 from censreg._fitted.model import needs_data
+from censreg._fitted.random import covariance_table
 from censreg._fitted.spread import UserSpread
 from censreg._inference.bootstrap import Bootstrap
-from censreg._report import facts
+from censreg._report import facts, random
 
 
 class Overview(NamedTuple):
     """As the attributes of a `FitResult`, and the arguments of `fit`.
 
     `response` is a digest, to tell if two fits share one. `notes` say how the data were read.
+    A `plain` fit has no sampling weights or clusters, so its likelihood ratios are chi-squared.
     """
 
     bandwidth: float | None
@@ -35,6 +37,7 @@ class Overview(NamedTuple):
     n_boot: int
     seed: int
     notes: tuple[str, ...]
+    plain: bool = False
 
 
 class Heading(NamedTuple):
@@ -47,11 +50,20 @@ class Heading(NamedTuple):
     noise: float
 
 
+class Variances(NamedTuple):
+    """The SDs that have profile intervals, with any correlations, and the words around them."""
+
+    table: pd.DataFrame
+    caption: str
+    beneath: list[str]
+
+
 class Findings:
     """Each is computed when it is first asked for."""
 
     def __init__(self, fitted: Fitted) -> None:
         self._fitted, self.diagnostics = fitted, Cautions(fitted)
+        self._variances: dict[float, Variances] = {}
 
     @cached_property
     def overview(self) -> Overview:
@@ -69,6 +81,7 @@ class Findings:
             self._fitted.source.plan.n_boot,
             self._fitted.source.plan.seed,
             design.notes,
+            self._fitted.source.independent,
         )
 
     @cached_property
@@ -125,6 +138,14 @@ class Findings:
             return UserSpread(self._fitted, model.spread).table(model.of_resample)
         return None
 
+    def variances(self, alpha: float) -> Variances | None:
+        fitted = self._fitted
+        if alpha not in self._variances and (design := fitted.design.recipe.random):
+            caption = f"Random effects of {design.factor}, with profile intervals for the SDs:"
+            table = covariance_table(fitted, alpha)
+            self._variances[alpha] = Variances(table, caption, list(random.remarks(fitted)))
+        return self._variances.get(alpha)
+
 
 class SavedFindings(NamedTuple):
     """The same, as they were kept. In place of a table there may be the reason that it has none."""
@@ -140,6 +161,12 @@ class SavedFindings(NamedTuple):
     terms: tuple[pd.DataFrame, list[str]] | str
     checks: pd.DataFrame | str
     spread: pd.DataFrame | None
+    profiled: dict[float, Variances] | None = None
+
+    def variances(self, alpha: float) -> Variances | None:
+        if self.profiled and alpha not in self.profiled:
+            raise needs_data(f"A profile interval at an alpha other than {listing(self.profiled)}")
+        return self.profiled[alpha] if self.profiled else None
 
     def slope_tests(self, el: bool | None) -> SlopeTests:
         if el not in self.tests:

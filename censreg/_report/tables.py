@@ -16,6 +16,7 @@ from censreg._inference.uncertainty import Resampled
 from censreg._report import numbers
 from censreg._report.findings import Findings, SavedFindings
 from censreg._report.summary import Summary, TextTable
+from censreg._types import Floats
 
 _TESTS = {"EL": "Empirical-likelihood (EL)", "LR": "Likelihood-ratio", "Wald": "Wald"}
 # An EL test has missed a strong effect if |z| is above the first, and its p above the second.
@@ -24,7 +25,12 @@ _BOUNDED = "With few events an EL statistic is bounded, so it can miss a strong 
 
 
 def _cells(
-    names: Iterable[str], table: pd.DataFrame, alpha: float, with_z: bool, base: float | None = None
+    names: Iterable[str],
+    table: pd.DataFrame,
+    alpha: float,
+    with_z: bool,
+    base: float | None = None,
+    df: Floats | None = None,
 ) -> list[list[str]]:
     """The header and rows of a `tidy` table; without standard errors, the estimates alone.
 
@@ -42,13 +48,21 @@ def _cells(
         columns.append([numbers.percent(alpha / 2), *lower])
         columns.append([numbers.percent(1 - alpha / 2), *upper])
         if with_z:
-            columns.append(["z", *map(numbers.statistic, table["statistic"])])
+            columns.append(
+                ["z" if df is None else "t", *map(numbers.statistic, table["statistic"])]
+            )
+        if df is not None:
+            columns.append(["df", *(f"{each:.0f}" for each in df)])
         columns.append(["p", *map(numbers.pvalue, table["p_value"])])
     return [list(row) for row in zip(*columns, strict=True)]
 
 
 def _with_z(model: Model, kind: str) -> bool:
     return model.known and model.uncertainty.is_normal(kind)
+
+
+def _df(model: Model, A: Floats, kind: str) -> Floats | None:
+    return model.uncertainty.t_df(A, kind) if model.known else None
 
 
 def _ratio_caption(model: Model) -> str:
@@ -66,6 +80,7 @@ def _ratio_caption(model: Model) -> str:
         family = replace(errors, mirrored=False).family(model.parameters.shape)
         level = round(1 - np.exp(family.log_survival(np.zeros(1)))[0], 2)
         what = "medians" if level == 0.5 else f"{level:.0%} quantiles"
+    what += ", within a group" * bool(design.recipe.random)
     baseline = "; the intercept's row is a typical value at baseline"
     caption = f"Ratios of {design.transform.shifted_name} ({what})"
     return f"{caption}{baseline}:" if "Intercept" in design.terms else f"{caption}:"
@@ -104,7 +119,8 @@ def _coefficients(
     base: float | None,
 ) -> list[TextTable]:
     design, (name, tests, beneath) = model.design, second
-    header, *rows = _cells(design.columns, table, alpha, _with_z(model, kind), base)
+    df = _df(model, model.T, kind)
+    header, *rows = _cells(design.columns, table, alpha, _with_z(model, kind), base, df)
     overall, tested = tests.get(None), coefficients.testable_slopes(model)
     if design.equation:  # that all of a curve's parameters are 0 is no hypothesis of interest
         overall, tested = None, []
@@ -131,7 +147,8 @@ def _raw_polynomial(model: Model, noise: float, alpha: float, kind: str) -> list
         return []
     names, M = powers
     table = coefficients.tidy(model, alpha, kind, M)
-    header, *rows = _cells(names, table, alpha, _with_z(model, kind))
+    df = _df(model, M @ model.T, kind)
+    header, *rows = _cells(names, table, alpha, _with_z(model, kind), df=df)
     # Large powers cancel each other, so they need enough digits to give the same curve back.
     terms = np.abs(table["estimate"]) * np.linalg.norm(np.linalg.inv(M @ model.T), axis=0)
     digits = int(np.clip(np.log10(max(terms.max(), noise) / noise) + 3, 4, 15))
@@ -163,6 +180,12 @@ def summarise(
     table = coefficients.tidy(model, alpha, kind)  # any bootstrap runs here
     cautions, second, heading = findings.cautions, findings.slope_tests(el), findings.heading
     tables = _coefficients(model, table, second, alpha, kind, base)
+    if variances := findings.variances(alpha):
+        values = variances.table[["estimate", "std_error", "conf_low", "conf_high"]].to_numpy()
+        cells = numbers.with_precision(values, np.fmin(values[:, 1], np.ptp(values[:, 2:], 1)))
+        rows = [[name, *row] for name, row in zip(variances.table.index, cells, strict=True)]
+        header = ["", "Estimate", "SE", *map(numbers.percent, (alpha / 2, 1 - alpha / 2))]
+        tables.append(TextTable(header, rows, variances.caption, variances.beneath))
     tables += _other_blocks(model, alpha, kind)
     tables += [] if base else _raw_polynomial(model, heading.noise, alpha, kind)
     source = heading.source

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from censreg._errors import CensregError
-from censreg._fitted import coefficients
+from censreg._fitted import coefficients, random
 from censreg._plots import comparison
 from censreg._report import numbers
 from censreg._report.summary import Summary, TextTable
@@ -105,10 +107,40 @@ def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, names=["fit", None]).reset_index("fit").reset_index(drop=True)
 
 
+def _likelihood_rows(fits: Sequence[FitResult]) -> list[list[str]]:
+    """The SDs and correlations of any random effects, sigma, the log-likelihood and the AIC."""
+    columns = [
+        dict(random.sds_and_correlations(fit._model).items()) if fit._design.recipe.random else {}
+        for fit in fits
+    ]
+    rows = [
+        [str(name), *(numbers.significant(each[name]) if name in each else "" for each in columns)]
+        for name in dict.fromkeys(name for each in columns for name in each)
+    ]
+    for name, label, form in (
+        ("sigma", "Sigma", ".3g"),
+        ("llf", "Log-likelihood", ".2f"),
+        ("aic", "AIC", ".2f"),
+    ):
+        rows.append(
+            [label, *(format(getattr(x, name), form) if hasattr(x, name) else "" for x in fits)]
+        )
+    return rows
+
+
+def _nested_tests(named: dict[str, FitResult]) -> Iterator[str]:
+    """For each two neighbours of which one is the other with terms or effects left out."""
+    for (first, a), (second, b) in pairwise(named.items()):
+        with suppress(CensregError):
+            yield f"{first} against {second}. {a.lr_test(b)}"
+
+
 def compare(
     *fits: FitResult, names: Sequence[str] | None = None, alpha: float = 0.05
 ) -> Comparison:
     """Put fits side by side, with their bootstrap standard errors, intervals and p-values.
+
+    With random effects, the table also has the likelihoods, and tests of nested neighbours.
 
     Parameters
     ----------
@@ -169,6 +201,8 @@ def compare(
         labels = [term] if np.isnan(values[:, 1]).all() else [term, "- SE", *ends, "- p"]
         for k, label in enumerate(labels):
             rows.append([label, *(shown[name][k] if name in shown else "" for name in named)])
+    extended = any(fit._design.extension for fit in fits)
+    rows += _likelihood_rows(fits) if extended else []
     rows.append(["Rows", *(f"{fit.nobs:,}" for fit in fits)])
     rows.append(["Censored", *(f"{fit.n_censored:,}" for fit in fits)])
 
@@ -178,5 +212,5 @@ def compare(
     found = [f"{name}: {text}" for name, fit in named.items() for text in fit.cautions]
     if len({fit._findings.overview.response for fit in fits}) > 1:
         found.insert(0, "The fits differ in their rows or response, not only in their model.")
-    table = TextTable(["", *named], rows)
+    table = TextTable(["", *named], rows, beneath=[*_nested_tests(named)] if extended else ())
     return Comparison("Censored regressions compared", facts, [table], (), found, named, alpha)

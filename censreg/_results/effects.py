@@ -45,6 +45,7 @@ class Effects(ModelResult):
         newdata: object = None,
         by: str | Sequence[str] | None = None,
         alpha: float = 0.05,
+        groups: bool = False,
     ) -> pd.DataFrame:
         """Average the predictions over the rows, with some covariates set to each of their values.
 
@@ -69,6 +70,9 @@ class Effects(ModelResult):
             Columns whose groups are averaged separately.
         alpha : float
             One minus the confidence level.
+        groups : bool
+            With random effects: whether the averages are for the fit's own groups, given their
+            data. By default they are for new groups, whose effects are integrated over.
 
         Returns
         -------
@@ -97,7 +101,7 @@ class Effects(ModelResult):
         fitted = self._with_data("avg_predictions")
         design, outcome = fitted.design, Outcome.read(fitted.design, type, y, tau, lower)
         asked = scenarios.read_variables(design, variables, every=False)
-        rows = Population.of(fitted, newdata, by, list(asked), outcome.is_finite(design))
+        rows = Population.of(fitted, newdata, by, list(asked), outcome.is_finite(design), groups)
         return self._averaged(rows, scenarios.predictions(design, asked), outcome, alpha)
 
     def avg_comparisons(
@@ -112,6 +116,7 @@ class Effects(ModelResult):
         newdata: object = None,
         by: str | Sequence[str] | None = None,
         alpha: float = 0.05,
+        groups: bool = False,
     ) -> pd.DataFrame:
         """Compare the average predictions at two values of a covariate, such as a trial's arms.
 
@@ -126,7 +131,7 @@ class Effects(ModelResult):
             As for `avg_predictions`.
         comparison : {"difference", "ratio"}
             Of the two averages. A ratio is tested against 1.
-        y, tau, lower, newdata, by, alpha
+        y, tau, lower, newdata, by, alpha, groups
             As for `avg_predictions`.
 
         Returns
@@ -167,7 +172,7 @@ class Effects(ModelResult):
         asked = scenarios.read_variables(design, variables, every=True)
         set_ = [name for name, value in asked.items() if scenarios.is_set(design, name, value)]
         whole = outcome.is_finite(design, difference=not ratio)
-        rows = Population.of(fitted, newdata, by, set_ if len(asked) == 1 else [], whole)
+        rows = Population.of(fitted, newdata, by, set_ if len(asked) == 1 else [], whole, groups)
         effects = [
             effect
             for name, value in asked.items()
@@ -186,6 +191,7 @@ class Effects(ModelResult):
         newdata: object = None,
         by: str | Sequence[str] | None = None,
         alpha: float = 0.05,
+        groups: bool = False,
     ) -> pd.DataFrame:
         """Average the derivative of the prediction by a covariate: its marginal effect.
 
@@ -197,7 +203,7 @@ class Effects(ModelResult):
         variables : str or list of str, optional
             By default, every covariate. A factor, or a number with two values, gets the
             differences of `avg_comparisons`.
-        type, y, tau, lower, newdata, by, alpha
+        type, y, tau, lower, newdata, by, alpha, groups
             As for `avg_predictions`.
 
         Returns
@@ -225,7 +231,7 @@ class Effects(ModelResult):
                 "avg_slopes takes only the covariates' names. For slopes at other values, put "
                 "those in newdata=."
             )
-        rows = Population.of(fitted, newdata, by, [], outcome.is_finite(design, True))
+        rows = Population.of(fitted, newdata, by, [], outcome.is_finite(design, True), groups)
         effects = [effect for name in asked for effect in scenarios.slopes(fitted, rows, name)]
         return self._averaged(rows, effects, outcome, alpha)
 

@@ -13,7 +13,7 @@ from censreg._core.likelihood.model import DISTRIBUTIONS
 from censreg._errors import CensregError, listing, warn
 from censreg._estimators.parts import Convergence
 from censreg._estimators.table import methods_with
-from censreg._fitted import coefficients
+from censreg._fitted import coefficients, random
 from censreg._fitted.fitted import Fitted
 from censreg._fitted.model import Model, needs_data
 from censreg._inference.intervals import check_interval
@@ -31,6 +31,7 @@ from censreg._types import Floats
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_NO_EFFECTS = "This fit has no random effects. They are written as in ~ x + (1 | id)."
 _GLANCED = ("method", "nobs", "n_censored", "n_dropped", "concordance", "scale", "bandwidth")
 
 
@@ -127,7 +128,7 @@ class FitResult(Inference, Predictions, Effects):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion, which counts the parameters of the scale and the shape too."""
+        """Akaike's criterion, which counts every parameter, not only the coefficients."""
         return -2 * self.llf + 2 * self._model.parameters.free
 
     @property
@@ -187,6 +188,24 @@ class FitResult(Inference, Predictions, Effects):
                 f"dist={' or '.join(shaped)}. A Weibull's shape is 1 / sigma."
             )
         return table.reset_index(names="term")
+
+    @property
+    def random_params(self) -> pd.DataFrame:
+        """The SDs of the random effects, and then any correlations, with the columns of `tidy`.
+
+        An SD has a 95% profile-likelihood interval, which may begin at 0. ``statistic`` and
+        ``p_value`` are NaN, since z is no test of an SD: use `lr_test`.
+        """
+        if not (self._design.recipe.random and (variances := self._findings.variances(0.05))):
+            raise _Absent(_NO_EFFECTS)
+        return variances.table.reset_index(names="term")
+
+    @property
+    def random_effects(self) -> pd.DataFrame:
+        """The mean of each group's effects, given its data: a row for each group."""
+        if not self._design.recipe.random:
+            raise _Absent(_NO_EFFECTS)
+        return random.effects_table(self._model)
 
     def check(self) -> pd.DataFrame:
         """Test the fit's assumptions: for each term, the curve of the mean and a constant spread.

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from censreg._errors import listing, warn
-from censreg._fitted import coefficients
+from censreg._errors import CensregError, listing, warn
+from censreg._fitted import coefficients, random
 from censreg._fitted.contrasts import contrast_table, read_contrasts
+from censreg._fitted.nested import nested_test
 from censreg._inference.empirical.auxiliary import Auxiliary
 from censreg._inference.hypotheses import Hypothesis, HypothesisTest, chosen_positions
 from censreg._inference.replicates import no_bootstrap, one_thread
@@ -173,13 +174,15 @@ class Inference(ModelResult):
         with one_thread(), waiting("Likelihood", fitted.source.plan.progress):
             return fitted.tests.empirical(fitted.null(hypothesis), auxiliary)
 
-    def lr_test(self, hypothesis: Hypothesis = None) -> HypothesisTest:
-        """Test a linear hypothesis by the likelihood ratio of a parametric fit.
+    def lr_test(self, hypothesis: Hypothesis | Inference = None) -> HypothesisTest:
+        """Test a hypothesis by the likelihood ratio of a parametric fit.
 
         Parameters
         ----------
-        hypothesis : dict, str or list of str, optional
-            As for `wald_test`.
+        hypothesis : dict, str, list of str or FitResult, optional
+            As for `wald_test`. Or random effects, as ``"(1 | id)"`` or ``"sd(time)"``. Or a fit to
+            the same rows with some terms or effects left out. Where a variance is tested, the
+            p-value allows for 0 being its boundary.
 
         Returns
         -------
@@ -197,7 +200,28 @@ class Inference(ModelResult):
         >>> fit.lr_test("factor(stage)").df
         3
         """
-        return self._with_data("lr_test").tests.likelihood_ratio(self._model.null(hypothesis))
+        if isinstance(hypothesis, Inference):
+            return self._against(hypothesis)
+        fitted = self._with_data("lr_test")
+        if effects := random.named_effects(fitted, hypothesis):
+            return random.variance_test(fitted, effects)
+        with one_thread(), waiting("Likelihood", fitted.source.plan.progress):
+            return fitted.tests.likelihood_ratio(fitted.null(hypothesis))
+
+    def _against(self, other: Inference) -> HypothesisTest:
+        small, large = sorted([self, other], key=lambda fit: fit._model.parameters.free)
+        first, second = small._findings.overview, large._findings.overview
+        if first.llf is None or second.llf is None or not (first.plain and second.plain):
+            raise CensregError(
+                'A likelihood ratio needs two fits by method="parametric", without cluster= or '
+                "weights=. Use wald_test()."
+            )
+        if first.response != second.response or small.nobs != large.nobs:
+            raise CensregError(
+                "The two fits differ in their rows or response. If one drops rows with missing "
+                "values, fit both to the complete ones."
+            )
+        return nested_test(small._model, large._model, second.llf - first.llf)
 
     def el_conf_int(
         self,

@@ -7,17 +7,24 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from censreg._errors import warn
+from censreg._fitted import random
 from censreg._fitted.predictions.predicted import warn_missing, with_interval
-from censreg._fitted.predictions.request import Request
+from censreg._fitted.predictions.request import Request, rows_for
 from censreg._options import check_flag
 from censreg._results.base import ModelResult
 
 
 class Predictions(ModelResult):
     def _at(
-        self, newdata: object, original: bool, interval: bool, alpha: float, given: object
+        self,
+        newdata: object,
+        original: bool,
+        interval: bool,
+        alpha: float,
+        given: object,
+        groups: bool,
     ) -> Request:
-        request = Request.of(self._model, newdata, original, interval, alpha, given)
+        request = Request.of(self._model, newdata, original, interval, alpha, given, groups)
         if text := self._findings.of_distributions:
             warn(text)
         return request
@@ -29,6 +36,7 @@ class Predictions(ModelResult):
         *,
         alpha: float = 0.05,
         method: str = "expanded",
+        groups: bool = False,
     ) -> pd.Series | pd.DataFrame:
         """Predict the mean response, on the scale that the formula writes.
 
@@ -45,6 +53,9 @@ class Predictions(ModelResult):
             response, see `predict_quantile`.
         alpha, method
             As for `conf_int`.
+        groups : bool
+            With random effects: whether the fit's groups get their own effects, given their data.
+            By default every row is in a new group.
 
         Returns
         -------
@@ -59,16 +70,21 @@ class Predictions(ModelResult):
         [1.64, 1.26]
         """
         check_flag("interval", interval)
-        if newdata is None:
-            rows = self._with_data("A prediction without newdata").design.rows
+        model = self._model
+        random.check_groups(model, groups)
+        if newdata is None or groups:
+            rows = rows_for(model, newdata, False, True, groups)
         else:
             rows = self._design.new_rows(newdata, given=True)
-        mean = rows.predicted(self._model.params)
+        mean = rows.predicted(model.params) + (random.own_means(model, rows) if groups else 0.0)
         warn_missing(np.isnan(mean), rows)
         if text := self._findings.of_means:
             warn(text)
         if not interval:
             return pd.Series(mean, index=rows.index, name="fit")
+        if groups:
+            ends = random.own_intervals(model, rows, mean, alpha, method)
+            return with_interval(mean, ends, rows.index)
         ends, known = np.full((len(mean), 2), np.nan), np.flatnonzero(np.isfinite(mean))
         ends[known] = self._model.intervals_of_mean(rows.mean.take(known), alpha, method)
         return with_interval(mean, ends, rows.index)
@@ -83,6 +99,7 @@ class Predictions(ModelResult):
         alpha: float = 0.05,
         original_scale: bool = False,
         given: ArrayLike | None = None,
+        groups: bool = False,
     ) -> pd.DataFrame:
         """Predict quantiles of the response, from the fit's distribution of the errors.
 
@@ -106,6 +123,8 @@ class Predictions(ModelResult):
         given : float or list of float, optional
             A value that the response is known to exceed, such as a unit's age, in the units of the
             result: one for all rows, or one for each. Subtract it for the remaining life.
+        groups : bool
+            As for `predict`. A new group's effects are integrated over.
 
         Returns
         -------
@@ -125,7 +144,9 @@ class Predictions(ModelResult):
         >>> fit.predict_quantile({"age": [50, 70]}, [0.25, 0.5]).shape
         (2, 2)
         """
-        return self._at(newdata, original_scale, interval, alpha, given).quantiles(q, close_tail)
+        return self._at(newdata, original_scale, interval, alpha, given, groups).quantiles(
+            q, close_tail
+        )
 
     def predict_survival(
         self,
@@ -136,6 +157,7 @@ class Predictions(ModelResult):
         alpha: float = 0.05,
         original_scale: bool = False,
         given: ArrayLike | None = None,
+        groups: bool = False,
     ) -> pd.DataFrame:
         """Predict P(response > y), from the fit's distribution of the errors.
 
@@ -152,6 +174,8 @@ class Predictions(ModelResult):
         given : float or list of float, optional
             For P(response > y | response > given). It is in the units of y, and counts from the
             same origin: one value for all rows, or one for each.
+        groups : bool
+            As for `predict`.
 
         Returns
         -------
@@ -170,7 +194,7 @@ class Predictions(ModelResult):
         >>> fit.predict_survival({"age": 60}, 5, given=2, original_scale=True).round(2)[5].tolist()
         [0.7]
         """
-        return self._at(newdata, original_scale, interval, alpha, given).survival(y)
+        return self._at(newdata, original_scale, interval, alpha, given, groups).survival(y)
 
     def predict_restricted_mean(
         self,
@@ -181,6 +205,7 @@ class Predictions(ModelResult):
         given: ArrayLike | None = None,
         interval: bool = False,
         alpha: float = 0.05,
+        groups: bool = False,
     ) -> pd.Series | pd.DataFrame:
         """Predict E[max(lower, min(T, tau))], T being the response inside its transform.
 
@@ -199,6 +224,8 @@ class Predictions(ModelResult):
             Subtract it from the result for the mean remaining life.
         interval, alpha
             As for `predict_quantile`.
+        groups : bool
+            As for `predict`.
 
         Returns
         -------
@@ -222,6 +249,6 @@ class Predictions(ModelResult):
         >>> fit.predict_restricted_mean({"age": [50, 70]}, tau=5).round(1).tolist()
         [3.9, 3.4]
         """
-        table = self._at(newdata, True, interval, alpha, given).restricted_means(tau, lower)
+        table = self._at(newdata, True, interval, alpha, given, groups).restricted_means(tau, lower)
         several = tau is not None and np.ndim(tau)
         return table if interval or several else table.iloc[:, 0].rename("fit")

@@ -11,6 +11,7 @@ from censreg._design.design import Outline, Recipe, Specification
 from censreg._design.response.surv import Surv
 from censreg._design.response.transform import Step, Transform
 from censreg._design.rows.limited import Limited, as_measured
+from censreg._design.rows.random import RandomDesign
 from censreg._design.terms.equation import Equation
 from censreg._design.terms.expansion import Terms
 from censreg._design.terms.matrix import Block, Encoding
@@ -163,8 +164,9 @@ def formula_records(spellings: Mapping[str, str], given: Mapping[str, object]) -
         "step": attributes(Step, "name constant"),
         "outline": attributes(Outline, "nobs n_censored side sign values ends open two_groups"),
         "recipe": attributes(
-            Recipe, "mean spread covariate smooth memory equation limited", _recipe
+            Recipe, "mean spread covariate smooth memory equation limited random", _recipe
         ),
+        "random": attributes(RandomDesign, "blocks names parts free columns labels numeric"),
         "block": attributes(Block, "terms encodings pieces positions powers"),
         "terms": attributes(Terms, "variables products intercept offsets strata"),
         "encoding": attributes(Encoding, "kind levels contrast spans_intercept left_out"),

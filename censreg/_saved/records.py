@@ -13,8 +13,11 @@ import pandas as pd
 
 from censreg._core.distributions.steps import Distribution
 from censreg._core.distributions.turnbull import Turnbull
+from censreg._core.groups import Layout
+from censreg._core.likelihood.mixed import GroupEffects
 from censreg._core.likelihood.model import ErrorModel
 from censreg._core.parameters import Parameters
+from censreg._core.predictive.mixed import MixedModel
 from censreg._core.predictive.models import PredictiveModel, ResidualModel, RowScale
 from censreg._core.predictive.parametric import ParametricModel
 from censreg._core.predictive.quantile import QuantileModel
@@ -27,12 +30,13 @@ from censreg._estimators.table import Method, find_method
 from censreg._fitted.coefficients import SlopeTests, el_is_costly
 from censreg._fitted.fitted import Fitted
 from censreg._fitted.model import Model, Unknowable, needs_data
+from censreg._inference.between import BetweenWithin
 from censreg._inference.hypotheses import HypothesisTest
 from censreg._inference.intervals import Expansion
 from censreg._inference.leverage import FullLeverage, Influence, InfluenceSums
 from censreg._inference.replicates import no_bootstrap
 from censreg._inference.uncertainty import Normal, Resampled, Uncertainty
-from censreg._report.findings import Findings, Heading, Overview, SavedFindings
+from censreg._report.findings import Findings, Heading, Overview, SavedFindings, Variances
 from censreg._saved.codec import CONTAINERS, Record, attributes
 from censreg._saved.formula import formula_records, specification
 from censreg._types import Floats
@@ -138,6 +142,7 @@ def saved_findings(fitted: Fitted, findings: Findings) -> SavedFindings:
         _or_reason(findings.term_table),
         _or_reason(findings.check_table),
         findings.spread_table(),
+        {alpha: found for alpha in (0.1, 0.05, 0.01) if (found := findings.variances(alpha))},
     )
 
 
@@ -162,9 +167,10 @@ _MODEL = {
         "design method parameters T S errors level noise distribution without_errors least_error",
     ),
     "method": attributes(Method, "name", find_method),
-    "parameters": attributes(Parameters, "mean scale shape pilot"),
+    "parameters": attributes(Parameters, "mean scale shape pilot random"),
     "errors": attributes(ErrorModel, "name df mirrored"),
-    "normal": attributes(Normal, "parameters covariance seed"),
+    "normal": attributes(Normal, "parameters covariance seed df"),
+    "between within": attributes(BetweenWithin, "total between groups rows"),
     "resampled": attributes(
         Resampled, "parameters values expansion influence weighted", _resampled
     ),
@@ -175,6 +181,9 @@ _MODEL = {
         FullLeverage, "directions", lambda directions: FullLeverage(directions, np.arange(0))
     ),
     "parametric": attributes(ParametricModel, "errors parameters"),
+    "mixed": attributes(MixedModel, "errors parameters layout effects point"),
+    "layout": attributes(Layout, "free R"),
+    "group effects": attributes(GroupEffects, "mean root slope"),
     "residual": attributes(ResidualModel, "errors origin point scale"),
     "row scale": attributes(RowScale, "variables gamma ranked_by curve ends limits centre"),
     "product limit": attributes(Distribution, "values cdf top", _steps(Distribution)),
@@ -186,9 +195,12 @@ _FINDINGS = {
     "findings": attributes(
         SavedFindings,
         "overview concordance heading at_once cautions of_means of_distributions tests terms "
-        "checks spread",
+        "checks spread profiled",
     ),
-    "overview": attributes(Overview, "bandwidth scale convergence llf response n_boot seed notes"),
+    "overview": attributes(
+        Overview, "bandwidth scale convergence llf response n_boot seed notes plain"
+    ),
+    "variances": attributes(Variances, "table caption beneath"),
     "convergence": attributes(Convergence, "status n_iter period"),
     "heading": attributes(Heading, "title facts source notes noise"),
     "caution": attributes(Caution, "text slopes at_once cause"),

@@ -14,6 +14,11 @@ class Family(ABC):
     """The distribution of an error U. Its lower tail is the upper tail of its `mirror`."""
 
     @property
+    def variance(self) -> float:
+        """NaN if it has none, or none is known."""
+        return np.nan
+
+    @property
     def mirror(self) -> "Family":
         """The distribution of -U."""
         return self
@@ -53,7 +58,7 @@ class Family(ABC):
 
     def log_between(self, low: Floats, high: Floats) -> Floats:
         """The log of P(low < U <= high), taken from the nearer tail."""
-        value, upper = np.empty(len(low)), low + high > 0
+        value, upper = np.empty(low.shape), low + high > 0
         for family, rows, near, far in (
             (self.take(upper), upper, low, high),
             (self.mirror.take(~upper), ~upper, -high, -low),
@@ -78,6 +83,8 @@ class Family(ABC):
 
 
 class Normal(Family):
+    variance = 1.0
+
     def log_density(self, u: Floats) -> tuple[Floats, Floats, Floats]:
         return -0.5 * (u * u + np.log(2 * np.pi)), -u, np.full(u.shape, -1.0)
 
@@ -95,6 +102,8 @@ class Normal(Family):
 
 
 class Logistic(Family):
+    variance = np.pi**2 / 3
+
     def log_density(self, u: Floats) -> tuple[Floats, Floats, Floats]:
         value = u + 2 * self.log_survival(u)
         return value, -np.tanh(u / 2), -2 * np.exp(value)
@@ -121,6 +130,8 @@ def _exp(u: Floats) -> Floats:
 
 class Minimum(Family):
     """The smallest extreme value: the log of a standard exponential."""
+
+    variance = np.pi**2 / 6
 
     @property
     def mirror(self) -> Family:
@@ -152,6 +163,8 @@ class Minimum(Family):
 class Maximum(Family):
     """The largest extreme value."""
 
+    variance = np.pi**2 / 6
+
     @property
     def mirror(self) -> Family:
         return Minimum()
@@ -179,6 +192,10 @@ class Student(Family):
     """Student's t. If it has no mean, conditional medians stand in for the conditional means."""
 
     df: float
+
+    @property
+    def variance(self) -> float:
+        return self.df / (self.df - 2) if self.df > 2 else np.nan
 
     def log_density(self, u: Floats) -> tuple[Floats, Floats, Floats]:
         df, square = self.df, u * u

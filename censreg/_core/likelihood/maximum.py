@@ -3,6 +3,8 @@
 Each block of parameters, times its design, gives one of a row's location, log scale and shape.
 """
 
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ from scipy.linalg.lapack import dposv
 from censreg._core.likelihood.model import ErrorModel
 from censreg._core.likelihood.rows import RowLikelihood, Terms
 from censreg._core.numerics.least_squares import Unbounded, gram
-from censreg._core.parameters import Block, Parameters
+from censreg._core.parameters import Parameters
 from censreg._core.sample import Sample
 from censreg._types import Floats
 
@@ -23,7 +25,6 @@ _LONGEST = 1.5
 _FLAT = 1e-5
 # A scale has collapsed at this share of the largest.
 _COLLAPSED = 1e-7
-_BLOCKS: tuple[Block, ...] = ("mean", "scale", "shape")
 
 
 class Point(NamedTuple):
@@ -35,12 +36,34 @@ class Point(NamedTuple):
     information: Floats
 
 
+def assembled(designs: Sequence[Floats], second: Sequence[Sequence[Floats]], w: Floats) -> Floats:
+    """The Hessian, from each row's `second` derivatives by the predictors that the designs give."""
+    ends = list(accumulate((X.shape[1] for X in designs[: len(second)]), initial=0))
+    at, hessian = [slice(*pair) for pair in pairwise(ends)], np.empty((ends[-1], ends[-1]))
+    for i, row in enumerate(second):
+        hessian[at[i], at[i]] = gram(designs[i], w * row[i])
+        for j in range(i):
+            hessian[at[i], at[j]] = (designs[i].T * (w * row[j])) @ designs[j]
+            hessian[at[j], at[i]] = hessian[at[i], at[j]].T
+    return hessian
+
+
+def posterior_of(logs: Floats) -> tuple[Floats, Floats]:
+    """From the logs of the parts of a mixture, a row each: the log of the sum, and their shares."""
+    logs = np.fmax(logs, -np.inf)
+    parts = np.exp(logs - (largest := logs.max(axis=1, keepdims=True)))
+    total = parts.sum(axis=1, keepdims=True)
+    return (largest + np.log(total))[:, 0], parts / total
+
+
 class Likelihood:
     """A function of parameters with the blocks of the `origin`, from which any search starts.
 
     Inside, the mean is measured from that of the origin, so that a response with a large offset
     is rounded once, and not afresh at each step.
     """
+
+    _steps = _MAX_STEPS  # of `highest`
 
     def __init__(self, sample: Sample, errors: ErrorModel, origin: Parameters) -> None:
         self._sample, self._errors, self._origin = sample, errors, origin
@@ -49,7 +72,9 @@ class Likelihood:
             np.broadcast_to(design, (len(sample), design.shape[1]))
             for design in errors.designs(sample.spread)
         ]
-        self._positions = [origin.positions(block) for block in _BLOCKS]
+        # If the log-likelihood is approximate: a step may lower it by the first, and a gain under
+        # the second is not worth a step.
+        self._noise = self._unsure = 0.0
         self._bound = errors.dist.shape.bound if errors.dist.shape else np.inf
         fitted, least = sample.mean(origin.mean), self._scale(origin).min()
         self._floor = max(1e-10 * least, 1e-14 * np.abs(fitted).max())
@@ -71,22 +96,40 @@ class Likelihood:
 
     def _at(self, parameters: Parameters) -> Point:
         (value, first, second), w = self._terms(parameters), self._sample.weights
-        designs, at = self._designs, self._positions
-        gradient = np.concatenate([(w * each) @ designs[i] for i, each in enumerate(first)])
-        hessian = np.empty((len(gradient), len(gradient)))
-        for i, row in enumerate(second):
-            hessian[at[i], at[i]] = gram(designs[i], w * row[i])
-            for j in range(i):
-                hessian[at[i], at[j]] = (designs[i].T * (w * row[j])) @ designs[j]
-                hessian[at[j], at[i]] = hessian[at[i], at[j]].T
+        gradient = np.concatenate([(w * each) @ self._designs[i] for i, each in enumerate(first)])
+        hessian = assembled(self._designs, second, w)
         llf = float((w * value).sum()) if np.isfinite(hessian).all() else -np.inf
         return Point(parameters, llf, gradient, -hessian)
 
+    def _metric(self, parameters: Parameters) -> list[Floats]:
+        """About the information of each block, if nothing is censored."""
+        w, (mean, *others) = self._sample.weights, self._designs
+        return [gram(mean, w / self._scale(parameters) ** 2), *(gram(X, w) for X in others)]
+
+    def unit(self, parameters: Parameters, position: int) -> float:
+        """About the standard error that one row would give a parameter."""
+        information = block_diag(*self._metric(parameters))[position, position]
+        return float(np.sqrt(self._sample.size / information))
+
+    def _lifted(self, parameters: Parameters) -> Parameters:
+        """An SD of 0 is a stationary point, which a search would never leave, so it is lifted."""
+        return parameters
+
+    def regular(self, parameters: Parameters) -> Floats:
+        """The directions, as columns, along which the model changes."""
+        return np.eye(parameters.free)
+
+    def inverse(self, point: Point, free: Floats, flat: float = 1e-3) -> Floats:
+        """That of the information along `free`, less directions with under `flat` of one row's."""
+        axes = self._axes(point.parameters, free)
+        values, vectors = np.linalg.eigh(axes.T @ point.information @ axes)
+        kept = values * self._sample.size > flat
+        axes = axes @ vectors[:, kept] / np.sqrt(values[kept])
+        return axes @ axes.T
+
     def _axes(self, parameters: Parameters, free: Floats) -> Floats:
         """Directions that span `free`, each with about unit information if nothing is censored."""
-        w, (mean, *others) = self._sample.weights, self._designs
-        parts = [gram(mean, w / self._scale(parameters) ** 2), *(gram(X, w) for X in others)]
-        metric = free.T @ block_diag(*parts) @ free
+        metric = free.T @ block_diag(*self._metric(parameters)) @ free
         size = np.sqrt(metric.diagonal()) + 1e-150
         values, vectors = np.linalg.eigh(metric / size / size[:, None])
         return free @ (vectors / size[:, None] / np.sqrt(np.maximum(values, 1e-16)))
@@ -107,19 +150,21 @@ class Likelihood:
         moved = parameters.like(parameters.flat + step)
         return moved._replace(shape=moved.shape.clip(-self._bound, self._bound))
 
-    def _climb(self, free: Floats, tol: float) -> tuple[Point, Floats, Floats, bool]:
+    def _climb(
+        self, point: Point, free: Floats, tol: float, steps: int
+    ) -> tuple[Point, Floats, Floats, bool]:
         """The last point, the step from it, the directions left free, and whether it converged.
 
         It has if that step is under `tol` standard errors. A shape that is at its bound, and
         would pass it, is held there.
         """
-        point, shape = self._at(self._start), self._origin.positions("shape")
-        for _ in range(_MAX_STEPS):
+        shape = self._origin.positions("shape")
+        for _ in range(steps):
             now, left = point.parameters, free
             step = self._newton(point, free)
             if (np.sign(step[shape]) * now.shape >= self._bound).any():
                 step = self._newton(point, left := free[:, ~free[shape].any(axis=0)])
-            if step @ point.gradient <= tol * tol:
+            if step @ point.gradient <= tol * tol + self._unsure:
                 return point, step, left, True
             scale = self._scale(now)
             if scale.min() < max(self._floor, _COLLAPSED * scale.max()):
@@ -127,7 +172,7 @@ class Likelihood:
                 break
             changes = self._errors.predictors(now.like(step), self._sample.spread)
             length = min(1.0, _LONGEST / np.abs(np.concatenate(changes)).max())
-            least = point.llf - 1e-12 * (abs(point.llf) + len(self._sample))
+            least = point.llf - self._noise - 1e-12 * (abs(point.llf) + len(self._sample))
             while not (trial := self._at(self._moved(now, length * step))).llf >= least:
                 if (length := length / 3) < 1e-20:
                     return point, step, left, False
@@ -138,21 +183,40 @@ class Likelihood:
         found = self._moved(point.parameters, step)
         return point._replace(parameters=found._replace(mean=found.mean + self._origin.mean))
 
-    def highest(self, free: Floats, tol: float = 1e-6) -> Point:
-        """The highest point that can be reached from the origin along the columns of `free`."""
-        with np.errstate(all="ignore"):
-            return self._outside(self._climb(free, tol)[0], np.zeros(len(free)))
+    def _inside(self, parameters: Parameters) -> Parameters:
+        return parameters._replace(mean=parameters.mean - self._origin.mean)
 
-    def maximum(self, tol: float, free: Floats | None = None) -> Point:
+    def _from(self, start: Parameters, free: Floats) -> Point:
+        lift = self._lifted(start).flat - start.flat
+        return self._at(self._inside(start.like(start.flat + lift * free.any(axis=1))))
+
+    def at_origin(self) -> Point:
+        with np.errstate(all="ignore"):
+            return self._at(self._start)._replace(parameters=self._origin)
+
+    def highest(self, free: Floats, tol: float = 1e-6, start: Parameters | None = None) -> Point:
+        """The highest point that can be reached along the columns of `free`."""
+        with np.errstate(all="ignore"):
+            top = self._climb(self._from(start or self._origin, free), free, tol, self._steps)[0]
+        return self._outside(top, np.zeros(len(free)))
+
+    def maximum(self, tol: float, free: Floats | None = None, near: Point | None = None) -> Point:
         """The maximum, after a last step of under `tol` standard errors. By default all is `free`.
 
-        Raises `Unbounded` if there is none, or if the likelihood is flat there.
+        The search goes on from any point that is `near`. Raises `Unbounded` if there is no maximum,
+        or if the likelihood is flat there.
         """
         free = np.eye(self._start.free) if free is None else free
         with np.errstate(all="ignore"):
-            point, step, free, converged = self._climb(free, tol)
+            start = near and near._replace(parameters=self._inside(near.parameters))
+            start = start or self._from(self._origin, free)
+            point, step, free, converged = self._climb(
+                start, free, tol, min(5 * self._steps, _MAX_STEPS)
+            )
             if not converged:
                 raise Unbounded(self._start.like(step))
+            if len(point.parameters.random):
+                free = self.regular(self._moved(point.parameters, step))
             axes = self._axes(point.parameters, free)
         values, vectors = np.linalg.eigh(axes.T @ point.information @ axes)
         flat = vectors[:, values * self._sample.size < max(_FLAT, 100 * tol * tol)]

@@ -32,10 +32,14 @@ class Terms(NamedTuple):
 
 
 class RowLikelihood:
-    """For a `response` whose errors have about this least `scale`."""
+    """For a `response` whose errors have about this least `scale`.
+
+    The locations are one for each row, or a table with a column for each of some nodes.
+    """
 
     def __init__(self, response: Response, errors: ErrorModel, scale: float) -> None:
-        self._errors, self._rows, (low, high) = errors, len(response), response.ends
+        self.response, self._errors, self._scale = response, errors, scale
+        low, high = response.ends
         width = high - low
         exact = width <= _NARROW * scale
         self._exact, self._narrow = np.flatnonzero(exact), np.flatnonzero(exact & (width > 0))
@@ -52,6 +56,9 @@ class RowLikelihood:
             for chosen, end, side, sign in tails
             if len(rows := np.flatnonzero(chosen & np.isfinite(end)))
         ]
+
+    def take(self, rows: Ints) -> "RowLikelihood":
+        return RowLikelihood(self.response.take(rows), self._errors, self._scale)
 
     def __call__(self, location: Floats, log_scale: Floats, shape: Floats) -> Terms:
         errors, h = self._errors, _SHAPE_STEP
@@ -70,10 +77,11 @@ class RowLikelihood:
     def _terms(self, family: Family, location: Floats, log_scale: Floats) -> Terms:
         # With m the location in units of the scale and s the log of the scale, the table holds the
         # value, minus its derivatives by m and s, and then those by mm, ms and ss.
-        inverse, table = np.broadcast_to(np.exp(-log_scale), self._rows), np.zeros((6, self._rows))
+        column, table = (-1, 1)[: location.ndim], np.zeros((6, *location.shape))
+        inverse = np.broadcast_to(np.exp(-log_scale), (len(location), *np.shape(log_scale)[1:]))
 
         def standard(at: Ints, end: Floats) -> Floats:
-            return (end - location[at]) * inverse[at]
+            return (end.reshape(column) - location[at]) * inverse[at]
 
         # The value, its first two derivatives by the standardised end, and that end.
         def add(at: Ints, u: Floats, value: Floats, first: Floats, second: Floats) -> None:
@@ -84,7 +92,7 @@ class RowLikelihood:
         u = standard(self._exact, self._middle)
         add(self._exact, u, *family.take(self._exact).log_density(u))
         table[0][self._exact] += np.log(inverse[self._exact])
-        table[0][self._narrow] += self._log_width
+        table[0][self._narrow] += self._log_width.reshape(column)
         table[2][self._exact] += 1
         for at, end, side, sign in self._tails:
             u, own = standard(at, end), (family if side > 0 else family.mirror).take(at)

@@ -1,7 +1,7 @@
 """The distribution of the response in given rows, as every kind of prediction sees it."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from censreg._core.distributions.steps import Distribution
 from censreg._core.mean import Mean
 from censreg._core.sample import Sample
 from censreg._core.spread.fitting import Spread, linear_columns
-from censreg._types import Bools, Floats
+from censreg._types import Bools, Floats, Ints
 
 # The points at which the spread's curve is kept.
 _KNOTS = 25
@@ -33,15 +33,22 @@ class Distributions(Protocol):
 
 
 class Covariates(NamedTuple):
-    """Rows to predict, with the meaning that these names have in a `Sample`."""
+    """Rows to predict, with the meaning that these names have in a `Sample`.
+
+    `random` are the columns of any random effects. A row's `group`, if that is given and is not -1,
+    is a known one.
+    """
 
     mean: Mean
     covariate: Floats | None
     spread: Floats | None
+    random: Floats | None = None
+    group: Ints | None = None
 
     @classmethod
     def of(cls, sample: Sample) -> "Covariates":
-        return cls(replace(sample.mean, curve=sample.curve), sample.covariate, sample.spread)
+        mean, Z = replace(sample.mean, curve=sample.curve), sample.groups and sample.groups.Z
+        return cls(mean, sample.covariate, sample.spread, Z)
 
     @property
     def basis(self) -> Floats:
@@ -50,13 +57,17 @@ class Covariates(NamedTuple):
     @property
     def complete(self) -> Bools:
         """The rows with no missing value."""
-        known = [each for each in (self.basis, self.covariate, self.spread) if each is not None]
+        known = [
+            each
+            for each in (self.basis, self.covariate, self.spread, self.random)
+            if each is not None
+        ]
         return ~np.isnan(np.column_stack(known).sum(axis=1))
 
     def filled(self) -> "Covariates":
         """With zeros for the missing values."""
-        covariate, spread = (None if each is None else np.nan_to_num(each) for each in self[1:])
-        return Covariates(Mean(np.nan_to_num(self.basis), curve=self.mean.curve), covariate, spread)
+        others: Any = (None if each is None else np.nan_to_num(each) for each in self[1:])
+        return Covariates(Mean(np.nan_to_num(self.basis), curve=self.mean.curve), *others)
 
 
 class PredictiveModel(Protocol):

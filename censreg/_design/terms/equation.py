@@ -91,6 +91,12 @@ class Equation:
                 'A curve is arithmetic, so it takes no strata(). Pass spread="~ g" for a scale in '
                 "each group."
             )
+        bars = (node for node in right.walk() if node.is_operator("|"))
+        if any(node.args[0].key == "1" or node.args[0].is_operator("+") for node in bars):
+            raise CensregError(
+                "A curve with start= takes no random effects. Pass the groups as cluster=, or "
+                "write the mean with poly() or ns()."
+            )
         values = np.array([*start.values()])
         return cls(right, Expression.of(right, list(start), probe), values, values)
 

@@ -12,7 +12,7 @@ _Term = frozenset[Node]
 
 _NOT_TERMS = {
     "cluster": "Leave it out of the formula, and pass the column's name as cluster=.",
-    "frailty": "Random effects are not available. For grouped rows, pass cluster=.",
+    "frailty": 'Write a random intercept, as in + (1 | id), and pass dist="weibull".',
     "pspline": "Penalised splines are not available. Use ns() or bs().",
     "Surv": "Surv() marks a covariate with limits only in the formula of the mean.",
 }
@@ -27,6 +27,7 @@ class Terms:
     intercept: bool
     offsets: tuple[Node, ...]
     strata: tuple[Node, ...] = ()
+    random: tuple[Node, ...] = ()  # each in its brackets, as (1 | id)
 
     def label(self, product: tuple[int, ...]) -> str:
         """The name of a term, such as "a:log(b)"."""
@@ -35,6 +36,8 @@ class Terms:
 
 def expand_terms(node: Node, columns: Sequence[str], taken: Sequence[str]) -> Terms:
     """Expand `node`, in which a dot stands for the `columns` that are not already `taken`."""
+    groups = (each.args[0].args[1] for each in node.walk() if _added_as(each) == "random")
+    taken = [*taken, *(name for each in groups for name in each.names())]
     expander = _Expander([name for name in columns if name not in taken], taken)
     try:
         terms = sorted(expander.expand(node, outermost=True), key=len)
@@ -46,8 +49,16 @@ def expand_terms(node: Node, columns: Sequence[str], taken: Sequence[str]) -> Te
     variables = [variable for variable in expander.seen if variable in used]
     position = {variable: i for i, variable in enumerate(variables)}
     products = tuple(tuple(sorted(position[variable] for variable in term)) for term in terms)
-    added = (tuple(expander.added[name]) for name in ("offset", "strata"))
-    return Terms(tuple(variables), products, expander.intercept, *added)
+    return Terms(
+        tuple(variables), products, expander.intercept, *map(tuple, expander.added.values())
+    )
+
+
+def _added_as(node: Node) -> str:
+    """For what can only be added to a formula, its kind; otherwise ""."""
+    if node.kind == "group" and node.args[0].is_operator("|"):
+        return "random"
+    return node.head if node.is_call("offset", "strata") else ""
 
 
 def _too_many_terms() -> CensregError:
@@ -83,8 +94,8 @@ def _fixed_effects(node: Node) -> CensregError:
     )
     return CensregError(
         f"A formula has no part after a bar. If {groups.text} stands for fixed effects, write "
-        f"~ {terms.code} + {' + '.join(factors)}. Instruments and random effects are not "
-        f"available. For 'or', write I({node.text})."
+        f"~ {terms.code} + {' + '.join(factors)}. Random effects go in brackets, as in "
+        f"(1 | id). Instruments are not available. For 'or', write I({node.text})."
     )
 
 
@@ -93,11 +104,11 @@ class _Expander:
         self.others = others
         self.taken = {frozenset([name_node(name)]) for name in taken}
         self.seen: dict[Node, None] = {}
-        self.added: dict[str, dict[Node, None]] = {"offset": {}, "strata": {}}
+        self.added: dict[str, dict[Node, None]] = {"offset": {}, "strata": {}, "random": {}}
         self.intercept = True
 
     def expand(self, node: Node, outermost: bool = False) -> list[_Term]:
-        """The terms of `node`. Only an `outermost` sum may hold 0, 1, offset() or strata()."""
+        """The terms of `node`. Only an `outermost` sum may hold 0, 1, or what is only added."""
         if node.is_operator("+", "-") or (outermost and self.is_special(node)):
             return self.add(node, outermost)
         if node.kind == "group":
@@ -105,10 +116,7 @@ class _Expander:
             if inner.is_operator("!", "&", "%%", "%/%", *COMPARISONS):
                 return self.variable(inner)
             if inner.is_operator("|"):
-                raise CensregError(
-                    f"Random effects such as {node.text} are not available. For grouped rows, "
-                    f"pass cluster=. For 'or', write I({inner.text})."
-                )
+                return self.variable(node)
             return self.expand(inner, outermost)
         if node.is_operator("^"):
             return self.power(node)
@@ -129,7 +137,7 @@ class _Expander:
 
     @staticmethod
     def is_special(node: Node) -> bool:
-        return node.kind == "literal" or node.is_call("offset", "strata")
+        return node.kind == "literal" or bool(_added_as(node))
 
     def variable(self, node: Node) -> list[_Term]:
         check_depth(node)
@@ -138,8 +146,9 @@ class _Expander:
                 f"{node.text} cannot be a term. Put arithmetic inside I(), as in I(x / 10), and "
                 "a column name with spaces or symbols in backticks."
             )
-        if node.is_call("offset", "strata"):
-            raise CensregError(f"{node.text} can only be added, as in ~ x + {node.text}.")
+        if kind := _added_as(node):
+            other = f" For 'or', write I{node.text}." * (kind == "random")
+            raise CensregError(f"{node.text} can only be added, as in ~ x + {node.text}.{other}")
         if node.is_call(*_NOT_TERMS):
             raise CensregError(f"{node.text} cannot be a term. {_NOT_TERMS[node.head]}")
         self.seen.setdefault(node)
@@ -158,9 +167,9 @@ class _Expander:
                 sign, step = "+" if sign == step.head else "-", step.args[0]
             if outermost and step.kind == "literal" and step.head in (0, 1):
                 self.intercept = (sign == "+") == (step.head == 1)
-            elif outermost and sign == "+" and step.is_call("offset", "strata"):
+            elif outermost and sign == "+" and (kind := _added_as(step)):
                 check_depth(step)
-                self.added[step.head].setdefault(step)
+                self.added[kind].setdefault(step)
             elif sign == "-":
                 terms = self.remove(terms, step)
             else:
@@ -249,8 +258,9 @@ def read_spread(
         )
     node = scope.parse(spread.strip().removeprefix("~"), "spread=")
     terms = expand_terms(node, list(scope.table.keys), taken)
-    if not terms.intercept or terms.offsets or terms.strata:
+    if not terms.intercept or terms.offsets or terms.strata or terms.random:
         raise CensregError(
-            f"{text} must keep its intercept, and takes no offset() or strata(). Write only terms."
+            f"{text} must keep its intercept, and takes no offset(), strata() or random effects. "
+            "Write only terms."
         )
     return terms, text

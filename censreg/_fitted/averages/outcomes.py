@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from censreg._core.predictive.models import Covariates, PredictiveModel
+from censreg._core.predictive.parametric import ParametricDistributions
 from censreg._design import Design, Rows
 from censreg._errors import CensregError, check_choice
 from censreg._fitted.fitted import Fitted
@@ -81,6 +82,9 @@ class RowOutcomes:
 
     def of_model(self, model: PredictiveModel, rough: bool) -> Floats:
         distributions, (type, at, lower) = model.at(self.covariates), self.outcome
+        if type == "mean":  # of known groups
+            assert isinstance(distributions, ParametricDistributions)
+            return self.units.from_sample(distributions.location[:, None])
         if type == "survival" and not self.window:
             return self.units.survival(distributions, at, self.closed)
         means = self.units.restricted_means

@@ -15,6 +15,7 @@ from censreg._errors import CensregError, check_choice, listing, warn
 from censreg._fitted import typical
 from censreg._fitted.contrasts import factor_named
 from censreg._fitted.fitted import Fitted
+from censreg._fitted.random import check_groups
 from censreg._options import numbers
 from censreg._rlang.differences import FIRST_STEP, differences
 from censreg._rlang.table import DataTable
@@ -34,17 +35,27 @@ _PAIRINGS: dict[str, Callable[[int], Iterable[tuple[int, int]]]] = {
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """The rows to average over. If they are the fit's `own`, each resample weights them anew."""
+    """The rows to average over. If they are the fit's `own`, each resample weights them anew.
+
+    `known` holds each row's group of the random effects, if the averages are for those groups.
+    """
 
     frame: pd.DataFrame
     weights: Floats
     group: Ints
     groups: pd.DataFrame  # the values of by= in each group
     own: bool
+    known: Ints | None = None
 
     @classmethod
     def of(
-        cls, fitted: Fitted, newdata: object, by: object, set_: Sequence[str], whole: bool
+        cls,
+        fitted: Fitted,
+        newdata: object,
+        by: object,
+        set_: Sequence[str],
+        whole: bool,
+        groups: bool = False,
     ) -> "Population":
         """`set_` are the covariates that new data need not have.
 
@@ -52,6 +63,8 @@ class Population:
         Whenever the rows are not all those that the user gave, a warning says so.
         """
         design, names = fitted.design, _names("by", by)
+        check_groups(fitted, groups)
+        known = design.cluster if groups else None
         own = newdata is None and not (whole and design.whole)
         if newdata is None:
             _warn_of_own_rows(design, whole)
@@ -65,11 +78,12 @@ class Population:
             keys = {name: to_series(table.raw(name)).array for name in names}
             labels = pd.DataFrame(keys, index=range(len(frame)))[keep]
             frame, weights = frame[keep], np.ones(keep.sum())
+            known = design.group_codes(newdata)[keep] if groups else None
         group = np.zeros(len(weights), dtype=np.intp)
         if names:
             group = labels.groupby(names, observed=True, dropna=False).ngroup().to_numpy()
-        groups = labels.iloc[np.unique(group, return_index=True)[1]].reset_index(drop=True)
-        return cls(frame, weights, group, groups, own)
+        values = labels.iloc[np.unique(group, return_index=True)[1]].reset_index(drop=True)
+        return cls(frame, weights, group, values, own, known)
 
     def numbers(self, name: str) -> Floats:
         return as_number(DataTable(self.frame, "new data").column(name)).data
@@ -111,6 +125,8 @@ def _usable(fitted: Fitted, frame: pd.DataFrame, whole: bool) -> Bools:
 def _own_column(design: Design, frame: pd.DataFrame, name: str) -> Any:
     if name in frame:
         return frame[name].array
+    if (random := design.recipe.random) and name == random.factor:
+        return random.index[design.cluster].array
     with suppress(CensregError):
         if frame is design.frame:
             return design.evaluate(name)
@@ -251,7 +267,11 @@ def _columns_at(fitted: Fitted, rows: Population, name: str) -> Callable[[Floats
 
     def columns(found: Rows) -> Floats:
         parts = [found.mean(fitted.params)] if design.equation else [found.X, found.offset]
-        parts += [each for each in (found.spread, found.smooth) if whole and each is not None]
+        parts += [
+            each
+            for each in (found.spread, found.smooth, found.random)
+            if whole and each is not None
+        ]
         return np.column_stack(parts)
 
     extents = np.ptp(columns(design.rows), axis=0)

@@ -107,12 +107,14 @@ class Averager:
         population, fitted = self.population, self.fitted
         used = (each for effect in effects for each in (effect.scenario, effect.base) if each)
         place = {each: k for k, each in enumerate(dict.fromkeys(used))}
-        frame, plain = stacked(population, list(place)), self.outcome.type == "mean"
+        frame, known = stacked(population, list(place)), population.known
+        plain = self.outcome.type == "mean" and known is None
         rows = (
             fitted.design.new_rows(frame)
             if plain
             else rows_for(fitted, frame, bool(fitted.source.plan.n_boot))
         )
+        rows = rows if known is None else replace(rows, group=np.tile(known, len(place)))
         outcomes, predicted = row_outcomes(fitted, self.outcome, rows, effects[0].is_slope)
         ones = np.ones(len(population.weights))
         averages = Averages(
@@ -163,7 +165,7 @@ class Averager:
                 row_variance=partial(averages.row_variance, values, fitted)
             )
         table = coefficients.of_statistic(
-            fitted, statistic, averages.compared(means).ravel(), alpha
+            fitted, statistic, averages.compared(means).ravel(), alpha, rows.group is not None
         )
         table = coefficients.blanked(fitted, unshown, self._within_range(table, effects))
         table.loc[past] = np.nan

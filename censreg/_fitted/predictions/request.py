@@ -1,7 +1,7 @@
 """The distribution that a model predicts for some rows, and its uncertainty."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -24,6 +24,7 @@ from censreg._fitted.fitted import Fitted, with_data
 from censreg._fitted.model import Model
 from censreg._fitted.predictions.predicted import Predicted, read_limits, warn_missing
 from censreg._fitted.predictions.units import Units
+from censreg._fitted.random import check_groups
 from censreg._options import check_alpha, check_flag
 from censreg._types import Bools, Floats
 
@@ -127,12 +128,18 @@ def warn_of_outside(model: Model, rows: Covariates, usable: Bools, tolerated: fl
         )
 
 
-def rows_for(model: Model, newdata: object, interval: bool, given: bool = False) -> Rows:
+def rows_for(
+    model: Model, newdata: object, interval: bool, given: bool = False, groups: bool = False
+) -> Rows:
     """A resample may find a spread where the fit found none, and then needs its columns."""
+    check_groups(model, groups)
     if newdata is None:
-        return with_data(model, "A prediction without newdata").design.rows
-    needed = interval or bool(_scale(model) or model.design.spread_columns)
-    return model.design.new_rows(newdata, need_smooth=needed, given=given)
+        own = with_data(model, "A prediction without newdata").design
+        return replace(own.rows, group=own.cluster) if groups else own.rows
+    design = model.design
+    needed = interval or bool(_scale(model) or design.spread_columns or design.recipe.random)
+    rows = design.new_rows(newdata, need_smooth=needed, given=given)
+    return replace(rows, group=design.group_codes(newdata)) if groups else rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,10 +161,11 @@ class Request:
         interval: bool,
         alpha: float,
         given: object = None,
+        groups: bool = False,
     ) -> "Request":
         check_flag("interval", interval)
         check_alpha(alpha)
-        rows, design = rows_for(model, newdata, interval, given=True), model.design
+        rows, design = rows_for(model, newdata, interval, True, groups), model.design
         covariates = model.covariates(rows)
         covariates, usable = covariates.filled(), covariates.complete
         warn_missing(~usable, rows)
@@ -192,7 +200,8 @@ class Request:
         asked = self.predicted.units, self.covariates, each
         if not has_gaps(fitted):
             statistic = partial(_resampled, predictive, partial(_as_fitted, *asked))
-            return fitted.source.intervals_of(statistic, values.ravel(), alpha, rows)
+            source = fitted.source_for(self.covariates.group is not None)
+            return source.intervals_of(statistic, values.ravel(), alpha, rows)
         visits = unfilled_visits(fitted.sample, fitted.mean)
         statistic = partial(_resampled, predictive, partial(_extremes, visits, *asked))
         bounds = statistic(fitted.sample, fitted.estimate.parameters)
