@@ -15,6 +15,7 @@ __all__ = [
     "load_gbsg",
     "load_larynx",
     "load_quasar",
+    "load_retinopathy",
     "load_stanford",
 ]
 
@@ -137,6 +138,26 @@ def load_larynx() -> _pd.DataFrame:
     (90, 5)
     """
     return _load("larynx.csv")
+
+
+def load_retinopathy() -> _pd.DataFrame:
+    """Months to loss of vision in both eyes of 197 people, of which one had laser treatment.
+
+    They are from the Diabetic Retinopathy Study, as analysed by Huster, Brookmeyer and Self (1989)
+    and kept in R's survival package.
+
+    Returns
+    -------
+    DataFrame
+        The person's ``id``, ``treated`` (1 = laser), the ``onset`` of diabetes (``juvenile`` or
+        ``adult``), the eye's ``risk`` score, ``time`` and ``status`` (1 = vision lost).
+
+    Examples
+    --------
+    >>> load_retinopathy().shape
+    (394, 6)
+    """
+    return _load("retinopathy.csv")
 
 
 def load_stanford() -> _pd.DataFrame:

@@ -24,6 +24,7 @@ from censreg._types import Floats
 
 # The nodes rise until no group's log-likelihood moves by more than this: at first, and in the end.
 _COARSE, _FINE = 3e-2, 1e-4
+_FEW_ROWS = 500  # under which a coarse start saves nothing
 # The last of Newton's steps, in standard errors: on coarse nodes, in a resample, and in the fit.
 _ROUGH, _EARLY, _STRICT = 0.5, 3e-2, 1e-3
 # The nodes are chosen again if the log-likelihood has risen by this much since they were, but at most
@@ -37,7 +38,8 @@ def _climbed(
     sample: Sample, errors: ErrorModel, start: Parameters, free: Floats
 ) -> tuple[Point, MixedLikelihood]:
     """Near the highest point along `free`, and the likelihood with the nodes that it needs."""
-    for nodes, tol in (_COARSE, _ROUGH), (_FINE, _EARLY):
+    stages = (_COARSE, _ROUGH), (_FINE, _EARLY)
+    for nodes, tol in stages[len(sample) < _FEW_ROWS :]:
         for _ in range(_ROUNDS):
             likelihood = MixedLikelihood(sample, errors, start, nodes)
             start = (point := likelihood.highest(free, tol)).parameters

@@ -204,7 +204,7 @@ def test_the_index_serves_as_cluster_and_is_named_elsewhere():
     [
         ("x | firm", "write ~ x + factor(firm)."),
         ("x + z | firm + a^b", "write ~ x + z + factor(firm) + interaction(a, b)."),
-        ("x + (1 | firm)", "Random effects"),
+        ("x + 1 | firm", "Random effects go in brackets"),
     ],
 )
 def test_a_bar(terms, words):

@@ -218,7 +218,6 @@ def test_smoothing_covariate(terms, name):
         ("x - z", r"removes z.*I\(a - b\)"),
         (". - (g + ww)", "removes ww.*Did you mean 'w'"),
         ("z + x > 3", r"inside I\(\)"),
-        ("x + (1 | g)", "Random effects.*cluster="),
         ("x * strata(g)", "only be added"),
         ("x + cluster(g)", "cluster="),
         ("x * offset(z)", "constant|only be added"),

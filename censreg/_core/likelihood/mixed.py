@@ -22,7 +22,7 @@ from censreg._types import Floats, Ints
 
 # A wholly censored group has a sharp edge if its effects move its rows by over this many scales, as
 # a root sum of squares.
-_SHARP = 4
+_SHARP = 5
 # Rows times nodes: in one batch, which should fit the cache; and at most in one group.
 _BATCH, _LARGEST = 20_000, 2_000_000
 # The modes are found to this many of their standard deviations, in at most this many steps.
@@ -61,17 +61,23 @@ class GroupEffects(NamedTuple):
 
 
 class _Batch(NamedTuple):
-    """Some `groups` of one `level`, their `rows`, and each row's position among those groups."""
+    """Some `groups` of one `level`, their `rows`, and each row's position among those groups.
+
+    `first` has the position of each group's first row.
+    """
 
     groups: Ints
     level: int
     rows: Ints
     member: Ints
+    first: Ints
     likelihood: RowLikelihood
 
     def totals(self, design: Floats, values: Floats) -> Floats:
         """The ``(groups, p, k)`` sums of ``(rows, p)`` columns times ``(rows, k)`` values."""
         (n, p), size = design.shape, len(self.groups)
+        if p <= 3:  # a sparse product is quicker for each column, but slow to set up
+            return np.add.reduceat(design[:, :, None] * values[:, None], self.first)
         places = (p * self.member[:, None] + np.arange(p)).ravel()
         sums = csc_array((design.ravel(), places, p * np.arange(n + 1)), (size * p, n))
         return (sums @ values).reshape(size, p, values.shape[1])
@@ -117,6 +123,8 @@ class MixedLikelihood(Likelihood):
         present, self._first, self._member, self._sizes = found
         self._weights = (sample.weights / self._counts)[self._first]
         self._Z = Z @ self._layout.R
+        # How far the last modes lay from those of least squares. The next search starts as far off.
+        self._departure: Floats | float = 0.0
         if isinstance(quadrature, Quadrature):
             own = {name: getattr(quadrature, name)[present] for name in ("levels", "errors")}
             self.quadrature = quadrature._replace(**own)
@@ -135,8 +143,11 @@ class MixedLikelihood(Likelihood):
         sharp = (closed.min(axis=0) == 0) & (np.add.reduceat(moves, self._first) > _SHARP**2)
         for edged in (False, True):
             rising = np.flatnonzero(sharp == edged)
-            for rung, level in enumerate(ladder(q, edged)):
-                if rung > 1:
+            rules, rows = ladder(q, edged), self._sizes[rising].sum()
+            # With few rows, the first rules would save nothing.
+            skipped = sum(rows * RULES[level].size(q) < _BATCH / 4 for level in rules[1:4])
+            for rung, level in enumerate(rules[skipped:], skipped):
+                if rung > skipped + 1:
                     rising = rising[self._sizes[rising] * RULES[level].size(q) <= _LARGEST]
                 for batch in self._batches(rising, level):
                     at, llf = batch.groups, posterior_of(self._at_nodes(batch, centred)[0])[0]
@@ -152,9 +163,9 @@ class MixedLikelihood(Likelihood):
         work = np.cumsum(self._sizes[groups]) * RULES[level].size(self._Z.shape[1])
         for part in np.split(groups, np.flatnonzero(np.diff(work // _BATCH)) + 1):
             if len(sizes := self._sizes[part]):
-                member = np.repeat(np.arange(len(part)), sizes)
-                rows = np.arange(len(member)) + (self._first[part] + sizes - sizes.cumsum())[member]
-                yield _Batch(part, level, rows, member, self._rows.take(rows))
+                member, first = np.repeat(np.arange(len(part)), sizes), sizes.cumsum() - sizes
+                rows = np.arange(len(member)) + (self._first[part] - first)[member]
+                yield _Batch(part, level, rows, member, first, self._rows.take(rows))
 
     @cached_property
     def _all_batches(self) -> list[_Batch]:
@@ -165,7 +176,7 @@ class MixedLikelihood(Likelihood):
             groups = np.flatnonzero(levels == level)
             alike = higher and bool(RULES[level].across) == bool(RULES[higher].across)
             work = self._sizes[groups].sum() * RULES[higher or level].size(self._Z.shape[1])
-            if higher and alike and work < _BATCH / 4:
+            if higher and alike and work < _BATCH / 2:
                 levels[groups] = higher
             else:
                 found += self._batches(groups, level)
@@ -185,7 +196,8 @@ class MixedLikelihood(Likelihood):
             return g, covariance, np.einsum("gab,gb->ga", covariance, g)
 
         precision, mode = np.exp(-2 * log_scale), np.zeros((len(self._first), len(L)))
-        step = newton(mode, precision * (self._rows.response.values - fixed), precision)[2]
+        plain = newton(mode, precision * (self._rows.response.values - fixed), precision)[2]
+        step = plain + self._departure
         best, left = np.full(len(mode), -np.inf), np.full(len(mode), np.inf)
         covariance = np.tile(eye, (len(mode), 1, 1))
         for _ in range(_MODE_STEPS):
@@ -200,6 +212,7 @@ class MixedLikelihood(Likelihood):
             step[rose], left[rose] = onward[rose], (onward * g).sum(axis=1)[rose]
             if left.max() < _MODE**2:
                 break
+        self._departure = mode + step - plain if left.max() < _MODE**2 else 0.0
         return _Centred(L, fixed, A, log_scale, mode + step, np.linalg.cholesky(covariance))
 
     def _at_nodes(self, batch: _Batch, centred: _Centred) -> tuple[Floats, Floats, list[Floats]]:

@@ -19,7 +19,7 @@ class Rule(NamedTuple):
     across: int = 0
 
     def size(self, q: int) -> int:
-        return len(_grid(self.nodes, q - bool(self.across))[0]) * max(self.across, 1)
+        return self.nodes ** (q - 1) * (self.across or self.nodes)
 
 
 RULES = (
@@ -27,7 +27,7 @@ RULES = (
     *(Rule(nodes, 4 * nodes + 4) for nodes in (3, 5, 7, 11, 15, 21, 31, 45, 65)),
 )
 # No rule has more nodes than this in all, for one, two and three effects.
-_MOST_NODES = 300, 4000, 8000
+_MOST_NODES = 300, 5000, 10_000
 # Across an edge, the nodes reach this far from the mode.
 _REACH = 6.5
 
@@ -35,16 +35,15 @@ _REACH = 6.5
 def ladder(q: int, edged: bool) -> list[int]:
     """The positions in `RULES` of those of one kind, from the smallest up."""
     own = (k for k, rule in enumerate(RULES) if bool(rule.across) == edged)
-    return [k for k in own if RULES[k].nodes ** q < 1e5 and RULES[k].size(q) <= _MOST_NODES[q - 1]]
+    return [k for k in own if RULES[k].size(q) <= _MOST_NODES[q - 1]]
 
 
 @cache
 def _grid(nodes: int, q: int) -> tuple[Floats, Floats]:
-    """Nodes t, and the logs of w exp(t² / 2). The corners of the grid lie too far out to matter."""
+    """Nodes t, and the logs of w exp(t² / 2)."""
     line, weights = roots_hermitenorm(nodes)
     logs = np.log(weights / weights.sum()) + line**2 / 2
     at = np.indices([nodes] * q).reshape(q, nodes**q).T
-    at = at[(line[at] ** 2).sum(axis=1) <= max(line[-1] ** 2, 40)]
     return line[at], logs[at].sum(axis=1)
 
 
