@@ -4,7 +4,9 @@ import tomllib
 from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text("utf-8"))["project"]
-extras = (project["optional-dependencies"][name] for name in ("plot", "xlsx", "files", "sklearn"))
+extras = (
+    project["optional-dependencies"][name] for name in ("plot", "xlsx", "files", "astro", "sklearn")
+)
 for group in (project["dependencies"], *extras):
     for requirement in group:
         if ">=" in requirement:

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import resource
 import sys
 import time
 import warnings
@@ -61,6 +62,19 @@ def processor_seconds(work, repeats=3):
         work()
         times.append(time.process_time() - start)
     return min(times)
+
+
+def timed(fit, repeats):
+    """The best times of `fit()`, alone and with its summary, and the process's peak so far."""
+    fits, summaries = [], []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        found = fit()
+        fits.append(time.perf_counter() - start)
+        found.summary()
+        summaries.append(time.perf_counter() - start)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+    return {"Fit, s": min(fits), "With summary, s": min(summaries), "Peak, MB": peak}
 
 
 def seed_from(rng):

@@ -3,8 +3,6 @@
 The viral loads of Saitoh et al. (2008) are timed if results/uti.csv holds `UTIdata` of R's lmec.
 """
 
-import resource
-import time
 from functools import partial
 
 import harness
@@ -58,18 +56,6 @@ def coverage(args):
     harness.show(title, rows, name="coverage")
 
 
-def _timed(name, formula, data, repeats):
-    fits, summaries = [], []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        fit = censreg.fit(formula, data)
-        fits.append(time.perf_counter() - start)
-        fit.summary()
-        summaries.append(time.perf_counter() - start)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
-    return {"Data": name, "Fit, s": min(fits), "With summary, s": min(summaries), "Peak, MB": peak}
-
-
 def speed(args):
     rows, rng = [], np.random.default_rng(0)
     if (path := harness.RESULTS / "uti.csv").exists():
@@ -78,11 +64,12 @@ def speed(args):
         loads = loads.assign(lower=y.where(loads.RNAcens != 1), upper=y.where(loads.RNAcens != 2))
         for name, terms in ("intercept", "0 + factor(Fup) + (1"), ("slope", "t + (1 + t"):
             both = f'Surv(lower, upper, type="interval2") ~ {terms} | Patid)'
-            rows.append(_timed(f"Viral loads, {name}", both, loads.dropna(subset="RNA"), 10))
+            fit = partial(censreg.fit, both, loads.dropna(subset="RNA"))
+            rows.append({"Data": f"Viral loads, {name}", **harness.timed(fit, 10)})
     for name, effects in zip(("intercept", "slope"), EFFECTS, strict=True):
         for groups in (2000, 20_000):
-            data = panel(rng, groups, effects, 0.3)
-            rows.append(_timed(f"{groups:,} simulated groups, {name}", formula(effects), data, 2))
+            fit = partial(censreg.fit, formula(effects), panel(rng, groups, effects, 0.3))
+            rows.append({"Data": f"{groups:,} simulated groups, {name}", **harness.timed(fit, 2)})
     harness.show("Random effects: time and the process's peak memory", rows, ".2f", "speed")
 
 

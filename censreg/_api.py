@@ -57,6 +57,8 @@ def fit(
     dist: str | None = None,
     df: float | None = None,
     q: float | None = None,
+    y_error: object = None,
+    error_corr: object = None,
     **options: Any,
 ) -> FitResult:
     """Fit Y = x'beta + sigma(x) * error to a censored response, whatever the errors' distribution.
@@ -68,13 +70,13 @@ def fit(
     formula : str
         As in R: ``"Surv(log(time), status) ~ poly(age, 2)"``, or for upper limits
         ``'Surv(y, detected, type="left") ~ x'``. On the right, ``Surv(x)`` marks a covariate with
-        limits, and ``(1 + time | id)`` adds random effects. A formula is code: use only one that
-        you trust.
+        limits, ``me(x, x_err)`` one with known errors, and ``(1 + time | id)`` adds random effects.
+        A formula is code: use only one that you trust.
     data : DataFrame or dict of arrays
-        From pandas or Polars. It is never changed.
+        From pandas or Polars, or an astropy Table. It is never changed.
     method : str, optional
         By default "hvk"; for intervals or two limits "bj"; and for delayed entry "rank"; and for
-        random effects "parametric".
+        random effects or measurement errors "parametric".
 
         - "hvk": least squares on locally imputed responses, with a spread that may vary.
         - "adaptive": Buckley-James, weighted by a fitted spread. Most precise if that varies.
@@ -102,8 +104,8 @@ def fit(
     bootstrap : {"pairs", "weights", "li-datta"}, optional
         Resample rows or clusters; give them random positive weights; or draw new responses and
         censoring times from Beran estimates. By default "pairs", unless over 5% of those resamples
-        fail, as with rare levels or fixed effects; then "weights". With random effects, standard
-        errors come from the likelihood unless this is given.
+        fail, as with rare levels or fixed effects; then "weights". With random effects or
+        measurement errors, standard errors come from the likelihood unless this is given.
     reselect : bool
         Whether each resample chooses its own form and bandwidth.
     full_bootstrap : bool
@@ -153,6 +155,11 @@ def fit(
         For ``dist="t"``, by default 4.
     q : float, optional
         For ``quantile``: the level, by default 0.5.
+    y_error : str, float or array, optional
+        The known SD of each response's error, on the scale that the formula writes: a column, an
+        expression or a number. A limit's may be missing, and then counts as 0.
+    error_corr : str, float or array, optional
+        The correlation of that error with the error of the one ``me()``.
     **options
         Any other name is refused, with the nearest that is known.
 
@@ -202,6 +209,7 @@ def fit(
     if method is not None:
         find_method(method).check_options(named)
     columns |= _given(cluster=cluster, weights=weights, freq_weights=freq_weights, start=start)
+    columns |= _given(y_error=y_error, error_corr=error_corr)
     namespace = caller_namespace()
     with one_thread(), waiting("Fitting", progress):
         build = partial(
@@ -341,7 +349,7 @@ def _check_model(
 
 def _check_extension(design: Design, scheme: str | None) -> None:
     without = f"leave out the {design.extension}"
-    if design.recipe.random:
+    if not design.errors:
         without += ", and pass the groups as cluster="
     refused = {
         "Delayed entry": (design.response.entry is not None, f"To keep it, {without}"),
@@ -351,6 +359,16 @@ def _check_extension(design: Design, scheme: str | None) -> None:
         ),
         'bootstrap="li-datta"': (scheme == "li-datta", 'Use bootstrap="pairs"'),
     }
+    if design.errors:
+        refused |= {
+            "A term such as (1 | id)": (bool(design.recipe.random), "Keep one of the two"),
+            "cluster=": (design.cluster is not None, f"To keep it, {without}"),
+            "A model of the spread": (bool(design.spread_text), "Fit the groups one by one"),
+            "A curve with start=": (
+                bool(design.equation),
+                f"Take logarithms to make it a line, or {without}",
+            ),
+        }
     for what, (asked, way_out) in refused.items():
         if asked:
             raise CensregError(f"{what} does not combine with {design.extension}. {way_out}.")

@@ -69,12 +69,17 @@ def load_breast_cosmesis() -> _pd.DataFrame:
     return _load("breast_cosmesis.csv")
 
 
-def load_fermi_quasars() -> _pd.DataFrame:
+def load_fermi_quasars(*, errors: bool = False) -> _pd.DataFrame:
     """Gamma-ray and synchrotron luminosities of 695 quasars, 178 of them with an upper limit.
 
     They are the flat-spectrum radio quasars of the Fermi Large Area Telescope's catalogues
     4LAC-DR3 (Ajello et al. 2022) and 4FGL-DR3 (Abdollahi et al. 2022), and not the sample of
     Heuchenne and Van Keilegom (2007).
+
+    Parameters
+    ----------
+    errors : bool
+        Whether to add ``lgamma_err``, the error of each detection.
 
     Returns
     -------
@@ -93,7 +98,8 @@ def load_fermi_quasars() -> _pd.DataFrame:
     >>> load_fermi_quasars().shape
     (695, 5)
     """
-    return _load("fermi_quasars.csv")
+    table = _load("fermi_quasars.csv")
+    return table if errors else table.drop(columns="lgamma_err")
 
 
 def load_gbsg() -> _pd.DataFrame:

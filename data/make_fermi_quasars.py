@@ -31,6 +31,8 @@ photons, energy = (sources[name][:, BAND].astype(float) for name in ("Flux_Band"
 lower_error, upper_error = sources["Unc_Flux_Band"][:, BAND].astype(float).T
 detected = ~np.isnan(lower_error)
 gamma = np.where(detected, energy, (photons + 2 * upper_error) * energy / photons)
+# The mean of the two error bars, as a share of the flux, over ln 10.
+gamma_error = (upper_error - lower_error) / 2 / photons / np.log(10)
 
 redshift = quasars["Redshift"].astype(float)
 sphere = 4 * np.pi * FlatLambdaCDM(H0=70, Om0=0.3).luminosity_distance(redshift).to_value("cm") ** 2
@@ -41,6 +43,7 @@ table = pd.DataFrame(
         "lsyn": np.log10(sphere * quasars["nuFnu_syn"]).round(4),
         "lgamma": np.log10(sphere * gamma).round(4),
         "detected": detected.astype(int),
+        "lgamma_err": gamma_error.round(4),
     }
 )
 table.to_csv(Path(__file__).with_name("fermi_quasars.csv"), index=False, lineterminator="\n")

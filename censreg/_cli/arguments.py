@@ -98,6 +98,8 @@ def make_parser() -> tuple[_Arguments, list[str], list[str]]:
         add("--dist", help="normal (default), logistic, extreme, t, lognormal, weibull, ..."),
         add("--df", type=float, help="of the t distribution (4)"),
         add("--spread", metavar="FORMULA", help="a model for the log of the scale"),
+        add("--y-error", metavar="COLUMN", help="the known SD of the response's error"),
+        add("--error-corr", metavar="COLUMN", help="its correlation with the error of me()"),
         add("--q", type=float, help="the level of a quantile fit (0.5)"),
     ]
     add = parser.add_argument_group("the file, as in censreg.read_table").add_argument

@@ -72,7 +72,7 @@ def regression(fit: censreg.FitResult, args: argparse.Namespace) -> str:
         if (shape := block_table(fit._model, "shape", *level)) is not None:
             blocks["shape"] = shape
         if variances := fit._findings.variances(args.alpha):
-            blocks["random"] = variances.table
+            blocks["random" if fit._design.recipe.random else "scatter"] = variances.table
         overall |= {name: _records(x.reset_index(names="term")) for name, x in blocks.items()}
     report = {name: getattr(fit, name) for name in facts} | {
         "convergence": fit.convergence and asdict(fit.convergence),

@@ -7,7 +7,7 @@ import numpy as np
 
 from censreg._types import Floats
 
-Block = Literal["mean", "scale", "shape", "pilot", "random"]
+Block = Literal["mean", "scale", "shape", "pilot", "random", "latent"]
 _EMPTY = np.zeros(0)
 
 
@@ -25,7 +25,10 @@ class Parameters(NamedTuple):
     pilot
         The Buckley-James coefficients from which a method set out. They are no part of the model.
     random
-        The entries of the root of the random effects' covariance. See `groups.Layout`.
+        The entries of the root of the random effects' covariance. See `groups.Layout`. With
+        measurement errors, it is the intrinsic scatter: the SD of each row's own effect.
+    latent
+        Those of the distribution of the true covariates. They are no part of the response's model.
     drawn
         In a draw for known groups: a standard normal deviate for each of their effects.
     """
@@ -35,6 +38,7 @@ class Parameters(NamedTuple):
     shape: Floats = _EMPTY
     pilot: Floats = _EMPTY
     random: Floats = _EMPTY
+    latent: Floats = _EMPTY
     drawn: Floats = _EMPTY
 
     @property
@@ -45,7 +49,7 @@ class Parameters(NamedTuple):
     @property
     def free(self) -> int:
         """The number of the model's parameters, as an information criterion counts them."""
-        return len(self.flat) - len(self.pilot)
+        return len(self.flat) - len(self.pilot) - len(self.latent)
 
     def _slices(self) -> list[slice]:
         ends = accumulate((block.shape[-1] for block in self), initial=0)

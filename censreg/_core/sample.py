@@ -7,6 +7,7 @@ import numpy as np
 
 from censreg._core.groups import Groups
 from censreg._core.mean import Curve, Mean
+from censreg._core.measurement import Measurement
 from censreg._core.numerics.least_squares import Gram, Singular
 from censreg._core.response import Response
 from censreg._types import Bools, Floats, Ints
@@ -69,8 +70,8 @@ class Sample:
     curve, point
         For a mean that is nonlinear in its coefficients: that mean, and the coefficients at which
         `mean` is its tangent. The tangent's offset is taken out of both it and the `response`.
-    groups
-        Those of any random effects.
+    groups, measurement
+        Those of any random effects, and any known errors.
     size
         The number of rows that the sample stands for.
     ranking
@@ -92,6 +93,7 @@ class Sample:
     curve: Curve | None = None
     point: Floats | None = None
     groups: Groups | None = None
+    measurement: Measurement | None = None
     size: float = field(init=False)
     ranking: tuple[bytes, Any] | None = field(init=False, default=None)
     _gram: Gram | None = field(init=False, default=None)
@@ -154,6 +156,7 @@ class Sample:
             None if self.curve is None else self.curve.take(rows),
             self.point,
             self.groups and self.groups.take(rows),
+            self.measurement and self.measurement.take(rows),
         )
 
     def tangent(self, point: Floats) -> "Sample":

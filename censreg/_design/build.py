@@ -1,6 +1,7 @@
 """Build a design: read the formula, find the complete rows, then evaluate it on them."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from censreg._core.response import Response, Side
 from censreg._design.design import Design, Outline, Recipe, Rows, Specification, Whole
-from censreg._design.response.ends import Ends
+from censreg._design.response.ends import Ends, Survey
 from censreg._design.response.one_value import OneValue
 from censreg._design.response.qualifiers import refuse_censored
 from censreg._design.response.surv import Surv, read_surv
@@ -21,6 +22,7 @@ from censreg._design.rows.limited import (
     read_limits,
     reader_of,
 )
+from censreg._design.rows.measured import ErrorColumns, check_linear, read_me
 from censreg._design.rows.options import kept_weights, read_cluster, read_weights
 from censreg._design.rows.random import RandomDesign, RandomTerms, read_groups, read_random
 from censreg._design.terms.budget import (
@@ -58,6 +60,7 @@ class _Formula(NamedTuple):
     spread_text: str | None
     smooth: Node | None
     random: RandomTerms | None
+    errors: dict[Node, Node]  # of each me()
 
     @property
     def spread_nodes(self) -> list[Node]:
@@ -102,6 +105,8 @@ def build_design(
     freq_weights: Any = None,
     spread: str | None = None,
     start: object = None,
+    y_error: Any = None,
+    error_corr: Any = None,
 ) -> Design:
     """Evaluate `formula` on the complete rows of `data`.
 
@@ -115,7 +120,7 @@ def build_design(
     options = {"weights=": weights, "freq_weights=": freq_weights}
     cluster = probe.spelling(cluster) if isinstance(cluster, str) else cluster
     taken = [cluster] if isinstance(cluster, str) else []
-    for option, given in options.items():
+    for option, given in (options | {"y_error=": y_error, "error_corr=": error_corr}).items():
         taken += probe.parse(given, option).names() if isinstance(given, str) else []
     read = _read(formula, probe, taken, read_start(start), spread, smooth)
 
@@ -129,7 +134,10 @@ def build_design(
         )
     clusters = read_groups(read.random.columns, probe.table) if read.random else clusters
     weighed = {key: read_weights(key, w, probe) for key, w in options.items() if w is not None}
-    chosen = _choose(read, columns, clusters, weighed, probe, missing)
+    survey = reader_of(read.surv).survey(probe)
+    noise = ErrorColumns.read(read.errors, y_error, error_corr, survey.observed == 0, probe)
+    others = [*filter(None, [clusters]), *(noise.inputs if noise else ())]
+    chosen = _choose(read, columns, survey, others, weighed, probe, missing)
 
     # Then on the rows of the fit, to learn.
     kept = {option: kept_weights(option, value, chosen.keep) for option, value in weighed.items()}
@@ -146,6 +154,7 @@ def build_design(
             labels = [clusters.levels[k] for k in present]
             random = RandomDesign.learn(read.random, scope, labels, probe.table)
     recipe, rows = _learn(read, columns.nodes, scope, random)
+    recipe = replace(recipe, errors=noise.given) if noise else recipe
     names, positions = _coefficients(recipe, rows, ends, scope)
     spellings = [
         f"{written} is read as the column {name}."
@@ -155,6 +164,7 @@ def build_design(
         or name in (random.columns if random else ())
     ]
     notes = dict.fromkeys([*scope.notes, *spellings, *_notes(read, chosen)])
+    notes |= dict.fromkeys(noise.notes(chosen.keep) if noise else ())
     side: Side = "left" if read.surv.type == "left" else "right"
     response, spreads = ends.response(side, read.surv.entry is not None), recipe.spread
     factors = [node for block in recipe.blocks for node in block.factors()]
@@ -184,6 +194,7 @@ def build_design(
         _table=scope.table,
         unmeasured=chosen.unmeasured,
         whole=chosen.whole,
+        errors=noise.kept(chosen.keep) if noise else None,
     )
 
 
@@ -201,14 +212,18 @@ def _read(
     )
     surv = read_surv(left, probe)
     marked = [left, *(node for node in right.walk() if node.is_call("Surv"))]
-    taken = taken + [name for node in marked for name in node.names()]
+    right, errors = read_me(right, probe)
+    taken = taken + [x for node in (*marked, *errors, *errors.values()) for x in node.names()]
+    if start and errors:
+        check_linear(errors, _NO_TERMS)
     right, limits = read_limits(right, probe)
     equation = Equation.read(left, right, start, probe) if start else None
     with hint_of_parameters(right, probe, start):
         terms = _NO_TERMS if equation else expand_terms(right, list(probe.table.keys), taken)
+    check_linear(errors, terms)
     of_spread, spread_text = read_spread(spread, terms, probe, taken) or (None, None)
     smoothed = None if smooth is None else probe.parse(smooth, "smooth=")
-    parts = terms, of_spread, spread_text, smoothed, read_random(terms.random)
+    parts = terms, of_spread, spread_text, smoothed, read_random(terms.random), errors
     read = _Formula(surv, right, limits, start, equation, *parts)
     nodes = [*terms.variables, *terms.offsets, *read.spread_nodes, *left.args[:1]]
     check_expressions(nodes, len(probe.table.index))
@@ -231,14 +246,14 @@ def _columns(read: _Formula, probe: Scope) -> _Columns:
 def _choose(
     read: _Formula,
     columns: _Columns,
-    clusters: Value | None,
+    survey: Survey,
+    others: Sequence[Value],
     weighed: Mapping[str, Value],
     probe: Scope,
     missing: str,
 ) -> _Chosen:
     table, memory, response = probe.table, probe.memory, reader_of(read.surv)
-    survey = response.survey(probe)
-    inputs = [*survey.inputs, *columns.inputs, *filter(None, [clusters]), *weighed.values()]
+    inputs = [*survey.inputs, *columns.inputs, *others, *weighed.values()]
     weights = [np.ones(len(table.index)), *(value.data for value in weighed.values())]
     wanted = np.all(np.not_equal(weights, 0), axis=0)
     keep = complete_rows(inputs, wanted, table.index, missing)

@@ -12,6 +12,7 @@ from censreg._core.mean import Curve, Mean
 from censreg._core.response import Response, Side
 from censreg._design.response.transform import Transform
 from censreg._design.rows.limited import Limited, Unmeasured
+from censreg._design.rows.measured import KnownErrors
 from censreg._design.rows.random import RandomDesign
 from censreg._design.terms.combinations import in_raw_powers, term_tests
 from censreg._design.terms.equation import Equation
@@ -71,6 +72,7 @@ class Recipe:
     equation: Equation | None = None  # a curve, for which `mean` has no terms
     limited: tuple[Limited, ...] = ()
     random: RandomDesign | None = None
+    errors: tuple[str, str] | None = None  # with known errors, as `KnownErrors.given`
 
     @property
     def blocks(self) -> list[Block]:
@@ -194,7 +196,8 @@ class Specification:
     @property
     def extension(self) -> str:
         """What the model has that only a likelihood can fit, as the table of methods names it."""
-        return "random effects" if self.recipe.random else ""
+        recipe = self.recipe
+        return "measurement errors" if recipe.errors else "random effects" if recipe.random else ""
 
     def new_rows(self, newdata: Any, *, need_smooth: bool = False, given: bool = False) -> Rows:
         """The right-hand side on `newdata`, with the bases and levels of the fit.
@@ -248,6 +251,7 @@ class Design(Specification):
     _table: DataTable = field(repr=False)
     unmeasured: Unmeasured | None = field(default=None, repr=False)
     whole: Whole | None = field(default=None, repr=False)
+    errors: KnownErrors | None = field(default=None, repr=False)
 
     def at(self, point: Floats) -> "Design":
         """The design of a curve, with the tangent at these parameters."""
@@ -258,6 +262,11 @@ class Design(Specification):
             self.recipe, equation=replace(self.equation, point=point, stand_in=stand_in)
         )
         return replace(self, rows=self.rows.at(point), recipe=recipe)
+
+    @property
+    def noisy(self) -> list[str]:
+        """The me() whose errors are not all 0."""
+        return [name for name, sds in self.errors.x.items() if sds.any()] if self.errors else []
 
     @property
     def columns_read(self) -> list[str]:

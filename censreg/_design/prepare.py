@@ -8,9 +8,11 @@ from scipy.linalg import solve_triangular
 
 from censreg._core.groups import Groups, Layout
 from censreg._core.mean import Mean, SampleCurve
-from censreg._core.numerics.least_squares import Dependent, orthonormalise
+from censreg._core.measurement import Measurement
+from censreg._core.numerics.least_squares import Dependent, gram, orthonormalise
 from censreg._core.predictive.models import Covariates
 from censreg._core.sample import Sample
+from censreg._core.spread.score_tests import whitening
 from censreg._design import spread_terms
 from censreg._design.design import Design, Rows, Specification
 from censreg._design.terms.equation import Equation
@@ -157,6 +159,22 @@ def _groups(design: Design, counts: Floats) -> Groups | None:
     return Groups(design.cluster, Z, counts, Layout.of(Z, random.free, counts))
 
 
+def _measurement(design: Design, weights: Floats, T: Floats) -> Measurement | None:
+    if not (errors := design.errors):
+        return None
+    noisy, shares = [design.columns.index(name) for name in design.noisy], weights / weights.sum()
+    X = design.rows.X - shares @ design.rows.X
+    exact = np.delete(X, noisy, axis=1)[:, np.ptp(np.delete(X, noisy, axis=1), axis=0) > 0]
+    exact /= np.sqrt(shares @ exact**2)
+    exact = exact @ whitening(gram(exact, shares))
+    fit = (exact.T * shares) @ X[:, noisy]
+    w, exact = X[:, noisy] - exact @ fit, exact @ np.linalg.qr(fit, mode="complete")[0]
+    size = np.sqrt(shares @ w**2) + 1e-150
+    sds = np.reshape([errors.x[name] for name in design.noisy], (len(noisy), len(w))).T / size
+    covariance = sds * (design.response.sign * errors.corr * errors.y)[:, None]
+    return Measurement(w / size, sds**2, errors.y**2, covariance, exact, T[noisy] * size[:, None])
+
+
 def prepare(design: Design) -> Prepared:
     rows, sign, equation = design.rows, design.response.sign, design.equation
     intercept = "Intercept" in design.terms and not equation
@@ -171,6 +189,7 @@ def prepare(design: Design) -> Prepared:
     sample = Sample(
         Mean(basis), response, counts, weights, intercept, groups=_groups(design, counts)
     )
+    sample.measurement = _measurement(design, weights, T)
     if equation:
         sample.curve = _curve(design, rows, sign * T)
         sample.point = sign * solve_triangular(T, equation.point)
@@ -204,8 +223,8 @@ def require_one_covariate(design: Design, who: str) -> None:
 
 def sorted_by_covariate(design: Design, who: str) -> Sample:
     """The sample of a one-covariate smoother, in an order that does not depend on the user's."""
-    if design.recipe.random:
-        raise CensregError(f"{who} takes no random effects. Use censreg.fit, with ns(x, df=4).")
+    if design.extension:
+        raise CensregError(f"{who} takes no {design.extension}. Use censreg.fit.")
     require_one_covariate(design, who)
     if design.rows.offset.any():
         raise CensregError(f"{who} takes no offset(). Subtract it inside Surv() instead.")

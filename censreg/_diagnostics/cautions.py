@@ -11,7 +11,7 @@ from censreg._design.prepare import index_name
 from censreg._diagnostics import sparse
 from censreg._diagnostics.checks import Checks
 from censreg._diagnostics.departures import UNSEEN, Caution, Departures, other_method
-from censreg._diagnostics.mixed_checks import MixedChecks
+from censreg._diagnostics.likelihood_checks import LikelihoodChecks
 from censreg._errors import listing
 from censreg._estimators.parts import WIDE_CYCLE
 from censreg._fitted.coefficients import testable_slopes
@@ -25,6 +25,8 @@ from censreg._types import Floats
 _FEW_CLUSTERS, _FEW_GROUPS = 15, 8
 # A quadrature has not settled if its last nodes still moved the log-likelihood by this much.
 _UNSETTLED = 0.1
+# With less of a covariate's variance true, its slope rests on the stated errors being right.
+_RELIABLE = 0.5
 # Resamples are wild if their standard deviation is this many times what their quartiles imply.
 _WILD, _WILD_FROM = 1.5, 100
 # A standard error needs explaining from this many times that of Buckley-James.
@@ -44,7 +46,7 @@ class Cautions:
     def __post_init__(self) -> None:
         fitted = self.fitted
         self._design, self._sample = fitted.design, fitted.sample
-        self.checks = (MixedChecks if fitted.estimate.random else Checks)(fitted)
+        self.checks = (LikelihoodChecks if fitted.design.extension else Checks)(fitted)
         self.departures = Departures(fitted, self.checks)
 
     @cached_property
@@ -110,6 +112,15 @@ class Cautions:
                 "The integral over the random effects did not settle: with the most nodes, the "
                 f"log-likelihood still moved by {random.unsettled:.2g}. So the estimates are only "
                 "approximate. Use fewer effects, or normal errors.",
+                at_once=True,
+            )
+        if (measured := self.fitted.estimate.measured) and (measured.reliability < _RELIABLE).any():
+            j = measured.reliability.argmin()
+            yield Caution(
+                f"The errors in {self._design.noisy[j]} are nearly as large as its spread: they "
+                f"make up {1 - measured.reliability[j]:.0%} of its variance. Its slope then rests "
+                "on their being stated rightly, and its interval may mislead. See how it moves if "
+                "they are a tenth smaller.",
                 at_once=True,
             )
         if self.fitted.estimate.unidentified:

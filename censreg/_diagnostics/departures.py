@@ -170,7 +170,7 @@ class Departures:
     def _gap(self) -> str | None:
         """A sentence on the largest clear gap between the predictions and the data."""
         fitted, design = self.fitted, self.fitted.design
-        if design.extension:  # rows that drop out by their own effects would leave a gap, rightly
+        if design.extension:  # dropout, or errors of measurement, would rightly leave a gap
             return None
         try:
             found = list(calibration.fifths(fitted, self.fitted.predictive))

@@ -12,6 +12,7 @@ from censreg._estimators.parts import (
     Form,
     Iteration,
     MaximumLikelihood,
+    MeasurementErrors,
     Names,
     Part,
     Quantile,
@@ -57,7 +58,8 @@ class Estimate:
         None means that of the residuals.
     unidentified
         Whether the intervals' ends vary too little to fix the scale of the response.
-    form, smoothed, window, scale_model, buckley_james, iteration, quantile, likelihood, random
+    form, smoothed, window, scale_model, buckley_james, iteration, quantile, likelihood, random,
+    measured
         The parts that only some methods have. See `parts.py`.
     """
 
@@ -76,6 +78,7 @@ class Estimate:
     quantile: Quantile | None = None
     likelihood: MaximumLikelihood | None = None
     random: RandomEffects | None = None
+    measured: MeasurementErrors | None = None
 
     @property
     def coef(self) -> Floats:

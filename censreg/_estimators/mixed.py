@@ -27,8 +27,8 @@ _COARSE, _FINE = 3e-2, 1e-4
 _FEW_ROWS = 500  # under which a coarse start saves nothing
 # The last of Newton's steps, in standard errors: on coarse nodes, in a resample, and in the fit.
 _ROUGH, _EARLY, _STRICT = 0.5, 3e-2, 1e-3
-# The nodes are chosen again if the log-likelihood has risen by this much since they were, but at most
-# this often.
+# The nodes are chosen again if the log-likelihood has risen by this much since they were, but at
+# most this often.
 _MOVED, _ROUNDS = 2.0, 10
 # An entry of L under this share of the errors' scale is 0.
 _ZERO = 1e-4

@@ -216,11 +216,11 @@ class MaximumLikelihood(NamedTuple):
         parts[0] += ", by assumption" * bool(len(parameters.random))
         if names.given_spread:
             parts.append(f"log {'shape' if dist.fixed_scale else 'scale'} by {names.given_spread}")
-        elif not dist.fixed_scale:
+        elif len(log_scale):
             parts.append(f"scale {np.exp(log_scale[0]):.4g}")
         elif dist.shape:
             parts.append(f"shape {np.exp(shape[0]):.4g} ({errors.name} times)")
-        else:
+        elif dist.fixed_scale:
             parts.append(f"scale fixed at 1 ({errors.name} times)")
         return {"Errors": "; ".join([*parts, f"log-likelihood {self.llf:.2f}"])}
 
@@ -249,6 +249,24 @@ class RandomEffects(NamedTuple):
 
     def describe(self, names: Names, parameters: Parameters) -> dict[str, str]:
         return {"Effects": f"normal; integrated by adaptive quadrature on up to {self.nodes} nodes"}
+
+
+class MeasurementErrors(NamedTuple):
+    """A fit with known errors.
+
+    Attributes
+    ----------
+    components
+        The number in the mixture of the true covariates.
+    reliability
+        For each covariate that has errors, the share of its variance that is true.
+    interval
+        Maps α to the profile interval of the intrinsic scatter.
+    """
+
+    components: int
+    reliability: Floats
+    interval: Callable[[float], Floats]
 
 
 class Quantile(NamedTuple):

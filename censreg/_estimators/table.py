@@ -12,6 +12,7 @@ from censreg._estimators import (
     bj_intervals,
     hvk,
     inverse_weights,
+    measured,
     mixed,
     parametric,
     published,
@@ -27,7 +28,10 @@ RESPONSES = {
     "entry": ("delayed entry", "rank"),
 }
 # What a likelihood can add to the model, each with the nearest thing that other methods can do.
-EXTENSIONS = {"random effects": "leave them out and pass the groups as cluster="}
+EXTENSIONS = {
+    "random effects": "leave them out and pass the groups as cluster=",
+    "measurement errors": "leave them out, which flattens the slope of a noisy covariate",
+}
 # The `tolerated_limit` of a method that cannot borrow the tail beyond a limit from other rows.
 _NO_BORROWED_TAIL = 0.1
 _FREE_CENSORING = "censoring that does not depend on the covariates, and that hides no tail"
@@ -177,7 +181,7 @@ METHODS = {
             nonlinear=True,
             drops_censored_groups=True,
             check_response=parametric.check_response,
-            extended={"random effects": mixed.fit},
+            extended={"random effects": mixed.fit, "measurement errors": measured.fit},
         ),
         Method(
             "rank",

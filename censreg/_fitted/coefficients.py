@@ -135,6 +135,13 @@ def as_ratios(table: pd.DataFrame, base: float | None) -> pd.DataFrame:
     return table
 
 
+def in_logs(table: pd.DataFrame) -> pd.DataFrame:
+    """For the logs of some SDs, which may be 0."""
+    with np.errstate(divide="ignore"):
+        logs = {name: np.log(table[name]) for name in ("estimate", *COLUMNS[-2:])}
+    return table.assign(std_error=table["std_error"] / table["estimate"], **logs)
+
+
 def each_test(
     fitted: Fitted, test: Callable[[Constraints], HypothesisTest], nulls: Mapping[K, Floats]
 ) -> tuple[dict[K, HypothesisTest], list[str]]:

@@ -15,6 +15,7 @@ from censreg._design import Design
 from censreg._design.prepare import Prepared
 from censreg._errors import CensregError, listing
 from censreg._estimators.estimate import Estimate
+from censreg._estimators.measured import TooNoisy
 from censreg._estimators.table import Method
 from censreg._fitted import residuals
 from censreg._fitted.model import Model, Unknowable, coordinates, needs_data
@@ -52,6 +53,12 @@ def estimated(estimator: Callable[[Sample], Estimate], design: Design, data: Pre
             "fit improves for ever, as when a group has no events, or the observed responses lie "
             "exactly on the fit. Merge such a group with another, or use fewer terms."
         ) from None
+    except TooNoisy as error:
+        raise CensregError(
+            f"The errors in {design.noisy[error.args[0]]} are as large as its whole spread, or "
+            "larger, so the data say nothing of its slope. Check that they are SDs, in the units "
+            "of the covariate as it is written."
+        ) from None
     except Singular:
         raise CensregError(
             "The events do not determine every coefficient, as when a factor level has none. "
@@ -62,6 +69,8 @@ def estimated(estimator: Callable[[Sample], Estimate], design: Design, data: Pre
 def _blamed(design: Design, data: Prepared, direction: Parameters | Floats) -> list[str]:
     """The parameters that move along a `direction`, of the mean or of all the blocks."""
     direction = direction if isinstance(direction, Parameters) else Parameters(direction)
+    if len(direction.random) and not direction.mean.any() and not len(direction.scale):
+        return ["the scatter"]
     moves: dict[str, float] = {}
     for block in ("mean", "scale", "shape"):
         names, M = coordinates(design, data.T, data.S, direction, block)

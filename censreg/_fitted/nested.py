@@ -24,6 +24,7 @@ def nested_test(small: Model, large: Model, gain: float) -> HypothesisTest:
     offsets = [{node.key for node in x.design.recipe.mean.terms.offsets} for x in (small, large)]
     curve = small.design.equation or large.design.equation
     alike = small.errors == large.errors and offsets[0] == offsets[1] and not curve
+    alike &= (small.design.recipe.errors or ("", "")) == (large.design.recipe.errors or ("", ""))
     if not (alike and few.keys() < many.keys()) or gain < -0.01:
         raise CensregError(
             "A likelihood ratio needs one model to be the other with some of its terms or effects "

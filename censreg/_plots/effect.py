@@ -10,7 +10,7 @@ from censreg._design import Design, Rows
 from censreg._errors import CensregError
 from censreg._fitted import random, typical
 from censreg._fitted.fitted import Fitted
-from censreg._plots import canvas, limits
+from censreg._plots import canvas, errors, limits
 from censreg._report.numbers import percent
 from censreg._types import Floats, Ints
 
@@ -97,7 +97,7 @@ class PartialEffect:
         if self.levels is not None:
             names = [f"{each:.15g}" if isinstance(each, float) else each for each in self.levels]
             ax.set_xticks(self.x, list(map(str, names)), parse_math=False)
-        canvas.points(ax, design, x, shift, rows)
+        (errors if design.errors else canvas).points(ax, design, x, shift, rows)
         if self.levels is None:
             limits.draw(fitted, ax, self.variable, self.by)
         replaced = (fitted.estimate.synthetic != fitted.sample.z)[rows]
@@ -139,9 +139,9 @@ class PartialEffect:
             ax.tick_params(axis="x", labelrotation=30)
         held = typical.held_fixed(design, [self.variable, self.by or ""])
         title = f"Fit, points and limits adjusted to {held}" if held else ""
-        return canvas.finish(
-            ax, design.covariate_name or self.variable, design.response_name, title
-        )
+        name, node = design.covariate_name or self.variable, design.recipe.covariate
+        name = node.args[0].text if node and design.errors and name in design.errors.x else name
+        return canvas.finish(ax, name, design.response_name, title)
 
 
 def _shown_values(design: Design, name: str) -> tuple[Any, Ints]:
@@ -175,6 +175,17 @@ def draw_fit(fitted: Fitted, ax: "Axes", term: object, by: str | None, alpha: fl
             x = x + 0.3 * ((k + 0.5) / len(curves) - 0.5)
             style |= {"marker": canvas.MARKERS[(k + 1) % 7], "linestyle": "-" if by else ""}
         ax.plot(x, grid.mean(fitted.params), lw=2, label=canvas.label(name), **style)
+        if design.errors and (sigma := fitted.parameters.random[0]):
+            edges = grid.mean(fitted.params)[:, None] + [-sigma, sigma]
+            labels = [f"± the intrinsic scatter, {sigma:.3g}" * (k == 0), ""]
+            ax.plot(
+                x,
+                edges,
+                "--" if effect.levels is None else "_",
+                color=style["color"],
+                lw=0.9,
+                label=labels,
+            )
         if fitted.known:
             low, high = fitted.intervals_of_mean(grid.mean, alpha).T
             look = {"color": style["color"], "label": f"{percent(1 - alpha)} pointwise band"}

@@ -50,6 +50,11 @@ def plot(cautions: Cautions, kind: str, ax: "Axes | None", options: PlotOptions)
     check_alpha(options.alpha)
     if options.by is not None and kind not in _GROUPED:
         raise CensregError(f"kind={kind!r} draws no groups. by= is for {', '.join(_GROUPED)}.")
+    if cautions.fitted.design.errors and kind in ("survival", "calibration", "distribution"):
+        raise CensregError(
+            f"kind={kind!r} would set predictions of the true response beside values with "
+            'measurement errors. Use kind="fit" or "residuals".'
+        )
     return _KINDS[kind](cautions.fitted, cautions, canvas.axes(ax), options)
 
 

@@ -4,7 +4,7 @@ bytes -> `source` -> `formats`, and then one of
 
 - `text` -> `tables`, or `workbook` -> `Grid` -> `layout` -> `columns` -> DataFrame,
   where `bulk` is a short cut for a long, regular text
-- `packages`, `parquet` or `rfiles` -> `typed` -> DataFrame
+- `packages`, `parquet`, `rfiles` or `astro` -> `typed` -> DataFrame
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ import pandas as pd
 
 from censreg._errors import CensregError, check_choice, warn
 from censreg._reader.aligned import use_alignment
+from censreg._reader.astro import ASTRO, read_astro
 from censreg._reader.bulk import read_bulk
 from censreg._reader.columns import convert
 from censreg._reader.dates import ORDERS, parse_dates
@@ -41,8 +42,8 @@ __all__ = ["read_table"]
 # The kinds of file on which an option has no effect.
 _WITHOUT = {
     "sep": {*WORKBOOKS},
-    "encoding": {*WORKBOOKS, "Parquet"},
-    "labels": {*WORKBOOKS, "Parquet", "text"},
+    "encoding": {*WORKBOOKS, "Parquet", "FITS", "VOTable"},
+    "labels": {*WORKBOOKS, *ASTRO, "Parquet", "text"},
 }
 # pandas and pyarrow swap the process's warning filters, and two threads would mix them up.
 _ONE_AT_A_TIME = threading.RLock()
@@ -66,7 +67,8 @@ def read_table(
     r"""Read a table from a file, working out its format and layout unless you give them.
 
     The file may be text (CSV, TSV, space-aligned, Markdown), a workbook (xlsx, xls, ods), Parquet,
-    or from Stata, SPSS, SAS or R. It may be compressed with gzip, bzip2, xz or zip.
+    from Stata, SPSS, SAS or R, or an astronomer's (FITS, ECSV, IPAC, VOTable, CDS). It may be
+    compressed with gzip, bzip2, xz or zip.
 
     Parameters
     ----------
@@ -89,8 +91,8 @@ def read_table(
     na_values : str, number or list of them, optional
         Further codes for a missing value, such as -999. They apply to every column.
     table : str or int, optional
-        Which table to read, if a text, R or SAS transport file holds several, or which file in a
-        zip archive. Give its name, or its position counted from 1.
+        Which table to read, if the file holds several, or which file in a zip archive. Give its
+        name, or its position counted from 1.
     labels : bool, optional
         Whether to replace numeric codes by their value labels, which makes a column categorical.
         By default they are replaced, unless the column could be an event indicator (0/1 or 1/2)
@@ -246,6 +248,8 @@ def _read_typed(
     with reading(name, description, _ALONE if kind == "R" else "Save it again"):
         if kind == "R":
             dataset = read_r(content, name, table, encoding)
+        elif kind in ASTRO:
+            dataset = read_astro(content, name, kind, table, encoding)
         elif kind == "Parquet":
             dataset = read_parquet(content, name, table)
         else:

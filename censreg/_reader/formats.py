@@ -9,6 +9,7 @@ from functools import partial
 from typing import IO, NamedTuple
 
 from censreg._errors import CensregError, listing
+from censreg._reader.astro import astro_kind
 from censreg._reader.choice import Choice, choose
 from censreg._reader.libraries import reading
 from censreg._reader.sizes import check_bytes
@@ -46,14 +47,16 @@ class Unwrapped(NamedTuple):
 
     content: bytes | str
     name: str
-    kind: str  # "text", "xlsx", "ods" or a key of _SIGNATURES
+    kind: str  # "text", "xlsx", "ods" or a key of _SIGNATURES or ASTRO
     table: Choice  # None if it has served to choose a file in an archive
 
 
 def unwrap(content: bytes | str, name: str, table: Choice) -> Unwrapped:
     """Decompress until the content is a table in some format."""
     if isinstance(content, str):
-        return Unwrapped(content, name, "text", table)
+        if not astro_kind(content):
+            return Unwrapped(content, name, "text", table)
+        content = content.encode(errors="replace")
     for _ in range(_MOST_WRAPPERS + 1):
         kind = _kind(content, name)
         with reading(name, f"a compressed file or workbook ({kind})"):
@@ -70,10 +73,13 @@ def unwrap(content: bytes | str, name: str, table: Choice) -> Unwrapped:
 
 def _kind(content: bytes, name: str) -> str:
     start = content[:300]
+    binary = next((k for k, mark in _SIGNATURES.items() if re.match(mark, start, re.DOTALL)), None)
+    if not binary and (kind := astro_kind(content)):
+        return kind
     for signature, description in _UNSUPPORTED.items():
         if re.match(signature, start, re.DOTALL):
             raise CensregError(f"Cannot read {name}: it is {description}.")
-    return next((k for k, mark in _SIGNATURES.items() if re.match(mark, start, re.DOTALL)), "text")
+    return binary or "text"
 
 
 def _inflate(name: str, opener: Callable[[IO[bytes]], IO[bytes]], content: bytes) -> bytes:

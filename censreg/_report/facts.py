@@ -16,7 +16,7 @@ from censreg._fitted.coefficients import testable_slopes
 from censreg._fitted.fitted import Fitted
 from censreg._fitted.spread import UserSpread
 from censreg._fitted.typical import shown
-from censreg._report import random
+from censreg._report import measured, random
 from censreg._report.numbers import significant
 from censreg._types import Floats
 
@@ -108,6 +108,7 @@ def method_facts(fitted: Fitted) -> dict[str, str]:
     along = "the fitted values" if design.smooth_levels else index_name(design)
     names = Names(design.response_name, along, design.spread_text, partial(terms_of, fitted))
     facts = {"Groups": random.groups_fact(fitted)} if estimate.random else {}
+    facts |= measured.facts(fitted) if estimate.measured else {}
     facts |= estimate.describe(names)
     if equation := design.equation:
         facts = {"Start": equation.described(equation.start)} | facts
@@ -159,6 +160,7 @@ def notes(fitted: Fitted) -> list[str]:
     sample = fitted.sample
     own = (note for note in fitted.design.notes if not note.endswith(ONE_TWO))
     found = [*own, *_moved(fitted), *(random.notes(fitted) if sample.groups else ())]
+    found += measured.notes(fitted) if sample.measurement else []
     if (design := fitted.design).equation:
         found += sparse.beyond_the_limit(design, sample)
     iterated = fitted.estimate.iteration

@@ -19,7 +19,7 @@ from censreg._fitted.model import needs_data
 from censreg._fitted.random import covariance_table
 from censreg._fitted.spread import UserSpread
 from censreg._inference.bootstrap import Bootstrap
-from censreg._report import facts, random
+from censreg._report import facts, measured, random
 
 
 class Overview(NamedTuple):
@@ -144,6 +144,9 @@ class Findings:
             caption = f"Random effects of {design.factor}, with profile intervals for the SDs:"
             table = covariance_table(fitted, alpha)
             self._variances[alpha] = Variances(table, caption, list(random.remarks(fitted)))
+        if alpha not in self._variances and fitted.estimate.measured:
+            caption = "The SD about the true relation, with its profile interval:"
+            self._variances[alpha] = Variances(measured.scatter_table(fitted, alpha), caption, [])
         return self._variances.get(alpha)
 
 

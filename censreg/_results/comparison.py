@@ -140,7 +140,8 @@ def compare(
 ) -> Comparison:
     """Put fits side by side, with their bootstrap standard errors, intervals and p-values.
 
-    With random effects, the table also has the likelihoods, and tests of nested neighbours.
+    With random effects or measurement errors, the table also has the SDs and the likelihoods, and
+    tests of neighbours that are nested.
 
     Parameters
     ----------

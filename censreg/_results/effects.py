@@ -30,6 +30,11 @@ class Effects(ModelResult):
     ) -> pd.DataFrame:
         table = Averager(self._with_data("An average"), rows, outcome, ratio).table(effects, alpha)
         findings = self._findings
+        if rows.own and outcome.type != "mean" and self._with_data("").design.noisy:
+            warn(
+                "This average takes the measured covariates for the true ones, which spread less. "
+                "Give true values as newdata=."
+            )
         if text := findings.of_means if outcome.type == "mean" else findings.of_distributions:
             warn(text)
         return table

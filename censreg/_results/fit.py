@@ -140,7 +140,8 @@ class FitResult(Inference, Predictions, Effects):
     def sigma(self) -> float:
         """The scale of a parametric fit's errors, which for normal errors is their SD.
 
-        It is 1 for ``dist="exponential"`` and ``"gamma"``, which fix it.
+        It is 1 for ``dist="exponential"`` and ``"gamma"``, which fix it. With measurement errors it
+        is the intrinsic scatter.
         """
         if self._model.errors is None:
             raise self._not_parametric("parameter of scale")
@@ -149,6 +150,8 @@ class FitResult(Inference, Predictions, Effects):
                 "The spread differs between rows in this fit, so it has no one sigma. See "
                 "spread_params."
             )
+        if self._design.recipe.errors:
+            return float(self._model.parameters.random[0])
         return float(np.exp(self._model.parameters.scale.sum()))
 
     @property
@@ -161,9 +164,12 @@ class FitResult(Inference, Predictions, Effects):
         for the choice.
 
         For ``dist="gamma"`` with ``spread=``, they are those of the log of the coefficient of
-        variation, which is minus half the log of the shape.
+        variation, which is minus half the log of the shape. With measurement errors, it is the
+        log of the intrinsic scatter, and of its profile interval.
         """
         table = self._findings.spread_table()
+        if self._design.recipe.errors and (scatter := self._findings.variances(0.05)):
+            table = coefficients.in_logs(scatter.table).set_axis(["Log(scale)"])
         if table is None:
             table = coefficients.spread_table(self._model, 0.05, "expanded")
         if table is None:

@@ -36,6 +36,7 @@ _ADVICE = {
     **dict.fromkeys(("int", "float"), " Write as.numeric() or as.integer()."),
     "lag": " A fit does not use the order of the rows. Make the lag a column.",
     "hashed": " Hashing would merge levels. Use factor().",
+    "me": " It marks a covariate with errors only in the mean of censreg.fit.",
     "ln": " The natural logarithm is log().",
 }
 

@@ -60,6 +60,8 @@ class DataTable:
             return list(data.columns)
         if library_of(data) == "pyarrow" and hasattr(data, "column_names"):
             return list(data.column_names)
+        if library_of(data) == "astropy" and hasattr(data, "itercols"):
+            return list(data.colnames)
         if isinstance(data, np.ndarray) and data.dtype.names:
             return list(data.dtype.names)
         advice = " Read a file with censreg.read_table first." if isinstance(data, str) else ""

@@ -1,4 +1,4 @@
-"""Read one vector of pandas, Polars, Arrow or NumPy, without changing it."""
+"""Read one vector of pandas, Polars, Arrow, astropy or NumPy, without changing it."""
 
 import re
 from dataclasses import replace
@@ -55,9 +55,31 @@ def to_series(vector: Any) -> pd.Series:
             declared = vector.dtype.categories.to_list() if kind == "Enum" else None
             return pd.Series(pd.Categorical(vector.to_list(), categories=declared))
         vector = vector.to_list() if kind.endswith("Int128") else vector.to_numpy()
+    if library_of(vector) == "astropy":
+        return _from_astropy(vector)
     if isinstance(vector, np.ndarray) and not vector.dtype.isnative:  # as read from FITS files
         vector = vector.astype(vector.dtype.newbyteorder("="))
     return pd.Series(vector, copy=False)
+
+
+def _from_astropy(column: Any) -> pd.Series:
+    """Without its unit, and with its masked cells missing."""
+    masked = np.broadcast_to(getattr(column, "mask", False), len(column))
+    values = getattr(column, "unmasked", column)
+    values = values if isinstance(values, np.ndarray) else getattr(values, "datetime64", None)
+    if values is None:
+        raise TypeError(f"it is a {type(column).__name__}")
+    values = np.array(values)
+    if values.dtype.kind in "SO":
+        cells = (x.decode(errors="replace") if isinstance(x, bytes) else x for x in values)
+        values = np.fromiter(cells, object)
+    series = to_series(values)
+    # As floats, long identifiers would lose digits.
+    return (
+        (series.convert_dtypes() if values.dtype.kind in "biu" else series).mask(masked)
+        if masked.any()
+        else series
+    )
 
 
 def read_vector(vector: Any, name: str, index: pd.Index | None) -> tuple[Value, str | None]:

@@ -65,7 +65,7 @@ def _expression(
     column: str | None = None,
     measured: tuple[tuple[str, Node], ...] = (),
 ) -> Node:
-    """`measured` has the text of each covariate's Surv(), with the value inside it."""
+    """`measured` has the text of each covariate's Surv() or me(), with the value inside it."""
     if column is not None:
         return name_node(column, text)
     parse = partial(parse_expression, spelling=lambda name: spellings.get(name, name))
@@ -164,7 +164,7 @@ def formula_records(spellings: Mapping[str, str], given: Mapping[str, object]) -
         "step": attributes(Step, "name constant"),
         "outline": attributes(Outline, "nobs n_censored side sign values ends open two_groups"),
         "recipe": attributes(
-            Recipe, "mean spread covariate smooth memory equation limited random", _recipe
+            Recipe, "mean spread covariate smooth memory equation limited random errors", _recipe
         ),
         "random": attributes(RandomDesign, "blocks names parts free columns labels numeric"),
         "block": attributes(Block, "terms encodings pieces positions powers"),

@@ -167,7 +167,7 @@ _MODEL = {
         "design method parameters T S errors level noise distribution without_errors least_error",
     ),
     "method": attributes(Method, "name", find_method),
-    "parameters": attributes(Parameters, "mean scale shape pilot random"),
+    "parameters": attributes(Parameters, "mean scale shape pilot random latent"),
     "errors": attributes(ErrorModel, "name df mirrored"),
     "normal": attributes(Normal, "parameters covariance seed df"),
     "between within": attributes(BetweenWithin, "total between groups rows"),

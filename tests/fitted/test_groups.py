@@ -36,8 +36,9 @@ def test_a_new_group_integrates_over_the_effects(dist, side, rows):
     first, second = fit.random_params["estimate"]
     b, w = np.linspace(-8, 8, 2001), stats.norm.pdf(np.linspace(-8, 8, 2001)) * 16 / 2000
     for k, (location, t) in enumerate(zip(fit.predict(new), new["t"], strict=True)):
+        means = location + np.hypot(first, second * t) * b
 
-        def survival(time, means=location + np.hypot(first, second * t) * b):
+        def survival(time, means=means):
             with np.errstate(over="ignore"):
                 return w @ ERRORS[dist].sf((np.log(time) - means) / fit.sigma)
 
@@ -57,8 +58,7 @@ def test_an_unlogged_restricted_mean(rows):
 
 
 def test_known_groups_shrink_as_by_hand(rows):
-    """Given n rows, an effect has the mean k times their mean residual, and the variance (1 - k) sd²."""
-    rows["y"] = rows.y.clip(-9)
+    """An effect has the mean k times its rows' mean residual, and the variance (1 - k) sd²."""
     fit = censreg.fit('Surv(y, type="left") ~ x + (1 | id)', rows)
     sd, own = fit.random_params["estimate"][0], rows[rows.id == 102]
     k = sd**2 / (sd**2 + fit.sigma**2 / len(own))

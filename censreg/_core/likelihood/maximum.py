@@ -83,6 +83,11 @@ class Likelihood:
     def _scale(self, parameters: Parameters) -> Floats:
         return np.exp(self._errors.predictors(parameters, self._sample.spread)[0])
 
+    def _largest_change(self, step: Parameters) -> float:
+        return float(
+            np.abs(np.concatenate(self._errors.predictors(step, self._sample.spread))).max()
+        )
+
     def _terms(self, parameters: Parameters) -> Terms:
         sample = self._sample
         location = sample.basis @ parameters.mean
@@ -170,8 +175,7 @@ class Likelihood:
             if scale.min() < max(self._floor, _COLLAPSED * scale.max()):
                 step[now.positions("mean")] = 0
                 break
-            changes = self._errors.predictors(now.like(step), self._sample.spread)
-            length = min(1.0, _LONGEST / np.abs(np.concatenate(changes)).max())
+            length = _LONGEST / max(self._largest_change(now.like(step)), _LONGEST)
             least = point.llf - self._noise - 1e-12 * (abs(point.llf) + len(self._sample))
             while not (trial := self._at(self._moved(now, length * step))).llf >= least:
                 if (length := length / 3) < 1e-20:
@@ -206,7 +210,7 @@ class Likelihood:
         The search goes on from any point that is `near`. Raises `Unbounded` if there is no maximum,
         or if the likelihood is flat there.
         """
-        free = np.eye(self._start.free) if free is None else free
+        free = np.eye(len(self._start.flat)) if free is None else free
         with np.errstate(all="ignore"):
             start = near and near._replace(parameters=self._inside(near.parameters))
             start = start or self._from(self._origin, free)

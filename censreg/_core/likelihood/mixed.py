@@ -33,8 +33,8 @@ _NO_SHAPE = np.zeros(0)
 class Quadrature(NamedTuple):
     """Each group's position in `RULES`, and how far its last rise moved its log-likelihood.
 
-    `llf` is the total where they were chosen, and `unsettled` the sum of the `errors` that are still
-    too large.
+    `llf` is the total where they were chosen, and `unsettled` the sum of the `errors` that are
+    still too large.
     """
 
     levels: Ints

@@ -77,7 +77,7 @@ def _survey(surv: Surv, scope: Scope) -> Survey:
 
 
 def as_measured(call: Node, value: Node) -> Node:
-    """A `call` of Surv() that gives the plain `value` inside it."""
+    """A `call` of Surv() or me() that gives the plain `value` inside it."""
     return replace(call, head="as.measured", args=(value,), keywords=(None,))
 
 

@@ -1,4 +1,4 @@
-"""The checks of a model with random effects: score tests from its own likelihood.
+"""The checks of a model with random effects or known errors: score tests from its own likelihood.
 
 Those that ignore the effects would mistake a random slope for a spread, and dropout for a curve.
 """
@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from censreg._core.likelihood.measured import MeasuredLikelihood
 from censreg._core.mean import Mean
 from censreg._core.sample import Sample
 from censreg._core.spread.score_tests import ScoreMoments
@@ -19,20 +20,19 @@ from censreg._diagnostics.checks import Check, Checks
 from censreg._fitted.random import mixed
 
 
-class MixedChecks(Checks):
+class LikelihoodChecks(Checks):
     @cached_property
     def _sample(self) -> Sample:
         """For the plot of the residuals, each group's own effects are taken out."""
         sample = self.fitted.sample
-        assert sample.groups
+        if not sample.groups:
+            return sample
         own = mixed(self.fitted, "")[1].known(sample.groups.Z, sample.groups.codes).mean
         return replace(sample, response=sample.response.residuals(own))
 
     def _checks(self) -> Iterator[Check]:
         """Every column to be tested joins the model, with the coefficient 0."""
         fitted, sample, top = self.fitted, self.fitted.sample, self.fitted.parameters
-        assert fitted.errors
-        assert fitted.estimate.random
         curves, terms = list(bends(self._design, sample)), []
         if len(top.scale):
             terms = spread_terms.terms_of_mean(self._design, sample, fitted.T)
@@ -43,14 +43,20 @@ class MixedChecks(Checks):
         wide = top._replace(mean=np.pad(top.mean, (0, X.shape[1] - len(top.mean))))
         if terms:
             wide = wide._replace(scale=np.pad(top.scale, (0, V.shape[1] - len(top.scale))))
-        likelihood = fitted.estimate.random.likelihood(
-            replace(sample, mean=Mean(X), spread=V), wide
-        )
+        wider = replace(sample, mean=Mean(X), spread=V)
+        if known := sample.measurement:
+            slopes = np.pad(known.slopes, [(0, 0), (0, X.shape[1] - len(top.mean))])
+            wider.measurement = known._replace(slopes=slopes)
+        random = fitted.estimate.random
+        likelihood = random.likelihood(wider, wide) if random else MeasuredLikelihood(wider, wide)
         scores, information = likelihood.scores_and_information()
         # In units of the standard errors, so that the units of the response do not matter.
         size = np.sqrt(np.abs(information.diagonal())) + 1e-150
         scores, information = scores / size, information / size / size[:, None]
-        total, eye = scores.sum(axis=0), np.eye(len(size))
+        total, eye = (
+            (np.ones(len(scores)) if random else np.sqrt(sample.counts)) @ scores,
+            np.eye(len(size)),
+        )
         moments = ScoreMoments(total, information, information, 1.0, total, scores.T @ scores)
         means, scales = (
             np.split(eye[:, at], np.cumsum([x.shape[1] for x in parts]), 1)[:-1]
@@ -59,11 +65,26 @@ class MixedChecks(Checks):
                 (wide.positions("scale"), of_scale),
             )
         )
-        estimated = np.hstack([means[0], scales[0], eye[:, wide.positions("random")]])
+        estimated = np.hstack(
+            [
+                means[0],
+                scales[0],
+                eye[:, wide.positions("random")],
+                eye[:, wide.positions("latent")],
+            ]
+        )
         tested = [*means[1:], *scales[1:]]
-        named = [Check(each.term, "mean", None, better=each.better) for each in curves]
+        named = [
+            Check(
+                each.term,
+                "mean",
+                None,
+                better="another transform" if each.term in self._design.noisy else each.better,
+            )
+            for each in curves
+        ]
         named += [Check(each.name, "spread", None) for each in terms]
-        error_size = 0.8 * np.exp(fitted.errors.predictors(top, sample.spread)[0].mean())
+        error_size = np.abs(self._sample.z - fitted.mean)[sample.response.informative].mean()
         for check, columns, test in zip(
             named, tested, moments.tests(tested, estimated), strict=True
         ):
