@@ -63,7 +63,7 @@ class Cautions:
     @cached_property
     def early(self) -> list[Caution]:
         """Those that cost little to find."""
-        return [*self._estimation(), *self._unmeasured(), *self._groups]
+        return [*self._estimation(), *self._known_errors(), *self._unmeasured(), *self._groups]
 
     @cached_property
     def of_fit(self) -> list[Caution]:
@@ -114,7 +114,20 @@ class Cautions:
                 "approximate. Use fewer effects, or normal errors.",
                 at_once=True,
             )
-        if (measured := self.fitted.estimate.measured) and (measured.reliability < _RELIABLE).any():
+        if self.fitted.estimate.unidentified:
+            yield Caution(
+                "The data cannot identify the scale of the response, as when every row has the "
+                "same single inspection time, or one line passes through every interval. Only the "
+                "signs and ratios of the slopes mean anything. With one inspection time, fit a "
+                "binary regression instead.",
+                at_once=True,
+            )
+
+    def _known_errors(self) -> Iterator[Caution]:
+        measured, errors = self.fitted.estimate.measured, self._design.errors
+        if not (measured and errors):
+            return
+        if (measured.reliability < _RELIABLE).any():
             j = measured.reliability.argmin()
             yield Caution(
                 f"The errors in {self._design.noisy[j]} are nearly as large as its spread: they "
@@ -123,13 +136,12 @@ class Cautions:
                 "they are a tenth smaller.",
                 at_once=True,
             )
-        if self.fitted.estimate.unidentified:
+        seen, scatter = self._sample.event, self.fitted.parameters.random[0]
+        if seen.any() and (errors.y[~seen] == 0).any() and np.median(errors.y[seen]) > scatter:
             yield Caution(
-                "The data cannot identify the scale of the response, as when every row has the "
-                "same single inspection time, or one line passes through every interval. Only the "
-                "signs and ratios of the slopes mean anything. With one inspection time, fit a "
-                "binary regression instead.",
-                at_once=True,
+                "Limits with no error are taken as nearly certain, since the scatter is less than "
+                "the detections' errors. If the limits are as noisy as those, this biases the fit. "
+                "Give them errors in y_error=, and compare."
             )
 
     def _unmeasured(self) -> Iterator[Caution]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from censreg._core.likelihood.maximum import Point
 from censreg._core.likelihood.measured import MeasuredLikelihood, Mixture
@@ -142,6 +143,18 @@ def _start(sample: Sample, errors: ErrorModel) -> Parameters:
     return Parameters(plain.mean, random=0.8 * np.exp(plain.scale))
 
 
+def _on_boundary(sample: Sample, near: Parameters, covariance: Floats) -> Floats:
+    """At σ = 0 the information takes σ as known, though a slope can be traded against it.
+
+    So the coefficients get the covariance that the rows' scores imply at a point `near` that.
+    """
+    likelihood, mean = MeasuredLikelihood(sample, near), near.positions("mean")
+    scores = likelihood.scores_and_information()[0]
+    point = Point(near, np.nan, scores.sum(axis=0), scores.T @ scores)
+    found = likelihood.inverse(point, np.eye(len(covariance)), flat=1e-6)
+    return block_diag(found[mean, mean], covariance[mean.stop :, mean.stop :])
+
+
 def fit(sample: Sample, *, dist: str = "normal", df: float = parametric.DF) -> Estimate:
     errors, known = parametric.error_model(sample, dist, df), sample.measurement
     assert known
@@ -164,6 +177,8 @@ def fit(sample: Sample, *, dist: str = "normal", df: float = parametric.DF) -> E
     covariance = likelihood.inverse(top, np.eye(len(signs)), flat=1e-6) * signs * signs[:, None]
     sigma = np.abs(top.parameters.random)
     parameters = top.parameters._replace(random=sigma * (sigma > _ZERO * unit))
+    if len(reliability) and not parameters.random[0]:
+        covariance = _on_boundary(sample, parameters._replace(random=unit / 10), covariance)
     baseline = _alone(sample, parameters.latent).at_origin().llf
     model = _MeasuredFit(errors, parameters, baseline, parametric.is_pinned(sample))
     found = model.predictive(sample, parameters).at(Covariates.of(sample))

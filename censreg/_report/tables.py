@@ -182,7 +182,9 @@ def summarise(
     tables = _coefficients(model, table, second, alpha, kind, base)
     if variances := findings.variances(alpha):
         values = variances.table[["estimate", "std_error", "conf_low", "conf_high"]].to_numpy()
-        cells = numbers.with_precision(values, np.fmin(values[:, 1], np.ptp(values[:, 2:], 1)))
+        cells = numbers.with_precision(
+            values, np.fmin(values[:, 1], np.nan_to_num(np.ptp(values[:, 2:], 1), posinf=1))
+        )
         rows = [[name, *row] for name, row in zip(variances.table.index, cells, strict=True)]
         header = ["", "Estimate", "SE", *map(numbers.percent, (alpha / 2, 1 - alpha / 2))]
         tables.append(TextTable(header, rows, variances.caption, variances.beneath))

@@ -105,3 +105,35 @@ def test_the_manual_has_the_table_of_methods():
         )
         for name, method in METHODS.items()
     }
+
+
+# For each row of the manual's table of what combines: a formula's start, and options.
+COMBINED = {
+    "logistic": ("Surv(y, d) ~ x", {"dist": "logistic"}),
+    "gamma": ("Surv(log(y + 20), d) ~ x", {"dist": "gamma"}),
+    "spread": ("Surv(y, d) ~ x", {"spread": "~ x"}),
+    "freq_weights": ("Surv(y, d) ~ x", {"freq_weights": "id"}),
+    "`weights": ("Surv(y, d) ~ x", {"weights": "id"}),
+    "cluster": ("Surv(y, d) ~ x", {"cluster": "id"}),
+    "bootstrap": ("Surv(y, d) ~ x", {"bootstrap": "weights", "n_boot": 5}),
+    "start": ("Surv(y, d) ~ a * x", {"start": {"a": 1}}),
+    "entry": ("Surv(y - 3, y, d) ~ x", {}),
+}
+
+
+@quiet
+@pytest.mark.parametrize(("word", "column"), [(word, k) for word in COMBINED for k in (1, 2)])
+def test_the_table_of_what_combines(word, column):
+    manual = (Path(__file__).parents[2] / "docs" / "choosing.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| ([^|]*) \| (yes|no) \| (yes|no) \|$", manual, re.M)
+    assert len(rows) == len(COMBINED)
+    (formula, options), data = COMBINED[word], sample(0, 80)
+    data["id"] = 1 + data.index % 10
+    formula, options = (
+        (formula + " + (1 | id)", options) if column == 1 else (formula, options | {"y_error": 0.1})
+    )
+    if next(row for row in rows if word in row[0])[column] == "yes":
+        assert (censreg.fit(formula, data, **options).bse > 0).all()
+    else:
+        with pytest.raises(censreg.CensregError, match="random effects|measurement errors"):
+            censreg.fit(formula, data, **options)

@@ -177,6 +177,11 @@ def test_errors_nearly_as_large_as_the_spread():
         censreg.fit(LIMITS + "me(u, 1.2)", simulated())
 
 
+def test_limits_with_no_error_among_noisy_detections():
+    fit = censreg.fit(LIMITS + "me(x, x_err)", simulated(scatter=0.1), y_error="y_err * seen")
+    assert "Limits with no error are taken as nearly certain" in fit.cautions[0]
+
+
 def test_a_users_own_me_keeps_its_meaning():
     def me(a, b):
         return a + b

@@ -24,6 +24,17 @@ KEPT = {
     "limited": (*LARYNX, TIME + "Surv(age, right=80) + np.sin(stage)", {"method": "bj"}),
     "intervals": (*VISITS, 'Surv(log(lower), log(upper), type="interval2") ~ treatment', {}),
     "left": (*FERMI, 'Surv(lgamma, detected, type="left") ~ lsyn', {"method": "tobit"}),
+    "mixed": (
+        lambda: datasets.load_retinopathy()[:80],
+        {"treated": [0, 1]},
+        "Surv(log(time), status) ~ treated + (1 | id)",
+        {"dist": "weibull", "n_boot": 0},
+    ),
+    "measured": (
+        *FERMI,
+        'Surv(lgamma, detected, type="left") ~ me(lsyn, 0.2)',
+        {"y_error": 0.2, "n_boot": 0},
+    ),
     "gengamma": (
         *GBSG,
         "Surv(log(time), status) ~ nodes + hormone",
