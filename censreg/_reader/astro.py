@@ -17,7 +17,7 @@ ASTRO = {
     "FITS": rb"SIMPLE  = +[TF]",
     "VOTable": rb"\s*(<[?!][^>]*>\s*|<!--.*?-->\s*)*+<(\w+:)?VOTABLE\b",
     "ECSV": rb"\s*# %ECSV",
-    "IPAC": rb"(\\[^\n]*\n|\s*?\n)*+ *\|[^\n]*\|[ \t\r]*\n( *(\|[ -]*(%s)[ -]*)+\|\s|\s*+[^|\n]+$)"
+    "IPAC": rb"(\\[^\n]*\n|\s*?\n)*+ *\|[^\n]*\|[ \t]*\n( *(\|[ -]*(%s)[ -]*)+\|\s|\s*+[^|\n]+$)"
     % rb"int(eger)?|long|double|float|real|char|date|[ildfrc](?=(?:[^\n]*\n){1,3}[^|\n]+$)",
     "CDS": rb".*?^ *Byte-by-byte Description of",
 }
@@ -30,6 +30,7 @@ def astro_kind(content: bytes | str) -> str | None:
     start = (start.encode(errors="replace") if isinstance(start, str) else start).removeprefix(
         b"\xef\xbb\xbf"
     )
+    start = re.sub(rb"\r\n?", b"\n", start)
     flags = re.DOTALL | re.MULTILINE | re.IGNORECASE
     return next((kind for kind, mark in ASTRO.items() if re.match(mark, start, flags)), None)
 
@@ -91,7 +92,9 @@ def _text(text: str, name: str, kind: str) -> Any:
             f"{name} is a catalogue's ReadMe, which describes data in other files. Read one with "
             "astropy's Table.read(file, readme=..., format='ascii.cds'), and pass that to fit."
         )
-    return ascii.read(text.splitlines(), format=_TEXT_READERS[kind], guess=False)
+    # A quoted cell of ECSV may hold a blank line. In the others, one would become a row.
+    lines = [line for line in text.split("\n") if line.strip() or kind == "ECSV"]
+    return ascii.read(lines, format=_TEXT_READERS[kind], guess=False)
 
 
 def _column(title: str, column: Any) -> TypedColumn:

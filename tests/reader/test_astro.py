@@ -77,7 +77,7 @@ def test_each_format(form, table, tmp_path, monkeypatch):
 
 
 def test_a_journals_table():
-    found = censreg.read_table(io.StringIO(JOURNAL))
+    found = censreg.read_table(io.StringIO((JOURNAL + "  \n\n").replace("\n", "\r"), newline=""))
     assert found["logX"].tolist() == [25.61, 25.90, 26.02, 26.85, 26.20, 26.58]
     fit = censreg.fit("Surv(logX, flag=l_logX) ~ logUV", found, y_error="e_logX")
     assert "4 observed, 1 left-censored, 1 right-censored" in str(fit.summary())
