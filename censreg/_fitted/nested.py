@@ -1,6 +1,7 @@
 """The likelihood-ratio test of one parametric model against a larger one."""
 
 from censreg._errors import CensregError, listing
+from censreg._fitted.fitted import with_data
 from censreg._fitted.model import Model
 from censreg._inference.hypotheses import BoundaryTest, HypothesisTest, bare
 
@@ -25,12 +26,18 @@ def nested_test(small: Model, large: Model, gain: float) -> HypothesisTest:
     curve = small.design.equation or large.design.equation
     alike = small.errors == large.errors and offsets[0] == offsets[1] and not curve
     alike &= (small.design.recipe.errors or ("", "")) == (large.design.recipe.errors or ("", ""))
-    if not (alike and few.keys() < many.keys()) or gain < -0.01:
+    noisy = len(large.parameters.latent)
+    if not (alike and few.keys() < many.keys()) or (gain < -0.01 and not noisy):
         raise CensregError(
             "A likelihood ratio needs one model to be the other with some of its terms or effects "
             "left out. Compare these two by their AICs."
         )
     extra = {key: name for key, name in many.items() if key not in few}
+    if noisy:
+        # The small fit also lacks those terms in its model of the true covariates. Its gain would
+        # count what they tell of those, even if they have no effect on the response.
+        fitted = with_data(large, "A test between two fits with me()")
+        return fitted.tests.likelihood_ratio(fitted.null(list(extra.values())))
     text = listing(f"{name} = 0" for name in extra.values())
     if any(key.startswith("sd(") and "|" in key for key in extra):
         return BoundaryTest.of(2 * gain, len(extra), text)

@@ -54,8 +54,8 @@ class Plan:
 
 def no_bootstrap() -> CensregError:
     return CensregError(
-        "This needs the bootstrap, which n_boot=0 turned off. Fit again with n_boot=1000, and for "
-        'a model with random effects or measurement errors, bootstrap="pairs".'
+        "This needs the bootstrap. It is off with n_boot=0, and by default with random effects or "
+        'measurement errors. Fit again with n_boot=1000, or for those with bootstrap="pairs".'
     )
 
 

@@ -4,6 +4,8 @@ import io
 import re
 from typing import Any
 
+import numpy as np
+
 from censreg._errors import CensregError, warnings_ignored
 from censreg._reader.choice import Choice, choose
 from censreg._reader.libraries import require
@@ -60,7 +62,7 @@ def _chosen(tables: list[Any], titles: list[str], name: str, table: Choice) -> A
 
 def _fits(content: bytes, name: str, table: Choice) -> Any:
     from astropy.io import fits
-    from astropy.table import Table
+    from astropy.table import MaskedColumn, Table
 
     units = fits.open(io.BytesIO(content), disable_image_compression=True)
     tables = [
@@ -68,7 +70,12 @@ def _fits(content: bytes, name: str, table: Choice) -> Any:
         for x in units
         if isinstance(x, fits.BinTableHDU | fits.TableHDU) and "ZIMAGE" not in x.header
     ]
-    return Table.read(_chosen(tables, [each.name for each in tables], name, table))
+    unit = _chosen(tables, [each.name for each in tables], name, table)
+    found = Table.read(unit)
+    for title in (x for x in found.colnames if found[x].dtype == bool):
+        # astropy reads a logical that is undefined, which is stored as 0, as False.
+        found[title] = MaskedColumn(found[title], mask=np.asarray(unit.data)[title] == 0)
+    return found
 
 
 def _votable(content: bytes, name: str, table: Choice) -> Any:

@@ -133,6 +133,11 @@ def _nested_tests(named: dict[str, FitResult]) -> Iterator[str]:
     for (first, a), (second, b) in pairwise(named.items()):
         with suppress(CensregError):
             yield f"{first} against {second}. {a.lr_test(b)}"
+    if any(len(fit._model.parameters.latent) for fit in named.values()):
+        yield (
+            "Beside me(), a covariate with no effect can lower the AIC, by telling of the true "
+            "values. For its effect, go by its test."
+        )
 
 
 def compare(

@@ -196,7 +196,9 @@ def test_bootstrap_compare_save_and_the_command_line(tmp_path, capsys):
     drawn = censreg.fit(formula, data, y_error="y_err", bootstrap="pairs", n_boot=100)
     assert drawn.bse.tolist() == pytest.approx(fit.bse.tolist(), rel=0.25)
     smaller = censreg.fit(LIMITS + "me(x, x_err)", data, y_error="y_err")
-    assert "test of z = 0" in " ".join(str(censreg.compare(smaller, fit)).split())
+    # z has no effect, though it tells of the true x.
+    assert fit.lr_test(smaller) == fit.lr_test("z")
+    assert repr(fit.lr_test("z")) in " ".join(str(censreg.compare(smaller, fit)).split())
     assert main([formula, str(rows), "--y-error", "y_err", "--save", str(path)]) == 0
     model = censreg.load(path)
     assert capsys.readouterr().out == f"{model.summary()}\n" == f"{fit.summary()}\n"

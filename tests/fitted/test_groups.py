@@ -93,6 +93,16 @@ def test_a_stranger_is_a_new_group(rows):
         plain.predict(groups=True)
 
 
+def test_labels_match_as_a_file_would_give_them(rows):
+    days = pd.Timestamp("2020-01-01") + pd.to_timedelta(rows.id - 101, "D")
+    for labels, first in ("0" + rows.id.astype(str), 101), (days, "2020-01-01"):
+        fit = censreg.fit("Surv(y) ~ (1 | id)", rows.assign(id=labels))
+        assert fit.predict({"id": first}, groups=True).item() == fit.predict(groups=True)[0]
+    twins = rows.assign(a=np.where(rows.arm, "a:b", "a"), b=np.where(rows.arm, "c", "b:c"))
+    with pytest.raises(censreg.CensregError, match="same label"):
+        censreg.fit("Surv(y) ~ (1 | a:b)", twins)
+
+
 def test_averages(rows):
     fit = censreg.fit("Surv(log(time), right) ~ t + arm + (t | id)", rows, dist="weibull")
     for groups in (False, True):

@@ -101,6 +101,12 @@ def test_fits_files_of_several_tables_or_none(table, tmp_path):
         censreg.read_table(path)
 
 
+def test_an_undefined_logical_is_missing():
+    Table({"seen": [True, True, False]}).write(file := io.BytesIO(), format="fits")
+    found = censreg.read_table(io.BytesIO(file.getvalue().replace(b"TTF", b"T\0F")))
+    assert found["seen"].tolist() == [True, pd.NA, False]
+
+
 def test_a_votable_cannot_reach_outside_itself(tmp_path):
     stream = f'<DATA><BINARY><STREAM href="{(tmp_path / "other").as_uri()}"/></BINARY></DATA>'
     text = f"<VOTABLE><RESOURCE><TABLE>{stream}</TABLE></RESOURCE></VOTABLE>"

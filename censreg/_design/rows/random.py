@@ -78,7 +78,11 @@ def read_groups(columns: Sequence[str], table: DataTable) -> Value:
     _, first, found = np.unique(codes[known], True, True, axis=0)
     data[known], first = found.ravel(), np.flatnonzero(known)[first]
     cells = (map(label_of, to_series(table.raw(name)).iloc[first].tolist()) for name in columns)
-    labels = tuple(map(":".join, zip(*cells, strict=True)))
+    labels = tuple(":".join(x).replace(" 00:00:00", "") for x in zip(*cells, strict=True))
+    if len(set(labels)) < len(labels):
+        raise CensregError(
+            f"Two groups of {':'.join(columns)} have the same label. Number the groups in a column."
+        )
     return Value("factor", data, ~known, table.index, labels, ":".join(columns))
 
 
@@ -151,6 +155,10 @@ class RandomDesign:
         """Each row's position among the fit's groups, or with a warning -1."""
         found, known = read_groups(self.columns, table), map(canonical, self.labels)
         places = {label: k for k, label in enumerate(known)}
+        # A file's "034" is read as the number 34.
+        numbers = [label.lstrip("0") or "0" if label.isdecimal() else label for label in places]
+        if len(set(numbers)) == len(numbers):
+            places |= {label: k for k, label in enumerate(numbers)}
         codes = found.per_level([places.get(canonical(x), -1) for x in found.levels], -1)
         if (new := codes < 0).any():
             warn(
