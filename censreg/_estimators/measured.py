@@ -174,7 +174,9 @@ def fit(sample: Sample, *, dist: str = "normal", df: float = parametric.DF) -> E
     # Only σ² counts, so a negative σ is turned round.
     signs = np.ones(len(top.gradient))
     signs[start.positions("random")] = np.copysign(1, top.parameters.random)
-    covariance = likelihood.inverse(top, np.eye(len(signs)), flat=1e-6) * signs * signs[:, None]
+    covariance: Floats = (
+        likelihood.inverse(top, np.eye(len(signs)), flat=1e-6) * signs * signs[:, None]
+    )
     sigma = np.abs(top.parameters.random)
     parameters = top.parameters._replace(random=sigma * (sigma > _ZERO * unit))
     if len(reliability) and not parameters.random[0]:

@@ -104,6 +104,14 @@ def test_the_derivatives_are_those_of_the_value():
     np.testing.assert_allclose(slopes, point.information, 1e-5, 1e-5)
 
 
+def test_an_exact_covariate_that_parts_the_components():
+    data = simulated(peaks=4).assign(high=lambda rows: rows.x > 0)
+    data.loc[data.high, ["x", "full"]] = 3 * data[["x", "full"]] - [8, 10]
+    fit = censreg.fit("Surv(full) ~ me(x, x_err) + high", data, y_error="y_err")
+    assert "a mixture of" in str(fit.summary())
+    assert fit.params.iloc[1] == pytest.approx(1, abs=3 * fit.bse.iloc[1])
+
+
 def test_counts_and_units_change_nothing():
     data = simulated(peaks=3).assign(n=lambda rows: 1 + rows.index % 2)
     options = {"y_error": "y_err", "error_corr": 0.3}

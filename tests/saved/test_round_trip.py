@@ -135,7 +135,9 @@ def test_own_function_in_a_curve(mixed_bag, reloaded):
     def line(x, a, b):
         return a + b * x
 
-    fit = censreg.fit("Surv(y, d) ~ line(X, a, b)", mixed_bag, "tobit", start={"a": 0, "b": 1})
+    fit = censreg.fit(
+        "Surv(y, d) ~ line(X, a, b)", mixed_bag, "tobit", start={"a": 0, "b": 1}, n_boot=50
+    )
     model = reloaded(fit, functions={"line": line})
     assert_same(lambda fit: fit.predict({"X": [1, 20]}, interval=True), fit, model)
 

@@ -28,6 +28,9 @@ from censreg._types import Floats
 # No component has less than this share of the variance. Otherwise one could close in on a single
 # row that has no error, and the likelihood would be infinite.
 _LEAST = 1e-3
+# The slopes of the logits have a normal prior with this SD. Otherwise, if an exact covariate parts
+# the components completely, they would run off to infinity.
+_LOGIT_SD = 5
 # The longest step along one direction, in standard deviations of the covariates or the response.
 _STRIDE = 0.4
 # A batch has about this many rows times components times parameters.
@@ -223,9 +226,10 @@ class MeasuredLikelihood(Likelihood):
     def _at(self, parameters: Parameters) -> Point:
         found = [(llf, scores.sum(axis=0), each) for llf, scores, each in self._each(parameters)]
         llf, gradient, hessian = (np.sum(each, axis=0) for each in zip(*found, strict=True))
-        return Point(
-            parameters, float(llf) if np.isfinite(hessian).all() else -np.inf, gradient, -hessian
-        )
+        precision = self._dmixture.logits[:, :, 1:].sum(axis=(1, 2)) / _LOGIT_SD**2
+        pull = precision * parameters.flat
+        llf = float(llf - pull @ parameters.flat / 2) if np.isfinite(hessian).all() else -np.inf
+        return Point(parameters, llf, gradient - pull, np.diag(precision) - hessian)
 
     def scores_and_information(self) -> tuple[Floats, Floats]:
         """The derivatives of each row's log-likelihood, and the information, at the origin."""
@@ -237,7 +241,7 @@ class MeasuredLikelihood(Likelihood):
         return np.array([self._unit])
 
     def _newton(self, point: Point, free: Floats) -> Floats:
-        """A mixture's likelihood is nearly flat in some directions, so each one's step is capped."""
+        """A mixture's likelihood is nearly flat in some directions, so each step is capped."""
         axes = self._axes(point.parameters, free)
         values, vectors = np.linalg.eigh(axes.T @ point.information @ axes)
         slopes, most = point.gradient @ axes @ vectors, _STRIDE * np.sqrt(self._sample.size)
