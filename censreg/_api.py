@@ -8,13 +8,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from censreg._design import Design, build_design, caller_namespace
+from censreg._design import build_design, caller_namespace
 from censreg._design.censored_groups import without_censored_groups
-from censreg._design.prepare import prepare, require_one_covariate
+from censreg._design.prepare import prepare
 from censreg._errors import CensregError, check_choice, warn
-from censreg._estimators.table import RESPONSES, Method, find_method, methods_with
+from censreg._estimators.table import RESPONSES, Method, find_method
 from censreg._fitted.curve import fit_curve
 from censreg._fitted.fitted import Fitted, estimated
+from censreg._fitted.refusals import check_model
 from censreg._inference.bootstrap import SCHEMES, Bootstrap
 from censreg._inference.replicates import Plan, one_thread
 from censreg._inference.sources import Source, without_bootstrap
@@ -225,7 +226,7 @@ def fit(
             # unevenly spread, the negative weights of boundary kernels bias the fit.
             options.setdefault("boundary", False)
         estimator = partial(chosen.estimator(kind, design.extension), **options)
-        _check_model(design, chosen, options, bootstrap)
+        check_model(design, chosen, options, bootstrap)
         if design.equation:
             design, prepared, estimate = fit_curve(estimator, design, build)
         else:
@@ -233,15 +234,7 @@ def fit(
                 design = without_censored_groups(design)
             prepared = prepare(design)
             estimate = estimated(estimator, design, prepared)
-    if design.extension and bootstrap is None:
-        if n_boot not in (0, _N_BOOT) or reselect or full_bootstrap:
-            warn(
-                f"With {design.extension}, standard errors come from the likelihood, so the "
-                'options of the bootstrap are unused. To run it, add bootstrap="pairs".'
-            )
-        plan = replace(plan, n_boot=0)
-    else:
-        _warn_of_unused(chosen, plan, bootstrap, reselect, full_bootstrap)
+    plan = _plan_for(design, chosen, plan, bootstrap, reselect, full_bootstrap)
     given = prepared.sample, estimate, plan, design.cluster
     if plan.n_boot:
         source: Source = Bootstrap(
@@ -297,78 +290,20 @@ def _given(**arguments: Any) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if value is not None}
 
 
-def _warn_of_unused(
-    method: Method, plan: Plan, scheme: str | None, reselect: bool, full: bool
-) -> None:
+def _plan_for(
+    design: Design, method: Method, plan: Plan, scheme: str | None, reselect: bool, full: bool
+) -> Plan:
+    """It has no bootstrap if the likelihood stands in for that. Unused options get a warning."""
+    if design.extension and scheme is None:
+        if plan.n_boot not in (0, _N_BOOT) or reselect or full:
+            warn(
+                f"With {design.extension}, standard errors come from the likelihood, so the "
+                'options of the bootstrap are unused. To run it, add bootstrap="pairs".'
+            )
+        return replace(plan, n_boot=0)
     asked = {"bootstrap=": scheme, "reselect=": reselect, "full_bootstrap=": full}
     if not plan.n_boot and (unused := [name for name, value in asked.items() if value]):
         warn(f"n_boot=0 turns the bootstrap off, which leaves {' and '.join(unused)} unused.")
     elif reselect and not {"bandwidth", "scale"} & set(method.options):
         warn(f"reselect= is unused: method={method.name!r} has no form or bandwidth to choose.")
-
-
-def _check_model(
-    design: Design, method: Method, options: dict[str, Any], scheme: str | None
-) -> None:
-    """Refuse what the formula, the method and the bootstrap cannot do together."""
-    if design.extension:
-        _check_extension(design, scheme)
-    if design.equation and not method.nonlinear:
-        able = methods_with(lambda each: each.nonlinear and design.response.kind in each.fits)
-        raise CensregError(
-            f"method={method.name!r} fits only a mean that is linear in its coefficients. For a "
-            f"curve with start=, use {able}."
-        )
-    if design.equation and scheme == "li-datta":
-        raise CensregError(
-            'The Li-Datta bootstrap is for a linear mean. With start=, use bootstrap="pairs".'
-        )
-    if method.one_covariate:
-        require_one_covariate(design, f"method={method.name!r}")
-    if design.spread_text and "spread" not in method.options:
-        raise CensregError(
-            f"{design.spread_text} gives each group a scale of its own, which needs "
-            f"{methods_with(lambda each: 'spread' in each.options)}."
-        )
-    if design.spread_text and design.smooth_name:
-        raise CensregError(
-            f"{design.spread_text} and smooth= both model the spread. Keep one of them."
-        )
-    if method.check_response:
-        method.check_response(options, design.response_name, design.transform.log_base)
-    if design.cluster is not None and not design.cluster.any() and not design.recipe.random:
-        raise CensregError("All rows are in one cluster, so none can be resampled. Check cluster=.")
-    if scheme == "li-datta" and (
-        design.cluster is not None or design.spread_text or design.response.kind != "one-sided"
-    ):
-        raise CensregError(
-            "The Li-Datta bootstrap draws independent rows, censored on one side. With cluster=, "
-            'intervals, delayed entry or a model of the spread, use bootstrap="pairs".'
-        )
-
-
-def _check_extension(design: Design, scheme: str | None) -> None:
-    without = f"leave out the {design.extension}"
-    if not design.errors:
-        without += ", and pass the groups as cluster="
-    refused = {
-        "Delayed entry": (design.response.entry is not None, f"To keep it, {without}"),
-        "weights=": (
-            design.weights is not None,
-            f"For counts of rows, use freq_weights=. For sampling weights, {without}",
-        ),
-        'bootstrap="li-datta"': (scheme == "li-datta", 'Use bootstrap="pairs"'),
-    }
-    if design.errors:
-        refused |= {
-            "A term such as (1 | id)": (bool(design.recipe.random), "Keep one of the two"),
-            "cluster=": (design.cluster is not None, f"To keep it, {without}"),
-            "A model of the spread": (bool(design.spread_text), "Fit the groups one by one"),
-            "A curve with start=": (
-                bool(design.equation),
-                f"Take logarithms to make it a line, or {without}",
-            ),
-        }
-    for what, (asked, way_out) in refused.items():
-        if asked:
-            raise CensregError(f"{what} does not combine with {design.extension}. {way_out}.")
+    return plan

@@ -48,6 +48,19 @@ def _climbed(
     return point, likelihood
 
 
+def _widened(sample: Sample, errors: ErrorModel, start: Parameters, misfit: Floats) -> Parameters:
+    """A start at which the first effect takes up the groups' mean `misfit`, and σ the rest."""
+    assert sample.groups
+    codes, random = sample.groups.codes, start.random.copy()
+    means = np.bincount(codes, misfit) / np.bincount(codes)
+    random[0] = np.copysign(np.sqrt(random[0] ** 2 + np.mean(means**2)), random[0])
+    within = (misfit - means[codes]) * np.exp(-errors.predictors(start, sample.spread)[0])
+    ones = parametric.ones(sample, errors.designs(sample.spread)[0])
+    return start._replace(
+        scale=start.scale + ones * np.log1p(np.mean(within**2)) / 2, random=random
+    )
+
+
 def _maximum(
     sample: Sample, errors: ErrorModel, plain: Parameters
 ) -> tuple[Point, MixedLikelihood]:
@@ -89,6 +102,7 @@ class _MixedFit:
 
     def constrained(self, sample: Sample, covariance: Floats, A: Floats, b: Floats) -> float:
         start, free = parametric.nearest(self.parameters, covariance, A, b)
+        start = _widened(sample, self.errors, start, sample.mean(self.parameters.mean - start.mean))
         point, likelihood = _climbed(sample, self.errors, start, free)
         return (
             point.llf + float(point.gradient @ likelihood.inverse(point, free) @ point.gradient) / 2

@@ -1,6 +1,7 @@
 """Data with known errors, as astronomers draw them: error bars, and arrows for limits."""
 
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,31 +19,21 @@ _ARROW = 0.04
 def points(ax: "Axes", design: Design, x: Floats, shift: Floats, rows: Ints) -> None:
     """As `canvas.points`. There are bars along x if the axis is in the units of its error."""
     assert design.errors
-    y, lower, upper = (
-        each[rows] + shift for each in (design.response.values, *design.response.ends)
-    )
-    own = (
-        e
-        for name, e in design.errors.x.items()
-        if np.allclose(x, design.rows.X[rows, design.columns.index(name)])
-    )
-    across, arrow = (
-        next(own, np.zeros(len(design.response)))[rows],
-        np.full(len(y), _ARROW * np.ptp(y)),
-    )
-    part = "" if len(rows) == len(design.response) else f" (of {len(rows):,} random rows)"
-    between = np.isfinite(upper - lower) & (lower < upper)
-    kinds: dict[str, tuple[Any, Floats, dict[str, Any]]] = {
-        f"observed{part}": (lower == upper, design.errors.y[rows], {"marker": "o", "color": GREY}),
-        "interval": (between, upper - y, {"color": GREY, "capsize": 2}),
-        "upper limit": (np.isinf(lower), arrow, {"uplims": True, "color": VERMILION}),
-        "lower limit": (np.isinf(upper), arrow, {"lolims": True, "color": VERMILION}),
-    }
-    for label, (at, up, look) in kinds.items():
-        if at.any():
-            if marker := "v" * ("uplims" in look) or "^" * ("lolims" in look):
-                ax.plot([], [], marker, color=VERMILION, label=label)  # a legend shows no arrow
-                label = ""
-            ax.errorbar(
-                x[at], y[at], up[at], across[at], ls="", ms=3, lw=0.6, label=label, zorder=1, **look
-            )
+    response, across = design.response, np.zeros(len(rows))
+    y, lower, upper = (each[rows] + shift for each in (response.values, *response.ends))
+    for name, sds in design.errors.x.items():
+        if np.allclose(x, design.rows.X[rows, design.columns.index(name)]):
+            across = sds[rows]
+    bars = partial(ax.errorbar, ls="", ms=3, lw=0.6, zorder=1)
+    if (at := lower == upper).any():
+        part = "" if len(rows) == len(response) else f" (of {len(rows):,} random rows)"
+        up = design.errors.y[rows][at]
+        bars(x[at], y[at], up, across[at], marker="o", color=GREY, label=f"observed{part}")
+    if (at := np.isfinite(upper - lower) & (lower < upper)).any():
+        bars(x[at], y[at], (upper - y)[at], across[at], color=GREY, capsize=2, label="interval")
+    for name, marker, end in ("upper", "v", lower), ("lower", "^", upper):
+        if (at := np.isinf(end)).any():
+            up, down = name == "lower", name == "upper"
+            length = _ARROW * np.ptp(y)
+            bars(x[at], y[at], length, across[at], color=VERMILION, uplims=down, lolims=up)
+            ax.plot([], [], marker, color=VERMILION, label=f"{name} limit")

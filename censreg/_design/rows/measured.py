@@ -122,10 +122,9 @@ class ErrorColumns(NamedTuple):
         return [*self.x.values(), self.y, self.corr]
 
     def notes(self, keep: Bools) -> list[str]:
-        rows = np.sum(self.excused & keep)
-        return [f"The error is missing for {rows:,} of the limits, and counts as 0 there."] * bool(
-            rows
-        )
+        if not (rows := np.sum(self.excused & keep)):
+            return []
+        return [f"The error is missing for {rows:,} of the limits, and counts as 0 there."]
 
     def kept(self, keep: Bools) -> KnownErrors:
         for name, value in [*self.x.items(), ("y_error=", self.y)]:
