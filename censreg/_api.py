@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from censreg._design import build_design, caller_namespace
+from censreg._design import Design, build_design, caller_namespace
 from censreg._design.censored_groups import without_censored_groups
 from censreg._design.prepare import prepare
 from censreg._errors import CensregError, check_choice, warn

@@ -23,7 +23,7 @@ def points(ax: "Axes", design: Design, x: Floats, shift: Floats, rows: Ints) -> 
     y, lower, upper = (each[rows] + shift for each in (response.values, *response.ends))
     for name, sds in design.errors.x.items():
         if np.allclose(x, design.rows.X[rows, design.columns.index(name)]):
-            across = sds[rows]
+            across[:] = sds[rows]
     bars = partial(ax.errorbar, ls="", ms=3, lw=0.6, zorder=1)
     if (at := lower == upper).any():
         part = "" if len(rows) == len(response) else f" (of {len(rows):,} random rows)"

@@ -21,8 +21,8 @@ class _Absent(CensregError, AttributeError):
 class Blocks(ModelResult):
     def _not_parametric(self, what: str) -> _Absent:
         return _Absent(
-            f"method={self._model.method.name!r} assumes no distribution, so it has no {what}. Only "
-            'method="parametric" has one.'
+            f"method={self._model.method.name!r} assumes no distribution, so it has no {what}. "
+            'Only method="parametric" has one.'
         )
 
     @property
