@@ -12,6 +12,7 @@ from censreg._design import Design, build_design, caller_namespace
 from censreg._design.censored_groups import without_censored_groups
 from censreg._design.prepare import prepare
 from censreg._errors import CensregError, check_choice, warn
+from censreg._estimators.parametric import with_smooths
 from censreg._estimators.table import RESPONSES, Method, find_method
 from censreg._fitted.curve import fit_curve
 from censreg._fitted.fitted import Fitted, estimated
@@ -70,9 +71,9 @@ def fit(
     ----------
     formula : str
         As in R: ``"Surv(log(time), status) ~ poly(age, 2)"``, or for upper limits
-        ``'Surv(y, detected, type="left") ~ x'``. On the right, ``Surv(x)`` marks a covariate with
-        limits, ``me(x, x_err)`` one with known errors, and ``(1 + time | id)`` adds random effects.
-        A formula is code: use only one that you trust.
+        ``'Surv(y, detected, type="left") ~ x'``. On the right, ``s(x)`` is a smooth curve,
+        ``Surv(x)`` marks a covariate with limits, ``me(x, x_err)`` one with known errors, and
+        ``(1 + time | id)`` adds random effects. A formula is code: use only one that you trust.
     data : DataFrame or dict of arrays
         From pandas or Polars, or an astropy Table. It is never changed.
     method : str, optional
@@ -227,6 +228,7 @@ def fit(
             options.setdefault("boundary", False)
         estimator = partial(chosen.estimator(kind, design.extension), **options)
         check_model(design, chosen, options, bootstrap)
+        estimator = partial(with_smooths, estimator) if design.smooths else estimator
         if design.equation:
             design, prepared, estimate = fit_curve(estimator, design, build)
         else:
@@ -234,6 +236,8 @@ def fit(
                 design = without_censored_groups(design)
             prepared = prepare(design)
             estimate = estimated(estimator, design, prepared)
+    if estimate.penalty:
+        prepared = prepared._replace(sample=replace(prepared.sample, penalty=estimate.penalty))
     plan = _plan_for(design, chosen, plan, bootstrap, reselect, full_bootstrap)
     given = prepared.sample, estimate, plan, design.cluster
     if plan.n_boot:

@@ -60,6 +60,8 @@ def regression(fit: censreg.FitResult, args: argparse.Namespace) -> str:
         return _formatted(summary, args.format)
     table, overall = _as_table(fit, args)
     if args.format == "csv":
+        if fit._design.smooths and not args.anova:
+            table = pd.concat([table, fit.smooth_terms])
         # A spreadsheet would run a name that begins like a formula.
         table["term"] = table["term"].str.replace(r"^(?=[=+\-@\t\r])", "'", regex=True)
         return table.to_csv(index=False, lineterminator="\n")
@@ -74,6 +76,8 @@ def regression(fit: censreg.FitResult, args: argparse.Namespace) -> str:
         if variances := fit._findings.variances(args.alpha):
             blocks["random" if fit._design.recipe.random else "scatter"] = variances.table
         overall |= {name: _records(x.reset_index(names="term")) for name, x in blocks.items()}
+    if fit._design.smooths:
+        overall["smooth_terms"] = _records(fit.smooth_terms)
     report = {name: getattr(fit, name) for name in facts} | {
         "convergence": fit.convergence and asdict(fit.convergence),
         "n_boot": overview.n_boot,

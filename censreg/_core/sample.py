@@ -9,6 +9,7 @@ from censreg._core.groups import Groups
 from censreg._core.mean import Curve, Mean
 from censreg._core.measurement import Measurement
 from censreg._core.numerics.least_squares import Gram, Singular
+from censreg._core.penalty import NO_RIDGE, Penalty
 from censreg._core.response import Response
 from censreg._types import Bools, Floats, Ints
 
@@ -70,8 +71,8 @@ class Sample:
     curve, point
         For a mean that is nonlinear in its coefficients: that mean, and the coefficients at which
         `mean` is its tangent. The tangent's offset is taken out of both it and the `response`.
-    groups, measurement
-        Those of any random effects, and any known errors.
+    groups, measurement, penalty
+        Those of any random effects, any known errors, and any smooth terms or flexible errors.
     size
         The number of rows that the sample stands for.
     ranking
@@ -94,6 +95,7 @@ class Sample:
     point: Floats | None = None
     groups: Groups | None = None
     measurement: Measurement | None = None
+    penalty: Penalty | None = None
     size: float = field(init=False)
     ranking: tuple[bytes, Any] | None = field(init=False, default=None)
     _gram: Gram | None = field(init=False, default=None)
@@ -109,11 +111,27 @@ class Sample:
         return self.mean.jacobian
 
     @property
+    def ridge(self) -> Floats:
+        """What smooth terms add to the Gram matrix of every least-squares step. It may be empty."""
+        return self.size * self.penalty.ridge if self.penalty else NO_RIDGE
+
+    @property
     def gram(self) -> Gram:
-        """That of the basis, computed once. Raises `Singular`."""
+        """That of the basis with the ridge, computed once. Raises `Singular`."""
         if self._gram is None:
-            self._gram = Gram.of(self.basis, self.weights)
+            self._gram = Gram.of(self.basis, self.weights, self.ridge)
         return self._gram
+
+    @property
+    def pull(self) -> Floats:
+        """How far each row's response moves the coefficients of the whole sample, per weight."""
+        return self.basis @ self.gram.inverse if self.ridge.size else self.basis
+
+    @property
+    def unpenalised(self) -> int:
+        """The number of the mean's coefficients that the rows alone must determine."""
+        penalised = len(self.penalty.of_mean()) if self.penalty and self.ridge.size else 0
+        return self.basis.shape[1] - penalised
 
     def least_squares(self, values: Floats) -> Floats:
         return self.gram.inverse.dot((self.weights * values).dot(self.basis))
@@ -157,6 +175,7 @@ class Sample:
             self.point,
             self.groups and self.groups.take(rows),
             self.measurement and self.measurement.take(rows),
+            self.penalty,
         )
 
     def tangent(self, point: Floats) -> "Sample":

@@ -35,6 +35,7 @@ from censreg._design.terms.covariate import find_covariate
 from censreg._design.terms.equation import Equation, hint_of_parameters, read_start
 from censreg._design.terms.expansion import Terms, expand_terms, read_spread
 from censreg._design.terms.matrix import Block, Encoding, column_names, learn_variable
+from censreg._design.terms.smooths import check_places, with_factors
 from censreg._errors import CensregError, check_choice, warn, warnings_ignored
 from censreg._labels import dictionary_order
 from censreg._rlang.interpreter import Interpreter
@@ -123,6 +124,7 @@ def build_design(
     for option, given in (options | {"y_error=": y_error, "error_corr=": error_corr}).items():
         taken += probe.parse(given, option).names() if isinstance(given, str) else []
     read = _read(formula, probe, taken, read_start(start), spread, smooth)
+    of_formula = [*probe.notes]
 
     # First on all the rows, to find the incomplete ones.
     columns = _columns(read, probe)
@@ -163,7 +165,7 @@ def build_design(
         or name == cluster
         or name in (random.columns if random else ())
     ]
-    notes = dict.fromkeys([*scope.notes, *spellings, *_notes(read, chosen)])
+    notes = dict.fromkeys([*of_formula, *scope.notes, *spellings, *_notes(read, chosen)])
     notes |= dict.fromkeys(noise.notes(chosen.keep) if noise else ())
     side: Side = "left" if read.surv.type == "left" else "right"
     response, spreads = ends.response(side, read.surv.entry is not None), recipe.spread
@@ -223,6 +225,9 @@ def _read(
     check_linear(errors, terms)
     of_spread, spread_text = read_spread(spread, terms, probe, taken) or (None, None)
     smoothed = None if smooth is None else probe.parse(smooth, "smooth=")
+    others = [*terms.offsets, *terms.random, *(of_spread.variables if of_spread else ())]
+    check_places(terms, [*others, *filter(None, [smoothed]), *[right] * bool(equation)], probe)
+    terms = with_factors(terms, probe)
     parts = terms, of_spread, spread_text, smoothed, read_random(terms.random), errors
     read = _Formula(surv, right, limits, start, equation, *parts)
     nodes = [*terms.variables, *terms.offsets, *read.spread_nodes, *left.args[:1]]

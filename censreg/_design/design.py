@@ -17,6 +17,7 @@ from censreg._design.rows.random import RandomDesign
 from censreg._design.terms.combinations import in_raw_powers, term_tests
 from censreg._design.terms.equation import Equation
 from censreg._design.terms.matrix import Block, Encoding, replay_variable
+from censreg._design.terms.smooths import Smooth, smooths_of
 from censreg._errors import CensregError
 from censreg._rlang.interpreter import Interpreter
 from censreg._rlang.scope import Memory, Scope
@@ -199,6 +200,16 @@ class Specification:
         recipe = self.recipe
         return "measurement errors" if recipe.errors else "random effects" if recipe.random else ""
 
+    @property
+    def smooths(self) -> list[Smooth]:
+        return list(smooths_of(self.recipe.mean))
+
+    @property
+    def ordinary(self) -> list[int]:
+        """The positions of the coefficients that belong to no smooth. Tables show only these."""
+        hidden = {j for each in self.smooths for j in each.columns}
+        return [j for j in range(len(self.columns)) if j not in hidden]
+
     def new_rows(self, newdata: Any, *, need_smooth: bool = False, given: bool = False) -> Rows:
         """The right-hand side on `newdata`, with the bases and levels of the fit.
 
@@ -316,6 +327,9 @@ class Design(Specification):
         """Whether a column or an expression is a date, and so counts days since 1970."""
         scope = self._scope()
         return scope.column(self._parsed(text, scope)).dated
+
+    def with_knots(self, smooth: Smooth, k: int) -> Floats:
+        return smooth.with_knots(k, self._scope())
 
     def term_tests(self) -> dict[str, Floats]:
         """For each row of a table of terms, the matrix A of the hypothesis A @ beta = 0."""

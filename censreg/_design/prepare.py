@@ -10,6 +10,7 @@ from censreg._core.groups import Groups, Layout
 from censreg._core.mean import Mean, SampleCurve
 from censreg._core.measurement import Measurement
 from censreg._core.numerics.least_squares import Dependent, gram, orthonormalise
+from censreg._core.penalty import Penalty, Roughness
 from censreg._core.predictive.models import Covariates
 from censreg._core.sample import Sample
 from censreg._core.spread.score_tests import whitening
@@ -143,7 +144,8 @@ def check_events(design: Design, counts: Floats) -> None:
         what = "rows" if interval else "events (observed responses)"
         raise CensregError(
             f"The model has {p} coefficients, but the {what} number only {events}. Use fewer "
-            "terms, or check that 1 or TRUE marks an observed response."
+            f"terms{' or a smaller k=' * bool(design.smooths)}, or check that 1 or TRUE marks an "
+            "observed response."
         )
 
 
@@ -190,6 +192,8 @@ def prepare(design: Design) -> Prepared:
         Mean(basis), response, counts, weights, intercept, groups=_groups(design, counts)
     )
     sample.measurement = _measurement(design, weights, T)
+    if smooths := design.smooths:
+        sample.penalty = Penalty(tuple(Roughness("mean", T[each.penalised]) for each in smooths))
     if equation:
         sample.curve = _curve(design, rows, sign * T)
         sample.point = sign * solve_triangular(T, equation.point)
@@ -223,15 +227,15 @@ def require_one_covariate(design: Design, who: str) -> None:
 
 def sorted_by_covariate(design: Design, who: str) -> Sample:
     """The sample of a one-covariate smoother, in an order that does not depend on the user's."""
-    if design.extension:
-        raise CensregError(f"{who} takes no {design.extension}. Use censreg.fit.")
+    if design.extension or design.smooths:
+        raise CensregError(f"{who} takes no {design.extension or 's()'}. Use censreg.fit.")
     require_one_covariate(design, who)
     if design.rows.offset.any():
         raise CensregError(f"{who} takes no offset(). Subtract it inside Surv() instead.")
     if design.response.kind != "one-sided" or design.spread_text:
         raise CensregError(
             f"{who} takes a response censored on one side, without delayed entry or strata. For "
-            "a flexible curve here, use censreg.fit with a spline such as ns(x, df=4)."
+            "a flexible curve here, use censreg.fit with s(x)."
         )
     sample = prepare(design).sample
     x = sample.index(sample.z)

@@ -38,11 +38,13 @@ def _width(sample: Sample) -> int:
 def whole_terms(design: Design) -> dict[str, list[int]]:
     """The columns of each term, taken so that their span does not depend on the coding.
 
-    Terms of the same variables count as one, and an interaction brings its main effects.
+    Terms of the same variables count as one, and an interaction brings its main effects. A smooth
+    brings only its line, or if it is cyclic its two smoothest columns.
     """
     groups = design.term_groups()
+    wiggles = {j for each in design.smooths for j in each.columns[1 + each.cyclic :]}
     columns = {
-        names: [j for label in labels for j in design.terms[label]]
+        names: [j for label in labels for j in design.terms[label] if j not in wiggles]
         for names, labels in groups.items()
     }
     return {

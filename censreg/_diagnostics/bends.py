@@ -1,6 +1,7 @@
 """The curves that a model's numeric covariates might follow, beyond what its formula allows."""
 
 from collections.abc import Iterator
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from censreg._types import Floats
 # A curve has this many columns more than its term. A covariate with no more values than such a
 # curve would fit gets a column for each.
 _MORE = 2
+# A smooth is tested against one with twice its knots, and at least this many more.
+_FINER = 10
 # A column counts as spanned by the design if less than this share of its variance lies outside.
 _SPANNED = 1e-6
 
@@ -25,15 +28,15 @@ class Bend(NamedTuple):
     better: str
 
 
-def _covariates(design: Design) -> Iterator[tuple[str, str, Floats, int]]:
-    """Each term's name, its covariate as written and its values, and its number of columns."""
+def _covariates(design: Design) -> Iterator[tuple[str, str, frozenset[str], Floats, int]]:
+    """Each term's name; its covariate as written, its variables and its values; and its width."""
     groups = design.term_groups()
-    covered: set[str] = set()
+    covered = {name for each in design.smooths for name in each.arguments["x"].names()}
     for names, labels in groups.items():
         own = [j for label in labels for j in design.terms[label]]
         if len(own) == 1 and not design.is_interaction(labels[0]):
             covered |= names
-            yield labels[0], labels[0], design.rows.X[:, own[0]], 1
+            yield labels[0], labels[0], names, design.rows.X[:, own[0]], 1
     for name in design.variables:
         if name not in covered and design.frame[name].dtype.kind == "f":
             labels = groups.get(frozenset([name]), [])
@@ -42,7 +45,7 @@ def _covariates(design: Design) -> Iterator[tuple[str, str, Floats, int]]:
             text, values = name, design.frame[name].to_numpy()
             if design.covariate_name and design.rows.covariate is not None:
                 text, values = design.covariate_name, design.rows.covariate
-            yield " + ".join(labels) or name, text, values, max(width, 1)
+            yield " + ".join(labels) or name, text, frozenset([name]), values, max(width, 1)
 
 
 def _natural_spline(x: Floats, weights: Floats, knots: int) -> Floats:
@@ -58,7 +61,7 @@ def _natural_spline(x: Floats, weights: Floats, knots: int) -> Floats:
     return np.vstack([u, pieces[:-1] - pieces[-1]]).T
 
 
-def _outside(columns: Floats, sample: Sample) -> Floats:
+def _outside(columns: Floats, sample: Sample, most: int = _MORE) -> Floats:
     """The directions in the span of `columns` that lie furthest from the design and a constant."""
     w = sample.weights
     columns = columns - w @ columns / w.sum()
@@ -69,20 +72,44 @@ def _outside(columns: Floats, sample: Sample) -> Floats:
     constant = 1 - sample.basis @ (w @ sample.basis)
     if (length := w @ constant**2) > _SPANNED * w.sum():
         columns -= np.outer(constant, (w * constant) @ columns / length)
-    shares, axes = (part[..., -_MORE:] for part in np.linalg.eigh(gram(columns, w)))
+    shares, axes = (part[..., -most:] for part in np.linalg.eigh(gram(columns, w)))
     return columns @ (axes[:, shares > _SPANNED] / np.sqrt(shares[shares > _SPANNED]))
 
 
-def bends(design: Design, sample: Sample) -> Iterator[Bend]:
-    """One for each numeric covariate whose values the design does not already fit one by one."""
-    for term, text, x, width in _covariates(design):
+def _finer(design: Design, sample: Sample) -> Iterator[Bend]:
+    """For each s(), what twice the knots would add, or as much of that as the events can test."""
+    for node, group in groupby(design.smooths, lambda each: each.node):
+        curves = list(group)
+        k = max(each.knots for each in curves)
+        more = max(min(max(k, _FINER), int(sample.events**0.5) // len(curves)), 1)
+        columns = design.with_knots(curves[0], k + more)
+        if (added := columns.shape[1] - len(design.terms[node.text])) > 0:
+            yield Bend(node.text, _outside(columns, sample, added), f"k={k + max(k, _FINER)}")
+
+
+def bends(design: Design, sample: Sample, smooths: bool) -> Iterator[Bend]:
+    """One for each numeric covariate whose values the design does not already fit one by one.
+
+    The better term is s(), if the method takes `smooths` and the covariate is in no interaction.
+    """
+    crossed = {
+        name
+        for names, labels in design.term_groups().items()
+        for name in names
+        if any(map(design.is_interaction, labels))
+    }
+    for term, text, names, x, width in _covariates(design):
         values, knots = np.unique(x), width + _MORE + 1
         if len(values) <= 2 or np.isnan(values[-1]):
             continue
         if len(values) <= knots:
             columns, better = 1.0 * (x[:, None] == values), f"poly({text}, {width + 1})"
         else:
-            columns = _natural_spline(x, sample.weights, knots)
-            better = f"ns({text}, df={knots - 1})"
+            columns, better = _natural_spline(x, sample.weights, knots), f"s({text})"
+            if not smooths or design.errors or names & crossed:
+                better = f"ns({text}, df={knots - 1})"
+            elif knots > _FINER:
+                better = f"s({text}, k={2 * knots})"
         if (columns := _outside(columns, sample)).size:
             yield Bend(term, columns, "another curve" if design.equation else better)
+    yield from (each for each in _finer(design, sample) if each.columns.size)

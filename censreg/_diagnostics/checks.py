@@ -82,7 +82,10 @@ def _chosen(
 def _with_columns(sample: Sample, extra: Floats) -> Sample:
     """A sample whose mean has the `extra` columns too, which are orthogonal to its own."""
     whitened = whitening(gram(extra, sample.weights)).T @ extra.T
-    return replace(sample, mean=Mean(np.asfortranarray(np.vstack([sample.basis.T, whitened]).T)))
+    basis, penalty = np.asfortranarray(np.vstack([sample.basis.T, whitened]).T), sample.penalty
+    if penalty and penalty.ridge.size:
+        penalty = penalty._replace(ridge=np.pad(penalty.ridge, (0, len(whitened))))
+    return replace(sample, mean=Mean(basis), penalty=penalty)
 
 
 @dataclass(eq=False)
@@ -277,7 +280,7 @@ class Checks:
     def _of_mean(self, of_spread: Sequence[Check]) -> Iterator[Check]:
         """Under censoring a varying spread looks like a curve, so it is allowed for first."""
         sample, spread = self._sample, self.spread
-        if not (found := list(bends(self._design, sample))):
+        if not (found := list(bends(self._design, sample, self.fitted.method.smooths))):
             return
         extra = np.vstack([curve.columns.T for curve in found]).T
         ends = np.cumsum([0, *(curve.columns.shape[1] for curve in found)])

@@ -19,6 +19,8 @@ from censreg._fitted.typical import shown
 UNSEEN = "an unseen tail"
 # A missing curve matters from this many mean sizes of the errors, or a tenth of a normal's SD.
 _CURVE = 0.125
+# A smooth has used up its knots if its penalty takes away less than this share of them.
+_SPARE = 0.1
 # A spread matters from this SD of its log over the rows: 1.2-fold between two equal groups...
 _SPREAD = 0.09
 # ...and to the slopes, if allowing for it would move them by this many standard errors.
@@ -72,9 +74,21 @@ class Departures:
 
     @cached_property
     def curve(self) -> str | None:
-        if not (found := [each for each in self.checks.clear("mean") if each.size >= _CURVE]):
+        """A smooth that has used up its knots is named even for a small departure."""
+        smooths, shrinkage = self.fitted.design.smooths, self.fitted.shrinkage
+        pairs = zip(smooths, shrinkage.lost if shrinkage else (), strict=False)
+        full = {each.node.text for each, lost in pairs if lost < _SPARE * len(each.penalised)}
+        found = [x for x in self.checks.clear("mean") if x.size >= _CURVE or x.term in full]
+        if not found:
             return None
         worst, more = found[0], listing((each.term for each in found[1:]), 2)
+        if worst.term in {each.node.text for each in smooths}:
+            return (
+                f"k looks too small in {worst.term}: the response bends more than its knots allow "
+                f"({_p(worst)}), so the curve and its band may mislead. Try {worst.better}."
+                + f" The curve in {more} is in doubt too."
+                * bool(more)
+            )
         return (
             f"The response does not follow the formula's curve in {worst.term} ({_p(worst)})"
             f"{f', nor in {more}' if more else ''}, so slopes and predictions may mislead. Try "

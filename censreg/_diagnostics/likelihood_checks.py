@@ -33,7 +33,7 @@ class LikelihoodChecks(Checks):
     def _checks(self) -> Iterator[Check]:
         """Every column to be tested joins the model, with the coefficient 0."""
         fitted, sample, top = self.fitted, self.fitted.sample, self.fitted.parameters
-        curves, terms = list(bends(self._design, sample)), []
+        curves, terms = list(bends(self._design, sample, True)), []
         if len(top.scale):
             terms = spread_terms.terms_of_mean(self._design, sample, fitted.T)
         of_mean = [sample.basis, *(curve.columns for curve in curves)]
@@ -43,7 +43,7 @@ class LikelihoodChecks(Checks):
         wide = top._replace(mean=np.pad(top.mean, (0, X.shape[1] - len(top.mean))))
         if terms:
             wide = wide._replace(scale=np.pad(top.scale, (0, V.shape[1] - len(top.scale))))
-        wider = replace(sample, mean=Mean(X), spread=V)
+        wider = replace(sample, mean=Mean(X), spread=V, penalty=None)
         if known := sample.measurement:
             slopes = np.pad(known.slopes, [(0, 0), (0, X.shape[1] - len(top.mean))])
             wider.measurement = known._replace(slopes=slopes)

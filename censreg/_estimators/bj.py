@@ -30,12 +30,18 @@ def tolerance(sample: Sample) -> float:
 
 def contraction_margin(sample: Sample) -> float:
     """The part of the distance that remains which a step is sure to close, on a whole sample."""
-    rate = np.linalg.eigvalsh(gram(sample.basis, sample.weights * ~sample.event))[-1]
+    censored = gram(sample.basis, sample.weights * ~sample.event)
+    if sample.ridge.size:
+        root = np.linalg.cholesky(sample.gram.inverse)
+        censored = root.T @ censored @ root
+    rate = np.linalg.eigvalsh(censored)[-1]
     return float(np.clip((1 - rate) / max(rate, 0.5), 0.02, 1.0))
 
 
 def rounding(sample: Sample) -> float:
-    return 1e-13 * float(np.sqrt(sample.weights @ sample.z**2))
+    """That of a step. A stiff ridge multiplies the part that comes from the slopes."""
+    stiff = 1e-9 * np.std(sample.z) * sample.size**0.5 if sample.ridge.size else 0.0
+    return float(1e-13 * np.sqrt(sample.weights @ sample.z**2) + stiff)
 
 
 class Stop(NamedTuple):
@@ -97,10 +103,13 @@ class Pilot:
         """Under heavy censoring the steps creep. Their trend here says where they are going."""
         sample, p = self.sample, len(self.coef)
         preconditioner, tol = UNCONDITIONED, EARLY * contraction_margin(sample)
-        if sample.events >= _PRECONDITIONED_EVENTS * p and self.unit > rounding(sample):
+        if sample.events >= _PRECONDITIONED_EVENTS * sample.unpenalised and self.unit > rounding(
+            sample
+        ):
             identity, order = np.eye(p), self.order.copy()
+            inverse = sample.gram.inverse if sample.ridge.size else identity
             moved = [
-                iterate(sample, identity, self.coef + move, 0.0, 1, order=order).coef - move
+                iterate(sample, inverse, self.coef + move, 0.0, 1, order=order).coef - move
                 for move in np.concatenate([identity, -identity]) * 2 * self.error
             ]
             closed = (np.array(moved[p:]) - moved[:p]).T / (4 * self.error)

@@ -14,7 +14,7 @@ from scipy.linalg.lapack import dgeev, dgesv, dsyev
 from censreg._core.distributions.histogram import Histogram, ResidualEnds, bell, impute, maximise
 from censreg._core.distributions.product_limit import tie_width
 from censreg._core.distributions.turnbull import reach
-from censreg._core.numerics.least_squares import inverse_gram, least_squares
+from censreg._core.numerics.least_squares import inverse_gram
 from censreg._core.parameters import Parameters
 from censreg._core.regression.buckley_james import averaged_at_cap
 from censreg._core.sample import Sample
@@ -26,6 +26,7 @@ from censreg._types import Bools, Floats
 
 # Tolerances for the last step, in standard errors. What remains after it is far less.
 _STRICT, _EARLY, _FINEST = 1e-8, 0.05, 1e-11
+_STIFF = 1e-5  # the finest that a ridge leaves
 # Factors between scales. Cells are laid again until theirs is the same. A resample needs its own
 # if it has another, as it does without an outlier.
 _SAME_SCALE, _OTHER_SCALE, _RUNAWAY = 1.1, 2.0, 1e3
@@ -60,6 +61,7 @@ def _solve(sample: Sample, start: Floats, errors: Histogram, tol: float, max_ite
     first = _rows(sample, start, errors.size)
     _, weights, columns, means = first
     level, radius = errors.size * np.outer(means, means), errors.scale * errors.size**0.5
+    ridge = sample.ridge * errors.size / sample.size if sample.ridge.size else 0 * level
     move = step = scores = np.zeros_like(start)
     path, converged, near = [start], False, _NEAR
     while not converged and len(path) <= max_iter:
@@ -68,9 +70,11 @@ def _solve(sample: Sample, start: Floats, errors: Histogram, tol: float, max_ite
         imputed, by_coef, by_logs, seen = impute(found, rows)
         before = scores
         scores = columns @ (weights * imputed) - level @ move + by_logs @ found.change
+        scores -= ridge @ start + ridge @ move
         overshot = scores @ step < -0.5 * (before @ step)
         radius = np.linalg.norm(step) / 2 if overshot else 1.2 * radius
-        step = _step(level - by_coef - by_logs @ found.drift, scores, errors.size * seen, radius)
+        slope = level + ridge - by_coef - by_logs @ found.drift
+        step = _step(slope, scores, errors.size * (seen + ridge), radius)
         errors, move = found.errors.moved(found.change + found.drift @ step), move + step
         length = float(np.linalg.norm(step)) / errors.scale
         converged, near = max(length, found.gain) <= tol, min(near, max(length**2 / 10, _FINEST))
@@ -172,7 +176,7 @@ class _IntervalRefit:
     max_iter: int
 
     def __call__(self, sample: Sample) -> Floats:
-        inverse_gram(sample.basis, sample.weights)
+        inverse_gram(sample.basis, sample.weights, sample.ridge)
         end = _solve(sample, self.start, self.errors, _EARLY, min(_ROUND_STEPS, self.max_iter))
         scale = end.errors.moments(_residuals(sample, end.path[-1]))[1]
         if scale and not (end.converged and self.errors.suits(scale, _OTHER_SCALE)):
@@ -190,7 +194,7 @@ class _Nudged:
         return sample.z + self.unit * _sides(sample)
 
     def __call__(self, sample: Sample) -> Floats:
-        return least_squares(sample.basis, self.response(sample), sample.weights)
+        return sample.least_squares(self.response(sample))
 
 
 def _estimate(
@@ -227,12 +231,13 @@ def fit(sample: Sample, *, max_iter: int = MAX_ITER, tol: float | None = None) -
     if tol is not None:
         check_positive("tol", tol)
     middles = sample.response.ends.mean(axis=0, where=_telling(sample))
-    start = least_squares(sample.basis, middles, sample.weights)
+    start = sample.least_squares(middles)
     single = (sample.event | (_sides(sample) != 0)).all()
     if single and np.abs(_unexplained(sample, sample.z)).max() <= tie_width(sample.z):
         return _without_scale(sample, start)
 
-    end, scaled = _search(sample, start, max(tol or _STRICT, _FINEST), int(max_iter))
+    tol = max(tol or _STRICT, _STIFF if sample.ridge.size else _FINEST)
+    end, scaled = _search(sample, start, tol, int(max_iter))
     path, steps = np.array(end.path), len(end.path) - 1
     averaged = 1 if end.converged else averaged_at_cap(steps)
     coef = path[-averaged:].mean(axis=0)
@@ -241,7 +246,7 @@ def fit(sample: Sample, *, max_iter: int = MAX_ITER, tol: float | None = None) -
     synthetic = np.clip(sample.mean(coef) + impute(found, rows).errors, *sample.response.ends)
     refit = _IntervalRefit(coef, found.errors, int(max_iter))
     if end.converged:
-        coef = least_squares(sample.basis, synthetic, sample.weights)
+        coef = sample.least_squares(synthetic)
         iteration = Iteration(Convergence("converged", steps, 1), path, 0.0)
     else:
         cycle_width = np.linalg.norm(path[-averaged - 1 :] - coef, axis=1).max() / end.errors.scale

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 from censreg._core.parameters import Parameters
+from censreg._core.penalty import Penalty, Shrinkage
 from censreg._core.predictive.models import PredictiveModel
 from censreg._core.sample import Sample
 from censreg._estimators.parts import (
@@ -58,6 +59,9 @@ class Estimate:
         None means that of the residuals.
     unidentified
         Whether the intervals' ends vary too little to fix the scale of the response.
+    penalty, shrinkage
+        The sample's penalty with the strengths that were chosen, which a resample must carry, and
+        what it has done.
     form, smoothed, window, scale_model, buckley_james, iteration, quantile, likelihood, random,
     measured
         The parts that only some methods have. See `parts.py`.
@@ -69,6 +73,8 @@ class Estimate:
     scores: Scores | None
     predictive: Callable[[Sample, Parameters], PredictiveModel] | None = None
     unidentified: bool = False
+    penalty: Penalty | None = None
+    shrinkage: Shrinkage | None = None
     form: Form | None = None
     smoothed: Smoothed | None = None
     window: Window | None = None

@@ -20,6 +20,7 @@ from censreg._errors import CensregError
 from censreg._estimators import parametric
 from censreg._estimators.estimate import Always, Estimate
 from censreg._estimators.parts import MaximumLikelihood, RandomEffects
+from censreg._estimators.penalised import tuned
 from censreg._types import Floats
 
 # The nodes rise until no group's log-likelihood moves by more than this: at first, and in the end.
@@ -43,7 +44,7 @@ def _climbed(
         for _ in range(_ROUNDS):
             likelihood = MixedLikelihood(sample, errors, start, nodes)
             start = (point := likelihood.highest(free, tol)).parameters
-            if not point.llf > likelihood.quadrature.llf + _MOVED:
+            if not point.llf + point.charge > likelihood.quadrature.llf + _MOVED:
                 break
     return point, likelihood
 
@@ -142,6 +143,12 @@ def fit(sample: Sample, *, dist: str = "normal", df: float = parametric.DF) -> E
         )
     plain = parametric.maximum(sample, errors)
     top, likelihood = _maximum(sample, errors, plain.parameters)
+    shrinkage = None
+    if sample.penalty:
+        free = np.eye(top.parameters.free)
+        sample, _, shrinkage = tuned(sample, top, lambda s, x: _climbed(s, errors, x, free)[0])
+        plain = parametric.maximum(sample, errors)
+        top, likelihood = _maximum(sample, errors, plain.parameters)
     parameters, quadrature = top.parameters, likelihood.quadrature
     covariance = likelihood.inverse(top, likelihood.regular(parameters), flat=0.0)
     effects = MixedLikelihood(sample, errors, parameters, quadrature).effects()
@@ -154,8 +161,14 @@ def fit(sample: Sample, *, dist: str = "normal", df: float = parametric.DF) -> E
         Always(model.refit),
         None,
         model.predictive,
+        penalty=sample.penalty,
+        shrinkage=shrinkage,
         likelihood=MaximumLikelihood(
-            errors, top.llf, covariance, partial(model.constrained, sample, covariance)
+            errors,
+            top.llf + top.charge,
+            covariance,
+            partial(model.constrained, sample, covariance),
+            charge=top.charge,
         ),
         random=RandomEffects(
             max(RULES[level].size(groups.Z.shape[1]) for level in np.unique(quadrature.levels)),

@@ -1,7 +1,7 @@
 """Maximum likelihood for a location-scale model whose errors have a known distribution."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,20 +10,23 @@ from censreg._core.likelihood.maximum import Likelihood, Point
 from censreg._core.likelihood.model import DISTRIBUTIONS, ErrorModel
 from censreg._core.numerics.least_squares import Singular, Unbounded, inverse_gram, least_squares
 from censreg._core.parameters import Parameters
+from censreg._core.penalty import Shrinkage
 from censreg._core.predictive.models import Covariates
 from censreg._core.predictive.parametric import ParametricDistributions, ParametricModel
 from censreg._core.sample import Sample
 from censreg._errors import CensregError, check_choice
 from censreg._estimators.estimate import Always, Estimate
 from censreg._estimators.parts import MaximumLikelihood
+from censreg._estimators.penalised import tuned
 from censreg._options import check_positive
 from censreg._types import Floats
 
 DF = 4
 # The last of Newton's steps, in standard errors. What remains is about its square.
 _STRICT, _EARLY = 1e-8, 1e-2
-# Differences by a shape leave more rounding in the gradient, which the last step must stay above.
-_STRICT_WITH_SHAPE = 1e-5
+# Differences by a shape, or a stiff penalty, leave more rounding in the gradient, which the last
+# step must stay above.
+_ROUNDED = 1e-5
 # The log-likelihood falls by this much at the ends of a 95% profile interval.
 _HALF_CHI2 = 1.92
 
@@ -50,15 +53,15 @@ def _start(sample: Sample, errors: ErrorModel, coef: Floats, shape: float = 0.0)
 
 
 def maximum(sample: Sample, errors: ErrorModel) -> Point:
-    coef = least_squares(sample.basis, sample.z, sample.weights)
+    coef, tol = sample.least_squares(sample.z), _ROUNDED if sample.penalty else _STRICT
     if (shape := errors.dist.shape) is None:
-        return Likelihood(sample, errors, _start(sample, errors, coef)).maximum(_STRICT)
+        return Likelihood(sample, errors, _start(sample, errors, coef)).maximum(tol)
     starts = [_start(sample, errors, coef, value) for value in shape.starts]
     held = starts[0].axes_without("shape")
     tops = [Likelihood(sample, errors, start).highest(held, _EARLY) for start in starts]
     best = max(tops, key=lambda top: top.llf).parameters
     try:
-        top = Likelihood(sample, errors, best).maximum(_STRICT_WITH_SHAPE)
+        top = Likelihood(sample, errors, best).maximum(_ROUNDED)
     except Unbounded:
         maximum(sample, ErrorModel("normal"))  # which names any cause but the shape
         raise _no_shape(errors, "the likelihood levels off on its way to infinity") from None
@@ -67,6 +70,36 @@ def maximum(sample: Sample, errors: ErrorModel) -> Point:
         cause = f"the likelihood still rises at {way}{shape.bound:g}, on its way to {way}infinity"
         raise _no_shape(errors, cause)
     return top
+
+
+def _climbed(errors: ErrorModel, sample: Sample, start: Parameters) -> Point:
+    return Likelihood(sample, errors, start).highest(np.eye(start.free), _EARLY)
+
+
+def smoothed_as_normal(sample: Sample) -> tuple[Sample, Shrinkage]:
+    """The sample with the penalty and the ridge that normal errors give its smooth terms.
+
+    The ridge is σ² times the penalty, so that with such errors least squares solves the same
+    equations as the likelihood.
+    """
+    normal = ErrorModel("normal")
+    start = _start(sample, normal, sample.least_squares(sample.z))
+    first = Likelihood(sample, normal, start).at_origin()
+    sample, top, shrinkage = tuned(sample, first, partial(_climbed, normal))
+    assert sample.penalty
+    root = sample.penalty.root(top, 1.0)[:, top.positions("mean")]
+    log_scale = normal.predictors(top, sample.spread)[0] * np.ones(len(sample))
+    ridge = np.exp(2 * np.average(log_scale, weights=sample.weights)) * root.T @ root
+    return replace(sample, penalty=sample.penalty._replace(ridge=ridge)), shrinkage
+
+
+def with_smooths(estimator: Callable[[Sample], Estimate], sample: Sample) -> Estimate:
+    """Run an estimator under that penalty. One that has a likelihood goes on to choose its own."""
+    sample, shrinkage = smoothed_as_normal(sample)
+    found = estimator(sample)
+    if found.likelihood:
+        return found
+    return replace(found, scores=None, penalty=sample.penalty, shrinkage=shrinkage)
 
 
 def _no_shape(errors: ErrorModel, cause: str) -> CensregError:
@@ -85,7 +118,7 @@ def _closed(sample: Sample) -> Floats:
 
 def is_pinned(sample: Sample) -> bool:
     try:
-        inverse_gram(sample.basis, _closed(sample))
+        inverse_gram(sample.basis, _closed(sample), sample.ridge)
     except Singular:
         return False
     return True
@@ -93,7 +126,7 @@ def is_pinned(sample: Sample) -> bool:
 
 def check_events(sample: Sample, pinned: bool) -> None:
     """A level that has lost its events has no maximum, and an early stop would hide that."""
-    inverse_gram(sample.basis, _closed(sample) if pinned else sample.weights)
+    inverse_gram(sample.basis, _closed(sample) if pinned else sample.weights, sample.ridge)
 
 
 def nearest(top: Parameters, covariance: Floats, A: Floats, b: Floats) -> tuple[Parameters, Floats]:
@@ -201,18 +234,29 @@ def error_model(sample: Sample, dist: str, df: float) -> ErrorModel:
 def fit(sample: Sample, *, dist: str = "normal", df: float = DF) -> Estimate:
     """The maximum of the likelihood under the distribution `dist`; `df` is that of Student's t."""
     top = maximum(sample, errors := error_model(sample, dist, df))
+    shrinkage = None
+    if sample.penalty:
+        sample, near, shrinkage = tuned(sample, top, partial(_climbed, errors))
+        top = Likelihood(sample, errors, near).maximum(_ROUNDED)
     size = np.sqrt(np.outer(top.information.diagonal(), top.information.diagonal()))
     covariance = np.linalg.inv(top.information / size) / size
     model = _ParametricFit(errors, top.parameters, is_pinned(sample))
     found = MaximumLikelihood(
         errors,
-        top.llf,
+        top.llf + top.charge,
         covariance,
         partial(model.constrained, sample, covariance),
         partial(model.scores, sample),
         partial(model.shape_is_open, sample, top.llf),
+        top.charge,
     )
-    synthetic = imputed(sample, model.predictive(sample, top.parameters).at(Covariates.of(sample)))
     return Estimate(
-        top.parameters, synthetic, Always(model.refit), None, model.predictive, likelihood=found
+        top.parameters,
+        imputed(sample, model.predictive(sample, top.parameters).at(Covariates.of(sample))),
+        Always(model.refit),
+        None,
+        model.predictive,
+        penalty=sample.penalty,
+        shrinkage=shrinkage,
+        likelihood=found,
     )

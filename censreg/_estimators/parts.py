@@ -200,6 +200,8 @@ class MaximumLikelihood(NamedTuple):
         Computes the derivatives of each row's log-likelihood, unweighted, if rows have their own.
     shape_is_open
         Finds whether the data leave the shape unbounded on one side.
+    charge
+        What any penalty takes from `llf`. The other maxima, for tests, are net of their own.
     """
 
     errors: ErrorModel
@@ -208,6 +210,7 @@ class MaximumLikelihood(NamedTuple):
     constrained: Callable[[Floats, Floats], float]
     scores: Callable[[], Floats] | None = None
     shape_is_open: Callable[[], bool] = bool
+    charge: float = 0.0
 
     def describe(self, names: Names, parameters: Parameters) -> dict[str, str]:
         errors, dist = self.errors, self.errors.dist

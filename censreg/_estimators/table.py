@@ -50,6 +50,8 @@ class Method:
         Its further options, which name columns of the data.
     nonlinear
         Whether it takes a mean that is nonlinear in its parameters.
+    smooths
+        Whether it takes s().
     one_spread
         Whether a spread that it does not model biases its slopes under censoring.
     one_shape
@@ -76,6 +78,7 @@ class Method:
     one_covariate: bool = False
     tolerated_limit: float = 1.0
     nonlinear: bool = False
+    smooths: bool = False
     one_spread: bool = True
     one_shape: bool = True
     sticks_to_ties: bool = False
@@ -127,6 +130,7 @@ METHODS = {
             {"one-sided": hvk.fit},
             columns=("smooth", "spread"),
             nonlinear=True,
+            smooths=True,
             tolerated_limit=0.4,
         ),
         Method(
@@ -134,6 +138,7 @@ METHODS = {
             "Buckley-James",
             {"one-sided": bj.fit, "interval": bj_intervals.fit},
             nonlinear=True,
+            smooths=True,
         ),
         Method(
             "akritas",
@@ -156,6 +161,7 @@ METHODS = {
             {"one-sided": adaptive.fit},
             columns=("smooth", "spread"),
             nonlinear=True,
+            smooths=True,
         ),
         Method(
             "ksv",
@@ -179,6 +185,7 @@ METHODS = {
             dict.fromkeys(RESPONSES, parametric.fit),
             columns=("spread",),
             nonlinear=True,
+            smooths=True,
             drops_censored_groups=True,
             check_response=parametric.check_response,
             extended={"random effects": mixed.fit, "measurement errors": measured.fit},

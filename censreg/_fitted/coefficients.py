@@ -1,6 +1,7 @@
 """Tables of linear combinations of the coefficients, and of tests of them."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -101,11 +102,32 @@ def spread_table(model: Model, alpha: float, kind: str) -> pd.DataFrame | None:
     return block_table(model, "scale", alpha, kind)
 
 
+def coefficient_table(model: Model, alpha: float, kind: str) -> pd.DataFrame:
+    """`tidy` with the ``term`` first, and without the coefficients of smooths."""
+    shown = model.design.ordinary
+    table = tidy(model, alpha, kind, np.eye(len(model.T))[shown])
+    table.insert(0, "term", [model.design.columns[j] for j in shown])
+    return table
+
+
+def smooth_table(model: Model) -> pd.DataFrame:
+    assert model.shrinkage
+    rows = {}
+    for smooth, lost in zip(model.design.smooths, model.shrinkage.lost, strict=False):
+        rows[smooth.name] = [max(len(smooth.columns) - lost, 0.0), np.nan, np.nan]
+        if model.known:
+            with suppress(CensregError):  # the summary's cautions give the cause
+                test = model.wald_test(smooth.name)
+                rows[smooth.name][1:] = test.statistic, test.pvalue
+    return pd.DataFrame.from_dict(rows, "index", columns=["edf", "statistic", "p_value"])
+
+
 def testable_slopes(model: Model) -> list[int]:
-    """The positions of the slopes, less the fixed effects of clusters."""
+    """The positions of the slopes, less those of smooths, and the fixed effects of clusters."""
     leverage, by_design, _ = model.unknowable
     absorbed = leverage.moves(model.T) & by_design
-    return [j for j in slopes(model.design) if not absorbed[j]]
+    ordinary = set(model.design.ordinary)
+    return [j for j in slopes(model.design) if j in ordinary and not absorbed[j]]
 
 
 def ratio_base(model: Model, exponentiate: bool) -> float | None:
@@ -186,11 +208,16 @@ def el_is_costly(fitted: Fitted) -> bool:
     return large and fitted.estimate.scores is not None and len(testable_slopes(fitted)) > 1
 
 
+def has_overall_test(model: Model) -> bool:
+    """A curve with all its parameters 0 is no hypothesis, and smooths have tests of their own."""
+    return not (model.design.equation or model.design.smooths)
+
+
 def slope_tests(fitted: Fitted, el: bool | None) -> SlopeTests:
     tested, identity = testable_slopes(fitted), np.eye(len(fitted.T))
     costly = el is None and el_is_costly(fitted)
     nulls: dict[str | None, Floats] = {}
-    if tested and not fitted.design.equation:  # a curve with all parameters 0 is no hypothesis
+    if tested and has_overall_test(fitted):
         nulls[None] = identity[tested]
     if fitted.estimate.scores is not None and el is not False and not costly:
         nulls |= {fitted.design.columns[j]: identity[[j]] for j in tested}
@@ -247,5 +274,5 @@ def term_table(fitted: Fitted) -> tuple[pd.DataFrame, list[str]]:
         )
     table = columns("", wald) | (columns(f"{name.lower()}_", second) if name else {})
     frame = pd.DataFrame(table, pd.Index(list(nulls), name="term"))
-    frame.insert(1, "df", [len(A) for A in nulls.values()])
+    frame.insert(1, "df", [wald[key].df if key in wald else len(A) for key, A in nulls.items()])
     return frame, remarks + more

@@ -100,7 +100,7 @@ class Fitted(Model):
         self.parameters, self.known = estimate.parameters, source.known
         self.errors = estimate.likelihood.errors if estimate.likelihood else None
         self.level = estimate.quantile.q if estimate.quantile else None
-        self.tests = Tests(design, source)
+        self.shrinkage, self.tests = estimate.shrinkage, Tests(design, source)
 
     @property
     def uncertainty(self) -> Uncertainty:

@@ -9,6 +9,7 @@ import numpy as np
 from censreg._core.likelihood.model import ErrorModel
 from censreg._core.mean import Mean
 from censreg._core.parameters import Block, Parameters
+from censreg._core.penalty import Shrinkage
 from censreg._core.predictive.models import Covariates, PredictiveModel
 from censreg._design import Rows, Specification
 from censreg._design.prepare import covariates_of
@@ -73,6 +74,8 @@ class Model(ABC):
         Their assumed distribution, if any.
     level
         That of a quantile regression.
+    shrinkage
+        That of any penalty.
     known
         Whether there is an `uncertainty`.
     """
@@ -84,6 +87,7 @@ class Model(ABC):
     S: Floats
     errors: ErrorModel | None
     level: float | None
+    shrinkage: Shrinkage | None
     known: bool
 
     @property
@@ -106,6 +110,11 @@ class Model(ABC):
     @cached_property
     def params(self) -> Floats:
         return self.T @ self.parameters.mean
+
+    @property
+    def edf(self) -> float:
+        """The number of parameters, less what any penalty takes away."""
+        return self.parameters.free - (float(self.shrinkage.lost.sum()) if self.shrinkage else 0)
 
     def coordinates(self, block: Block) -> tuple[tuple[str, ...], Floats]:
         """The user's names for a block, and the matrix that turns it into their values."""
@@ -157,6 +166,9 @@ class Model(ABC):
         null = self.null(hypothesis)
         if self.unknowable.leverage.moves(null.A).any():
             raise CensregError(f"{self.unknowable.explanation} Other terms can be tested by name.")
+        if self.shrinkage and self.design.smooths:
+            seen = self.shrinkage.seen(null.A)
+            null = Constraints.of(seen @ null.A, seen @ null.b, null.text)
         if self._stuck(null.A).any():
             raise CensregError(_STUCK)
         return wald_test(self.parameters.mean, self.uncertainty.covariance_of(), null)

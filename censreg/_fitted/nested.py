@@ -21,6 +21,11 @@ def _parameters(model: Model) -> dict[str, str]:
 
 def nested_test(small: Model, large: Model, gain: float) -> HypothesisTest:
     """For fits to the same rows, where the `large` one has this `gain` in log-likelihood."""
+    if small.shrinkage or large.shrinkage:
+        raise CensregError(
+            "With s() or flexible errors, each fit chooses its own penalty, so their likelihood "
+            "ratio is not chi-squared. Name the terms to test, see anova(), or compare the AICs."
+        )
     few, many = _parameters(small), _parameters(large)
     offsets = [{node.key for node in x.design.recipe.mean.terms.offsets} for x in (small, large)]
     curve = small.design.equation or large.design.equation

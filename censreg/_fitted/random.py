@@ -129,7 +129,7 @@ def variance_test(fitted: Fitted, dropped: Sequence[int]) -> BoundaryTest:
     assert part
     kept = [j for j in range(len(design.names)) if j not in dropped]
     with one_thread(), waiting("Tests", fitted.source.plan.progress):
-        statistic = 2 * (likelihood.llf - part.with_effects(kept))
+        statistic = 2 * (likelihood.llf - likelihood.charge - part.with_effects(kept))
     df = int(design.free.sum() - design.free[np.ix_(kept, kept)].sum())
     return BoundaryTest.of(statistic, df, ", ".join(f"sd({design.names[j]}) = 0" for j in dropped))
 

@@ -19,6 +19,13 @@ def check_model(
             f"method={method.name!r} fits only a mean that is linear in its coefficients. For a "
             f"curve with start=, use {able}."
         )
+    if design.smooths and not method.smooths:
+        able = methods_with(lambda each: each.smooths and design.response.kind in each.fits)
+        smooth = design.smooths[0]
+        raise CensregError(
+            f"method={method.name!r} cannot take {smooth.node.text}. Use {able}, or a spline of "
+            f"fixed size, such as ns({smooth.arguments['x'].code}, df=4)."
+        )
     if design.equation and scheme == "li-datta":
         raise CensregError(
             'The Li-Datta bootstrap is for a linear mean. With start=, use bootstrap="pairs".'
@@ -63,6 +70,7 @@ def _check_extension(design: Design, scheme: str | None) -> None:
         refused |= {
             "A term such as (1 | id)": (bool(design.recipe.random), "Keep one of the two"),
             "cluster=": (design.cluster is not None, f"To keep it, {without}"),
+            "A smooth term": (bool(design.smooths), "Use a spline such as ns(x, df=4)"),
             "A model of the spread": (bool(design.spread_text), "Fit the groups one by one"),
             "A curve with start=": (
                 bool(design.equation),

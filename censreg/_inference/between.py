@@ -29,11 +29,12 @@ class BetweenWithin(NamedTuple):
         log_scale = estimate.likelihood.errors.predictors(estimate.parameters, sample.spread)[0]
         L = sample.groups.layout.L(estimate.parameters.random) / np.exp(log_scale.mean())
         M, B, q = sample.groups.products(), sample.groups.products(sample.basis), len(L)
+        ridge = sample.ridge if sample.ridge.size else 0.0
 
         def information(absorbed: Floats) -> Floats:
             """X'X less the sum of B' `absorbed` B over the groups, where B = Z'X."""
             taken = np.tensordot(B, absorbed @ B, ([0, 1], [0, 1]))
-            return gram(sample.basis, sample.counts) - taken
+            return gram(sample.basis, sample.counts) - taken + ridge
 
         inverse = np.linalg.pinv(M, 1e-10, hermitian=True)
         whole = information(L @ np.linalg.inv(np.eye(q) + L.T @ M @ L) @ L.T)

@@ -112,7 +112,10 @@ class Bootstrap(Source):
 
     @cached_property
     def _parameters(self) -> Floats:
-        """Those of every resample, NaN if it failed, with the noise that random weights miss."""
+        """Those of every resample, NaN if it failed, with the noise that resampling misses.
+
+        That is some of the variance under random weights, and the bias of any smooth terms.
+        """
         values, sample = self._run.all(), self.sample
         if self.scheme == "weights" and np.isfinite(values[:, 0]).sum() > 1:
             rng = np.random.default_rng(self.plan.seed)
@@ -123,6 +126,12 @@ class Bootstrap(Source):
                 shortfall = Shortfall.of(sample, self.cluster, residuals, factors)
                 means = self.estimate.parameters.like(values).mean
                 means += shortfall.noise(means, rng)
+        if self.estimate.shrinkage and sample.ridge.size:
+            rng, bias = np.random.default_rng([self.plan.seed, 2]), self.estimate.shrinkage.bias
+            share = self.pairs.drawn / self.pairs.units if self._in_part(self.scheme) else 1.0
+            variances, axes = np.linalg.eigh(bias / share)
+            means = self.estimate.parameters.like(values).mean
+            means += rng.standard_normal(means.shape) @ (axes * np.abs(variances) ** 0.5) @ axes.T
         return values
 
     def _rescaled(self, values: Floats, estimate: Floats) -> Floats:
@@ -150,7 +159,9 @@ class Bootstrap(Source):
         values = self._rescaled(successful(self._parameters), parameters.flat)
         # Effects of single clusters use up none of the degrees of freedom between clusters.
         absorbed = 0 if cluster is None else len(self.full_leverage.directions)
-        expansion = Expansion.of(sample, cluster, len(parameters.mean) - absorbed)
+        edf = 1.0 * len(parameters.mean)
+        edf -= np.sum(sample.gram.inverse * sample.ridge) if sample.ridge.size else 0
+        expansion = Expansion.of(sample, cluster, edf - absorbed)
         # Weighted resamples have had their shortfall made up, which is what the factor is for.
         if weighted := self.scheme == "weights":
             expansion = expansion._replace(factor=1.0)

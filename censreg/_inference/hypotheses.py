@@ -124,6 +124,7 @@ def slopes(design: Specification) -> list[int]:
 def positions(name: str, design: Specification) -> list[int]:
     """The positions of a term's coefficients, or of one coefficient."""
     known = {column: (j,) for j, column in enumerate(design.columns)} | design.terms
+    known |= {each.name: tuple(each.columns) for each in design.smooths}
     if name in known:
         return list(known[name])
     for text, found in known.items():
@@ -138,7 +139,7 @@ def positions(name: str, design: Specification) -> list[int]:
 def chosen_positions(terms: str | Sequence[str] | None, design: Specification) -> list[int]:
     """The positions of the named terms or coefficients; by default the slopes, if there are any."""
     if terms is None:
-        return slopes(design) or [0]
+        return sorted({*slopes(design)} & {*design.ordinary}) or [0]
     names = terms if isinstance(terms, Iterable) and not isinstance(terms, str) else [terms]
     return [j for name in names for j in positions(name, design)]
 

@@ -86,7 +86,7 @@ class Expansion(NamedTuple):
     factor: float
 
     @classmethod
-    def of(cls, sample: Sample, cluster: Ints | None, p: int) -> "Expansion":
+    def of(cls, sample: Sample, cluster: Ints | None, p: float) -> "Expansion":
         """events - p degrees of freedom, and the factor sqrt(n / (n - p)).
 
         Unequal sampling weights count as fewer rows, by Kish's rule.

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg import eigh, null_space
 
 from censreg._core.numerics.least_squares import gram
 from censreg._core.sample import Sample
@@ -51,7 +51,7 @@ class FullLeverage(NamedTuple):
 
     @classmethod
     def of(cls, sample: Sample, cluster: Ints | None) -> "FullLeverage":
-        basis = sample.basis
+        basis = sample.pull
         leverage = np.einsum("ij,ij->i", basis, basis) * sample.weights
         if cluster is None:
             alone = np.flatnonzero(leverage / sample.counts > _WHOLE)
@@ -92,7 +92,7 @@ class Influence(NamedTuple):
     @classmethod
     def of(cls, sample: Sample, cluster: Ints | None) -> "Influence":
         counts = sample.counts
-        rows = sample.basis * (sample.weights / counts)[:, None]
+        rows = sample.pull * (sample.weights / counts)[:, None]
         total = gram(rows, counts)
         leverage = np.einsum("ij,ij->i", rows @ np.linalg.pinv(total), rows)
         if cluster is None:
@@ -234,8 +234,12 @@ class Shortfall(NamedTuple):
 
         Let the errors have the covariance Σ, with one correlation ρ within clusters. The estimate
         L·y has the variance LΣL', and the resamples L*·y show the mean of (L* - L)Σ(L* - L)'.
+        Directions that a penalty steadies are left out.
         """
-        basis, identity = sample.basis, np.eye(sample.basis.shape[1])
+        span, basis = np.eye(sample.basis.shape[1]), sample.basis
+        if sample.penalty and sample.ridge.size:
+            basis = basis @ (span := null_space(sample.penalty.of_mean()))
+        identity = np.eye(span.shape[1])
         rho, totals = 0.0, basis[:0]
         if cluster is not None:
             rho = _within_correlation(sample, cluster, residuals)
@@ -251,7 +255,7 @@ class Shortfall(NamedTuple):
             shared = (totals * factor[first, None]) @ inverse - totals
             shown, number = shown + (1 - rho) * own + rho * shared.T @ shared, number + 1
         shares, axes = eigh(shown / number, (1 - rho) * identity + rho * totals.T @ totals)
-        return cls(np.clip(1 - shares, 0.0, 1.0), axes)
+        return cls(np.clip(1 - shares, 0.0, 1.0), span @ axes)
 
     def noise(self, draws: Floats, rng: np.random.Generator) -> Floats:
         """Normal noise that makes up what the ``(B, p)`` `draws` miss. Failed ones are NaN.
@@ -263,7 +267,7 @@ class Shortfall(NamedTuple):
         weights = 1 / np.maximum(self.missed, _LEAST_MISSED)
         pooled = weights @ variances / max(weights @ (1 - self.missed), _LEAST_MISSED)
         # The symmetric root does not depend on how the axes of equal shares happen to fall.
-        inverse = np.linalg.inv(self.axes)
+        inverse = np.linalg.pinv(self.axes)
         values, vectors = np.linalg.eigh((inverse.T * self.missed) @ inverse)
         root = (vectors * np.sqrt(pooled * np.maximum(values, 0.0))) @ vectors.T
         return rng.standard_normal(draws.shape) @ root

@@ -33,10 +33,10 @@ def sufficient_share(sample: Sample, cluster: Ints | None) -> float:
     if max(needs) > 0.5:
         return 1.0
     designs = [sample.basis] if sample.spread is None else [sample.basis, sample.spread]
-    for design in designs:
+    for design, ridge in zip(designs, (sample.ridge, None), strict=False):
         for weights in (sample.weights, sample.weights * sample.response.informative):
             try:
-                inverse = inverse_gram(design, weights)
+                inverse = inverse_gram(design, weights, ridge)
             except Singular:
                 return 1.0
             leverage = np.einsum("ij,ij->i", design @ inverse, design) * weights
@@ -168,7 +168,7 @@ def evaluated(
             if given is not None:
                 if not np.isnan(given[number, 0]):
                     row[:] = statistic(sample, given[number])
-            elif sample.events >= sample.basis.shape[1]:
+            elif sample.events >= sample.unpenalised:
                 row[:] = statistic(sample)
         except (Singular, CensregError):
             continue

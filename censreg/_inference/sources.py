@@ -182,6 +182,9 @@ class Sandwich(Source):
         sample, bread = self.sample, self.estimate.likelihood.covariance
         scores = self.estimate.likelihood.scores() * (sample.weights / sample.counts)[:, None]
         middle = covariance_of_sum(scores, sample.counts, self.cluster)
+        if sample.penalty:  # whose bias counts too
+            root = sample.penalty.root(self.estimate.parameters, sample.size)
+            middle += root.T @ root
         return Normal(self.estimate.parameters, bread @ middle @ bread, self.plan.seed)
 
     def describe(self) -> str:

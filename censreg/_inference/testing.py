@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import subspace_angles
 
 from censreg._design import Design
 from censreg._errors import CensregError
@@ -40,8 +41,18 @@ class Tests:
                 "With clusters or sampling weights a likelihood ratio is not chi-squared. Use "
                 "wald_test(), which allows for them."
             )
-        statistic = max(2 * (found.llf - found.constrained(null.A, null.b)), 0.0)
+        if self._sample.ridge.size and self._holds_a_smooth(null.A):
+            raise CensregError(
+                "The likelihood ratio of a smooth term is not chi-squared. Use wald_test(), which "
+                "allows for its penalty."
+            )
+        statistic = max(2 * (found.llf - found.charge - found.constrained(null.A, null.b)), 0.0)
         return HypothesisTest(statistic, len(null.A), "Likelihood-ratio", null.text)
+
+    def _holds_a_smooth(self, A: np.ndarray) -> bool:
+        """Whether the hypothesis fixes any combination that is penalised."""
+        assert self._sample.penalty
+        return bool(subspace_angles(A.T, self._sample.penalty.of_mean().T).min() < 1e-6)
 
     @property
     def has_equations(self) -> bool:
@@ -57,6 +68,8 @@ class Tests:
 
     def _likelihood(self, auxiliary: Auxiliary, intercept: bool) -> EmpiricalLikelihood:
         sample, coef, scores = self._sample, self._estimate.coef, self._estimate.scores
+        if self.design.smooths:
+            raise CensregError("A fit with s() has no empirical-likelihood test. Use wald_test().")
         if scores is None:
             raise CensregError(
                 "This method has no empirical-likelihood test, because it does not solve "

@@ -25,15 +25,21 @@ _UNSEEN = "\N{ZERO WIDTH SPACE}"
 
 
 def axes(ax: "Axes | None") -> "Axes":
-    if ax is not None:
-        return ax
+    return panels(1)[0] if ax is None else ax
+
+
+def panels(count: int) -> list["Axes"]:
+    """Those of a new figure, two abreast."""
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise CensregError(
             "Plots need matplotlib, which is censreg's plot extra. Run: pip install matplotlib"
         ) from error
-    return pyplot.subplots(layout="constrained")[1]
+    shape = np.array([(count + 1) // 2, min(count, 2)])
+    size = pyplot.rcParams["figure.figsize"] * shape[::-1] * (0.85 if count > 1 else 1)
+    figure = pyplot.figure(figsize=tuple(size), layout="constrained")
+    return [figure.add_subplot(*shape, k + 1) for k in range(count)]
 
 
 def style(k: int) -> dict:

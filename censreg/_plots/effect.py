@@ -10,6 +10,7 @@ from censreg._design import Design, Rows
 from censreg._errors import CensregError
 from censreg._fitted import random, typical
 from censreg._fitted.fitted import Fitted
+from censreg._inference.hypotheses import bare
 from censreg._plots import canvas, errors, limits
 from censreg._report.numbers import percent
 from censreg._types import Floats, Ints
@@ -26,6 +27,9 @@ def _variable(design: Design, term: object) -> str:
         raise CensregError('This model has no covariate to plot against. Try kind="distribution".')
     if term is None and design.equation:  # a curve may name its groups before its covariate
         return max(design.variables, key=lambda name: design.frame[name].nunique())
+    for each in design.smooths:
+        if term is None or bare(str(term)) in (bare(each.name), bare(each.node.text)):
+            return next(name for name in each.arguments["x"].names() if name in design.frame)
     if term is None or term == design.covariate_name:
         return design.variables[0]
     return typical.check_variable(design, "term", term)
@@ -52,6 +56,8 @@ class PartialEffect:
         column = design.frame[variable]
         if column.dtype.kind in "fiu" and (design.covariate_name or column.nunique() > 2):
             values = np.linspace(column.min(), column.max(), 101)
+            if design.smooths:  # whose knots are at quantiles
+                values = np.union1d(values, np.quantile(column.unique(), np.linspace(0, 1, 301)))
             try:
                 covariate = typical.varied(design, {variable: values}).covariate
                 return cls(
@@ -100,6 +106,9 @@ class PartialEffect:
         (errors if design.errors else canvas).points(ax, design, x, shift, rows)
         if self.levels is None:
             limits.draw(fitted, ax, self.variable, self.by)
+        if self.levels is None and design.smooths:
+            look = {"color": "black", "alpha": 0.4, "mew": 0.6, "ms": 10}
+            ax.plot(x, 0 * x, "|", transform=ax.get_xaxis_transform(), **look)  # type: ignore[arg-type]
         replaced = (fitted.estimate.synthetic != fitted.sample.z)[rows]
         if synthetic and replaced.any():
             y = fitted.for_user(fitted.estimate.synthetic)[rows] + shift
@@ -153,6 +162,16 @@ def _shown_values(design: Design, name: str) -> tuple[Any, Ints]:
     return values, np.unique(np.searchsorted(np.asarray(values), quartiles))
 
 
+def draw_smooths(fitted: Fitted, by: str | None, alpha: float) -> "Axes":
+    """A new figure with a panel for each covariate of a smooth. Returns the first."""
+    design = fitted.design
+    variables = list(dict.fromkeys(_variable(design, each.name) for each in design.smooths))
+    panels = canvas.panels(len(variables))
+    for ax, variable in zip(panels, variables, strict=True):
+        draw_fit(fitted, ax, variable, by, alpha)
+    return panels[0]
+
+
 def draw_fit(fitted: Fitted, ax: "Axes", term: object, by: str | None, alpha: float) -> "Axes":
     """The data and the fitted curve; with an interaction, a curve for each level of it."""
     design = fitted.design
@@ -162,7 +181,7 @@ def draw_fit(fitted: Fitted, ax: "Axes", term: object, by: str | None, alpha: fl
     elif typical.check_variable(design, "by", by) == variable:
         raise CensregError(f"by={by!r} is the covariate on the axis. Name another.")
     effect = PartialEffect.of(fitted, term, by)
-    effect.draw_data(ax, synthetic=by is None and not design.extension)
+    effect.draw_data(ax, synthetic=not (by or design.extension or design.smooths))
     if design.recipe.random:
         effect.draw_groups(ax)
     curves: dict[str, Any] = {f"{fitted.method.name} fit": None}

@@ -55,6 +55,8 @@ def plot(cautions: Cautions, kind: str, ax: "Axes | None", options: PlotOptions)
             f"kind={kind!r} would set predictions of the true response beside values with "
             'measurement errors. Use kind="fit" or "residuals".'
         )
+    if kind == "fit" and cautions.fitted.design.smooths and ax is None and options.term is None:
+        return effect.draw_smooths(cautions.fitted, options.by, options.alpha)
     return _KINDS[kind](cautions.fitted, cautions, canvas.axes(ax), options)
 
 

@@ -119,10 +119,10 @@ def _coefficients(
     base: float | None,
 ) -> list[TextTable]:
     design, (name, tests, beneath) = model.design, second
-    df = _df(model, model.T, kind)
-    header, *rows = _cells(design.columns, table, alpha, _with_z(model, kind), base, df)
+    df = _df(model, model.T[design.ordinary], kind)
+    header, *rows = _cells(table["term"], table, alpha, _with_z(model, kind), base, df)
     overall, tested = tests.get(None), coefficients.testable_slopes(model)
-    if design.equation:  # that all of a curve's parameters are 0 is no hypothesis of interest
+    if not coefficients.has_overall_test(model):
         overall, tested = None, []
     # A single slope has its test in its own row.
     if (name != "EL" or tests) and not overall and model.known and len(tested) > 1:
@@ -145,16 +145,28 @@ def _coefficients(
 def _raw_polynomial(model: Model, noise: float, alpha: float, kind: str) -> list[TextTable]:
     if (powers := model.design.raw_powers()) is None:
         return []
-    names, M = powers
+    names, M = (np.asarray(each)[model.design.ordinary] for each in powers)
     table = coefficients.tidy(model, alpha, kind, M)
     df = _df(model, M @ model.T, kind)
     header, *rows = _cells(names, table, alpha, _with_z(model, kind), df=df)
     # Large powers cancel each other, so they need enough digits to give the same curve back.
-    terms = np.abs(table["estimate"]) * np.linalg.norm(np.linalg.inv(M @ model.T), axis=0)
+    sizes = np.linalg.norm(np.linalg.inv(powers[1] @ model.T), axis=0)
+    terms = np.abs(table["estimate"]) * sizes[model.design.ordinary]
     digits = int(np.clip(np.log10(max(terms.max(), noise) / noise) + 3, 4, 15))
     for row, value in zip(rows, table["estimate"], strict=True):
         row[1] = f"{value:.{digits}g}"
     return [TextTable(header, rows, "The same fit in raw powers:")]
+
+
+def _smooths(model: Model) -> TextTable:
+    rows = [
+        [str(name), f"{edf:.2f}", numbers.statistic(statistic), numbers.pvalue(pvalue)]
+        for name, edf, statistic, pvalue in coefficients.smooth_table(model).itertuples()
+    ]
+    caption = "Smooth terms, with their effective degrees of freedom (1 is a line)"
+    if not model.known:
+        return TextTable(["", "edf"], [row[:2] for row in rows], f"{caption}:")
+    return TextTable(["", "edf", "chi2", "p"], rows, f"{caption} and tests of no effect:")
 
 
 def _other_blocks(model: Model, alpha: float, kind: str) -> Iterator[TextTable]:
@@ -177,9 +189,10 @@ def summarise(
     base: float | None,
     el: bool | None,
 ) -> Summary:
-    table = coefficients.tidy(model, alpha, kind)  # any bootstrap runs here
+    table = coefficients.coefficient_table(model, alpha, kind)  # any bootstrap runs here
     cautions, second, heading = findings.cautions, findings.slope_tests(el), findings.heading
-    tables = _coefficients(model, table, second, alpha, kind, base)
+    tables = _coefficients(model, table, second, alpha, kind, base) if len(table) else []
+    tables += [_smooths(model)] if model.design.smooths else []
     if variances := findings.variances(alpha):
         values = variances.table[["estimate", "std_error", "conf_low", "conf_high"]].to_numpy()
         cells = numbers.with_precision(

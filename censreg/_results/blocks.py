@@ -34,13 +34,13 @@ class Blocks(ModelResult):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion, which counts every parameter, not only the coefficients."""
-        return -2 * self.llf + 2 * self._model.parameters.free
+        """Akaike's criterion. It counts every parameter, and penalised ones by their edf."""
+        return -2 * self.llf + 2 * self._model.edf
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion, with `nobs` as the size of the sample."""
-        return -2 * self.llf + float(np.log(self.nobs)) * self._model.parameters.free
+        return -2 * self.llf + float(np.log(self.nobs)) * self._model.edf
 
     @property
     def sigma(self) -> float:
@@ -100,6 +100,17 @@ class Blocks(ModelResult):
                 f"dist={' or '.join(shaped)}. A Weibull's shape is 1 / sigma."
             )
         return table.reset_index(names="term")
+
+    @property
+    def smooth_terms(self) -> pd.DataFrame:
+        """For each ``s()``, or level of its ``by=``: ``term``, ``edf``, ``statistic``, ``p_value``.
+
+        ``edf`` is the effective degrees of freedom, which is 1 for a line. The test is that of
+        `wald_test`, that the curve is flat. It is NaN if the fit has no standard errors.
+        """
+        if not self._design.smooths:
+            raise _Absent("This fit has no smooth terms. They are written as in ~ s(x).")
+        return coefficients.smooth_table(self._model).reset_index(names="term")
 
     @property
     def random_params(self) -> pd.DataFrame:

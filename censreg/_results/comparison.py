@@ -196,7 +196,7 @@ def compare(
 
     rows, columns = [], ["estimate", "std_error", "conf_low", "conf_high"]
     tables = {
-        name: coefficients.tidy(fit._model, alpha, "expanded").assign(term=fit._design.columns)
+        name: coefficients.coefficient_table(fit._model, alpha, "expanded")
         for name, fit in named.items()
     }
     for term, part in _stacked(tables).groupby("term", sort=False):
@@ -207,6 +207,13 @@ def compare(
         labels = [term] if np.isnan(values[:, 1]).all() else [term, "- SE", *ends, "- p"]
         for k, label in enumerate(labels):
             rows.append([label, *(shown[name][k] if name in shown else "" for name in named)])
+    smooths = [fit.smooth_terms.set_index("term") if fit._design.smooths else None for fit in fits]
+    for term in dict.fromkeys(x for each in smooths if each is not None for x in each.index):
+        own = [
+            each.loc[term] if each is not None and term in each.index else None for each in smooths
+        ]
+        rows.append([f"{term}: edf", *("" if x is None else f"{x['edf']:.2f}" for x in own)])
+        rows.append(["- p", *("" if x is None else numbers.pvalue(x["p_value"]) for x in own)])
     extended = any(fit._design.extension for fit in fits)
     rows += _likelihood_rows(fits) if extended else []
     rows.append(["Rows", *(f"{fit.nobs:,}" for fit in fits)])

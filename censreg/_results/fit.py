@@ -169,7 +169,7 @@ class FitResult(Blocks, Inference, Predictions, Effects):
             ``term``, ``estimate``, ``std_error``, ``statistic``, ``p_value``, ``conf_low`` and
             ``conf_high``. With ``n_boot=0`` the last five are NaN, unless the fit is parametric.
             ``statistic`` is the estimate over its standard error. ``p_value`` is the smallest α at
-            which the interval leaves out 0.
+            which the interval leaves out 0. Smooth terms are in `smooth_terms` instead.
 
         Warns
         -----
@@ -185,10 +185,9 @@ class FitResult(Blocks, Inference, Predictions, Effects):
         ['Intercept', 'age']
         """
         base = coefficients.ratio_base(self._model, exponentiate)
-        table = coefficients.as_ratios(coefficients.tidy(self._model, alpha, method), base)
-        table.insert(0, "term", self._design.columns)
+        table = coefficients.coefficient_table(self._model, alpha, method)
         self._warn_of_slopes()
-        return table
+        return coefficients.as_ratios(table, base)
 
     def glance(self) -> pd.DataFrame:
         """One row of facts about the fit, in the manner of R's broom.
@@ -291,7 +290,8 @@ class FitResult(Blocks, Inference, Predictions, Effects):
         Parameters
         ----------
         kind : str
-            ``"fit"``: the data, synthetic responses, fitted curve and bootstrap band.
+            ``"fit"``: the data, synthetic responses, fitted curve and bootstrap band. With
+            ``s()``, a new figure has a panel for each smooth, and the first is returned.
             ``"coefficients"``: the estimates with their intervals. ``"survival"``: the fitted
             curves over Kaplan-Meier. ``"quantiles"``: a quantile fit's coefficient against q.
             ``"calibration"``: Kaplan-Meier against the predictions, in fifths of the fitted values.

@@ -9,13 +9,14 @@ from censreg._rlang.builtins.dates import DATE_FUNCTIONS
 from censreg._rlang.builtins.factors import FACTOR_FUNCTIONS
 from censreg._rlang.builtins.numbers import FUNCTIONS
 from censreg._rlang.builtins.signature import Arguments
+from censreg._rlang.builtins.smooths import SMOOTH
 from censreg._rlang.operators import operate
 from censreg._rlang.python_calls import call_python
 from censreg._rlang.scope import Scope
 from censreg._rlang.syntax import Node
 from censreg._rlang.values import Value
 
-_BUILTINS = {**FUNCTIONS, **FACTOR_FUNCTIONS, **BASES, **SCALINGS, **DATE_FUNCTIONS}
+_BUILTINS = {**FUNCTIONS, **FACTOR_FUNCTIONS, **BASES, **SMOOTH, **SCALINGS, **DATE_FUNCTIONS}
 
 # Python's names for R's functions. Sent to the library, some would lose track of missing values.
 _SHARED = ("log", "log2", "log10", "log1p", "exp", "expm1", "sqrt")
@@ -32,7 +33,7 @@ _ADVICE = {
     **dict.fromkeys(
         ("ordered", "as.ordered"), " For an ordered factor's contrasts, write C(x, contr.poly)."
     ),
-    **dict.fromkeys(("s", "lo"), " For a smooth curve, use ns(), bs() or rcs()."),
+    **dict.fromkeys(("lo", "te", "ti"), " For a smooth curve in one covariate, use s()."),
     **dict.fromkeys(("int", "float"), " Write as.numeric() or as.integer()."),
     "lag": " A fit does not use the order of the rows. Make the lag a column.",
     "hashed": " Hashing would merge levels. Use factor().",

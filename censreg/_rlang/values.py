@@ -45,6 +45,7 @@ class Value:
     width: int = 1  # the columns of a basis, known before it is built
     spans_intercept: bool = False  # of a basis whose columns add up to one
     powers: Floats | None = None  # of an orthogonal polynomial: its columns in powers of x
+    smooths: tuple[tuple[str, int, bool], ...] = ()  # of s(): each curve's level, knots and cycle
     duration: bool = False  # of numbers that are known to count days
     codebook: Mapping[str, float] | None = None  # of a column with value labels: each label's code
 

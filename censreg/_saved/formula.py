@@ -169,7 +169,7 @@ def formula_records(spellings: Mapping[str, str], given: Mapping[str, object]) -
         "random": attributes(RandomDesign, "blocks names parts free columns labels numeric"),
         "block": attributes(Block, "terms encodings pieces positions powers"),
         "terms": attributes(Terms, "variables products intercept offsets strata"),
-        "encoding": attributes(Encoding, "kind levels contrast spans_intercept left_out"),
+        "encoding": attributes(Encoding, "kind levels contrast spans_intercept left_out smooths"),
         "equation": Record(Equation, _equation_fields, dict),
         "limited": attributes(Limited, "node surv memory columns"),
         "surv": attributes(Surv, "time status type end entry flag limit left right"),

@@ -17,6 +17,7 @@ from censreg._core.groups import Layout
 from censreg._core.likelihood.mixed import GroupEffects
 from censreg._core.likelihood.model import ErrorModel
 from censreg._core.parameters import Parameters
+from censreg._core.penalty import Shrinkage
 from censreg._core.predictive.mixed import MixedModel
 from censreg._core.predictive.models import PredictiveModel, ResidualModel, RowScale
 from censreg._core.predictive.parametric import ParametricModel
@@ -59,6 +60,7 @@ class SavedModel(Model):
     distribution: PredictiveModel | str
     without_errors: Unknowable
     least_error: float
+    shrinkage: Shrinkage | None = None
 
     def __post_init__(self) -> None:
         self.known = self.noise is not None
@@ -125,6 +127,7 @@ def saved_model(fitted: Fitted) -> SavedModel:
         _or_reason(lambda: fitted.predictive),
         fitted.unknowable,
         fitted.resolution,
+        fitted.shrinkage,
     )
 
 
@@ -164,8 +167,10 @@ def _steps(cls: type[Distribution]) -> Callable[..., Distribution]:
 _MODEL = {
     "model": attributes(
         SavedModel,
-        "design method parameters T S errors level noise distribution without_errors least_error",
+        "design method parameters T S errors level noise distribution without_errors least_error "
+        "shrinkage",
     ),
+    "shrinkage": attributes(Shrinkage, "covariance bias lost"),
     "method": attributes(Method, "name", find_method),
     "parameters": attributes(Parameters, "mean scale shape pilot random latent"),
     "errors": attributes(ErrorModel, "name df mirrored"),

@@ -28,12 +28,16 @@ _COLLAPSED = 1e-7
 
 
 class Point(NamedTuple):
-    """The log-likelihood at some `parameters`, its gradient, and minus its Hessian."""
+    """The log-likelihood at some `parameters`, its gradient, and minus its Hessian.
+
+    All three are penalised, if the sample has a penalty. That has taken the `charge` from `llf`.
+    """
 
     parameters: Parameters
     llf: float
     gradient: Floats
     information: Floats
+    charge: float = 0.0
 
 
 def assembled(designs: Sequence[Floats], second: Sequence[Sequence[Floats]], w: Floats) -> Floats:
@@ -79,6 +83,11 @@ class Likelihood:
         fitted, least = sample.mean(origin.mean), self._scale(origin).min()
         self._floor = max(1e-10 * least, 1e-14 * np.abs(fitted).max())
         self._rows = RowLikelihood(sample.response.residuals(fitted), errors, least)
+        if penalty := sample.penalty:
+            self._root = penalty.root(origin, sample.size)
+            self._rough = self._root @ (origin.flat - self._start.flat)
+            tilt = penalty.wiggles * sample.weights @ self._designs[1]
+            self._tilt = origin.placed("scale", tilt[None])[0]
 
     def _scale(self, parameters: Parameters) -> Floats:
         return np.exp(self._errors.predictors(parameters, self._sample.spread)[0])
@@ -105,6 +114,17 @@ class Likelihood:
         hessian = assembled(self._designs, second, w)
         llf = float((w * value).sum()) if np.isfinite(hessian).all() else -np.inf
         return Point(parameters, llf, gradient, -hessian)
+
+    def _penalised(self, parameters: Parameters) -> Point:
+        point = self._at(parameters)
+        if not self._sample.penalty:
+            return point
+        root, flat = self._root, parameters.flat
+        rough = self._rough + root @ flat
+        charge = float(rough @ rough / 2 - self._tilt @ flat)
+        gradient = point.gradient - rough @ root + self._tilt
+        information = point.information + root.T @ root
+        return Point(parameters, point.llf - charge, gradient, information, charge)
 
     def _metric(self, parameters: Parameters) -> list[Floats]:
         """About the information of each block, if nothing is censored."""
@@ -177,7 +197,7 @@ class Likelihood:
                 break
             length = _LONGEST / max(self._largest_change(now.like(step)), _LONGEST)
             least = point.llf - self._noise - 1e-12 * (abs(point.llf) + len(self._sample))
-            while not (trial := self._at(self._moved(now, length * step))).llf >= least:
+            while not (trial := self._penalised(self._moved(now, length * step))).llf >= least:
                 if (length := length / 3) < 1e-20:
                     return point, step, left, False
             point = trial
@@ -192,11 +212,11 @@ class Likelihood:
 
     def _from(self, start: Parameters, free: Floats) -> Point:
         lift = self._lifted(start).flat - start.flat
-        return self._at(self._inside(start.like(start.flat + lift * free.any(axis=1))))
+        return self._penalised(self._inside(start.like(start.flat + lift * free.any(axis=1))))
 
     def at_origin(self) -> Point:
         with np.errstate(all="ignore"):
-            return self._at(self._start)._replace(parameters=self._origin)
+            return self._penalised(self._start)._replace(parameters=self._origin)
 
     def highest(self, free: Floats, tol: float = 1e-6, start: Parameters | None = None) -> Point:
         """The highest point that can be reached along the columns of `free`."""

@@ -79,9 +79,11 @@ class Gram(NamedTuple):
     inverse: Floats
 
     @classmethod
-    def of(cls, basis: Floats, weights: Floats) -> "Gram":
-        """Raises `Singular` if the weights leave no inverse."""
+    def of(cls, basis: Floats, weights: Floats, ridge: Floats | None = None) -> "Gram":
+        """Any `ridge` is added. Raises `Singular` if the weights leave no inverse."""
         products = gram(basis, weights)
+        if ridge is not None and ridge.size:
+            products += ridge
         root, inverse, failed = dposv(products, _identity(len(products)))
         # The largest entry of a positive definite matrix is on its diagonal, as a pivot's inverse.
         if failed or not np.maximum.reduce(inverse, None) * products[0, 0] < 1e11:
@@ -89,8 +91,8 @@ class Gram(NamedTuple):
         return cls(root.T, inverse.T)
 
 
-def inverse_gram(basis: Floats, weights: Floats) -> Floats:
-    return Gram.of(basis, weights).inverse
+def inverse_gram(basis: Floats, weights: Floats, ridge: Floats | None = None) -> Floats:
+    return Gram.of(basis, weights, ridge).inverse
 
 
 _identity = cache(np.eye)

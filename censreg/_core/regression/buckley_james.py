@@ -48,14 +48,14 @@ def iterate(
     """Step until an iterate returns to within `tol` units, or `floor`, of an earlier one.
 
     The basis is orthonormal, so a unit is also a coefficient's standard error without censoring.
-    `inverse` is that of the Gram matrix. The first steps are multiplied by `preconditioner`, for as
-    long as that makes them shrink quickly. `order` is a guess at the residuals' risk order, and is
-    mended.
+    `inverse` is that of the Gram matrix, with any ridge. The first steps are multiplied by
+    `preconditioner`, for as long as that makes them shrink quickly. `order` is a guess at the
+    residuals' risk order, and is mended.
     With a `scale`, the errors' distribution is that of the residuals over it, and they weigh 1 /
     scale^2.
     """
     order = np.arange(len(sample)) if order is None else order
-    rows = sample.basis.T, sample.z, sample.event, sample.weights, scale
+    rows = sample.basis.T, sample.z, sample.event, sample.weights, scale, sample.ridge
     path, step, period, unit = np.empty((min(max_iter, 64) + 1, len(start))), 0, 0, 0.0
     path[0], burst = start, 8 + _BURST // sample.basis.size
     while not period and step < max_iter:
@@ -111,6 +111,7 @@ def _steps(
     event: Bools,
     weights: Floats,
     scale: Floats,
+    ridge: Floats,
     inverse: Floats,
     preconditioner: Floats,
     order: Ints,
@@ -124,6 +125,7 @@ def _steps(
     conditioned, last, unit = step == 0 and len(preconditioner) > 0, np.inf, 0.0
     while step < stop:
         products, squares, total = scores(columns, z, event, weights, scale, order, path[step])
+        subtract(products, path[step, : len(ridge)], ridge)
         move = multiply(inverse, products)
         explained = dot(move, products)
         unit = np.sqrt(abs(squares - explained) / total)

@@ -138,7 +138,7 @@ def weighted_inverse(sample: Sample, scale: Floats) -> Floats:
     """A matrix for Buckley-James steps with the weights 1 / `scale`^2."""
     if scale.max() ** 2 < _NEARLY_EVEN and scale.min() ** -2 < _NEARLY_EVEN:
         return sample.gram.inverse
-    return inverse_gram(sample.basis, sample.weights / (scale * scale))
+    return inverse_gram(sample.basis, sample.weights / (scale * scale), sample.ridge)
 
 
 def _location(sample: Sample, start: Spread, order: Ints) -> tuple[Location, Floats]:
@@ -153,7 +153,7 @@ def _location(sample: Sample, start: Spread, order: Ints) -> tuple[Location, Flo
     penalty = float(
         1 + total / constants.REFERENCE_ROWS * ((start.scale_coef_weight or 1.0) ** -2 - 1)
     )
-    known = sample.z, sample.event, w, order, np.ascontiguousarray(inverse)
+    known = sample.z, sample.event, w, order, np.ascontiguousarray(inverse), sample.ridge
     state = np.concatenate([start.coef, [start.scale_coef]]) / units
     return Location(columns, *known, matrix, w.copy(), penalty, units), state
 

@@ -37,8 +37,8 @@ class Location(NamedTuple):
     ----------
     columns : (p or p + 1, rows)
         The basis; and if c is free, room for the part of sigma(x) that it does not span.
-    inverse : (p, p)
-        Of the unweighted Gram matrix.
+    inverse, ridge : (p, p)
+        Of the unweighted Gram matrix, and that of any smooth terms, which it includes.
     root, gram_weights
         The Cholesky factor of the last weighted Gram matrix, and the weights behind that.
     penalty
@@ -53,6 +53,7 @@ class Location(NamedTuple):
     weights: Floats
     order: Ints
     inverse: Floats
+    ridge: Floats
     root: Floats
     gram_weights: Floats
     penalty: float
@@ -116,6 +117,7 @@ def _update_gram(rows: Location, scale: Floats) -> None:
         products = multiply(columns[: j + 1], work)
         for k in range(j + 1):
             rows.root[j, k] = products[k] + (rows.penalty if k == p else 0.0)
+            rows.root[j, k] += rows.ridge[j, k] if j < len(rows.ridge) else 0.0
         cholesky_row(rows.root, j)
 
 
@@ -130,6 +132,7 @@ def move_location(rows: Location, scale: Floats, state: Floats, steps: int) -> F
         _update_gram(rows, scale)
     for _ in range(steps):
         total = scores(columns, rows.z, rows.event, rows.weights, scale, rows.order, coef)[0]
+        subtract(total[:p], coef[: len(rows.ridge)], rows.ridge)
         if size > p:
             total[p] -= rows.penalty * coef[p]
         cholesky_solve(rows.root, total)

@@ -22,7 +22,7 @@ def find_covariate(variables: Sequence[Node], scope: Scope) -> Node | None:
     for node in variables:  # so that the scope knows the columns with which each varies
         scope.evaluate(node)
     for candidate in variables[0].walk() if variables else ():
-        if candidate.kind == "group" or builtin_name(candidate, scope) in BASES:
+        if candidate.kind == "group" or builtin_name(candidate, scope) in (*BASES, "s"):
             continue
         if scope.varying(candidate) and all(depends_only_on(candidate, node) for node in variables):
             value = scope.evaluate(candidate)

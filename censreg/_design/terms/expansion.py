@@ -13,7 +13,7 @@ _Term = frozenset[Node]
 _NOT_TERMS = {
     "cluster": "Leave it out of the formula, and pass the column's name as cluster=.",
     "frailty": 'Write a random intercept, as in + (1 | id), and pass dist="weibull".',
-    "pspline": "Penalised splines are not available. Use ns() or bs().",
+    "pspline": "For a penalised spline, write s(x).",
     "Surv": "Surv() marks a covariate with limits only in the formula of the mean.",
 }
 

@@ -45,6 +45,7 @@ class Encoding:
     spans_intercept: bool = False  # then it loses a column beside its lower-order term
     # Levels whose rows were left out, each with the sign of its infinite effect, or 0.
     left_out: tuple[tuple[str, int], ...] = ()
+    smooths: tuple[tuple[str, int, bool], ...] = ()  # as in `Value`
 
     @property
     def categorical(self) -> bool:
@@ -73,7 +74,8 @@ def learn_variable(node: Node, scope: Scope) -> tuple[Value, Encoding]:
     if value.kind in ("number", "date"):
         return value, Encoding("number")
     if value.kind == "basis":
-        return value, Encoding("basis", value.levels, spans_intercept=value.spans_intercept)
+        spans, smooths = value.spans_intercept, value.smooths
+        return value, Encoding("basis", value.levels, spans_intercept=spans, smooths=smooths)
     if value.kind == "text" and not node.is_call("as.character"):
         if value.dated:
             scope.notes[f"{node.text} is a date, counted in days since 1970-01-01."] = None
