@@ -153,6 +153,7 @@ def fit(
     dist : str, optional
         For ``parametric``: "normal" (the default), "logistic", "extreme" or "t"; or for a logged
         response "lognormal", "loglogistic", "weibull", "exponential", "gamma" or "gengamma".
+        "flexible" assumes none: it is a smooth distribution, pulled towards the normal.
     df : float, optional
         For ``dist="t"``, by default 4.
     q : float, optional

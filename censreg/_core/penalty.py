@@ -67,7 +67,7 @@ class Shrinkage(NamedTuple):
 
 
 class Penalty(NamedTuple):
-    """Some `terms`. Like their strengths, the other two are divided by the size of the sample.
+    """Some `terms`. Like their strengths, `wiggles` and `ridge` are over the sample's size.
 
     Attributes
     ----------
@@ -76,11 +76,14 @@ class Penalty(NamedTuple):
         adds as many times log σ to the log-likelihood, so that σ is not too small.
     ridge : (p, p)
         σ² λ R'R, summed over the mean's terms, which least squares adds to its Gram matrix.
+    ordinary : (p, k)
+        Orthonormal directions of the mean's coefficients, in which every smooth stays 0.
     """
 
     terms: tuple[Roughness, ...]
     wiggles: float = 0.0
     ridge: Floats = NO_RIDGE
+    ordinary: Floats = NO_RIDGE
 
     def root(self, parameters: Parameters, size: float) -> Floats:
         """Every √λ R, as combinations of all the `parameters`."""
@@ -129,7 +132,7 @@ class Penalty(NamedTuple):
         spread = [half[:, parts[j]] * np.sqrt(diagonal[parts[j]]) for j in own]
         bias = np.hstack([half[:, :0], *spread])
         shrinkage = Shrinkage(half @ back[mean].T, bias @ bias.T, lost)
-        return Penalty(terms, wiggles / size, self.ridge), shrinkage
+        return self._replace(terms=terms, wiggles=wiggles / size), shrinkage
 
 
 def _best(H: Floats, linear: Floats, at: np.ndarray, squares: Floats, least: float) -> float:

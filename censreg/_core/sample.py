@@ -123,11 +123,6 @@ class Sample:
         return self._gram
 
     @property
-    def pull(self) -> Floats:
-        """How far each row's response moves the coefficients of the whole sample, per weight."""
-        return self.basis @ self.gram.inverse if self.ridge.size else self.basis
-
-    @property
     def unpenalised(self) -> int:
         """The number of the mean's coefficients that the rows alone must determine."""
         penalised = len(self.penalty.of_mean()) if self.penalty and self.ridge.size else 0

@@ -193,7 +193,9 @@ def prepare(design: Design) -> Prepared:
     )
     sample.measurement = _measurement(design, weights, T)
     if smooths := design.smooths:
-        sample.penalty = Penalty(tuple(Roughness("mean", T[each.penalised]) for each in smooths))
+        terms = tuple(Roughness("mean", T[each.penalised]) for each in smooths)
+        own = np.delete(T, design.ordinary, axis=0)
+        sample.penalty = Penalty(terms, ordinary=np.linalg.qr(own.T, "complete")[0][:, len(own) :])
     if equation:
         sample.curve = _curve(design, rows, sign * T)
         sample.point = sign * solve_triangular(T, equation.point)

@@ -51,6 +51,7 @@ def other_method(fitted: Fitted, **advice: str) -> str:
         if METHODS[name].fits != fitted.method.fits
         and fitted.sample.response.kind in METHODS[name].fits
         and (METHODS[name].nonlinear or not fitted.design.equation)
+        and (METHODS[name].smooths or not fitted.design.smooths)
         and not fitted.design.extension
     )
     return next(usable, "")

@@ -130,7 +130,7 @@ def _with_effects(sample: Sample, errors: ErrorModel, plain: Point, kept: Sequen
 def fit(sample: Sample, *, dist: str = "normal", df: float = parametric.DF) -> Estimate:
     errors, groups = parametric.error_model(sample, dist, df), sample.groups
     assert groups
-    if errors.dist.shape:
+    if errors.dist.shape or errors.name == "flexible":
         raise CensregError(
             f"dist={dist!r} does not combine with random effects. Use dist='weibull', 'lognormal' "
             "or 'loglogistic'; or leave the effects out, and pass the groups as cluster=."

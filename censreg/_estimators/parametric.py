@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from censreg._core.likelihood.flexible import FlexibleLikelihood
 from censreg._core.likelihood.maximum import Likelihood, Point
 from censreg._core.likelihood.model import DISTRIBUTIONS, ErrorModel
 from censreg._core.numerics.least_squares import Singular, Unbounded, inverse_gram, least_squares
@@ -16,6 +17,7 @@ from censreg._core.predictive.parametric import ParametricDistributions, Paramet
 from censreg._core.sample import Sample
 from censreg._errors import CensregError, check_choice
 from censreg._estimators.estimate import Always, Estimate
+from censreg._estimators.flexible import relaid
 from censreg._estimators.parts import MaximumLikelihood
 from censreg._estimators.penalised import tuned
 from censreg._options import check_positive
@@ -23,12 +25,16 @@ from censreg._types import Floats
 
 DF = 4
 # The last of Newton's steps, in standard errors. What remains is about its square.
-_STRICT, _EARLY = 1e-8, 1e-2
+_STRICT, _EARLY, _ROUGH = 1e-8, 1e-2, 1.0
 # Differences by a shape, or a stiff penalty, leave more rounding in the gradient, which the last
 # step must stay above.
 _ROUNDED = 1e-5
 # The log-likelihood falls by this much at the ends of a 95% profile interval.
 _HALF_CHI2 = 1.92
+
+
+def _likelihood(sample: Sample, errors: ErrorModel, origin: Parameters) -> Likelihood:
+    return (FlexibleLikelihood if errors.knots else Likelihood)(sample, errors, origin)
 
 
 def ones(sample: Sample, design: Floats) -> Floats:
@@ -49,19 +55,20 @@ def _start(sample: Sample, errors: ErrorModel, coef: Floats, shape: float = 0.0)
     scale = max(scale, weights @ np.where(width < np.inf, width, 0) / weights.sum() / 4)
     if scale <= 1e-14 * np.abs(sample.z).max():
         raise Unbounded(Parameters(np.zeros(len(coef)), -of_scale))
+    of_shape = np.ones(len(errors.knots.weights) - 1) if errors.knots else of_shape
     return Parameters(coef, np.log(scale) * of_scale, shape * of_shape)
 
 
 def maximum(sample: Sample, errors: ErrorModel) -> Point:
     coef, tol = sample.least_squares(sample.z), _ROUNDED if sample.penalty else _STRICT
     if (shape := errors.dist.shape) is None:
-        return Likelihood(sample, errors, _start(sample, errors, coef)).maximum(tol)
+        return _likelihood(sample, errors, _start(sample, errors, coef)).maximum(tol)
     starts = [_start(sample, errors, coef, value) for value in shape.starts]
     held = starts[0].axes_without("shape")
-    tops = [Likelihood(sample, errors, start).highest(held, _EARLY) for start in starts]
+    tops = [_likelihood(sample, errors, start).highest(held, _EARLY) for start in starts]
     best = max(tops, key=lambda top: top.llf).parameters
     try:
-        top = Likelihood(sample, errors, best).maximum(_ROUNDED)
+        top = _likelihood(sample, errors, best).maximum(_ROUNDED)
     except Unbounded:
         maximum(sample, ErrorModel("normal"))  # which names any cause but the shape
         raise _no_shape(errors, "the likelihood levels off on its way to infinity") from None
@@ -73,7 +80,7 @@ def maximum(sample: Sample, errors: ErrorModel) -> Point:
 
 
 def _climbed(errors: ErrorModel, sample: Sample, start: Parameters) -> Point:
-    return Likelihood(sample, errors, start).highest(np.eye(start.free), _EARLY)
+    return _likelihood(sample, errors, start).highest(np.eye(start.free), _EARLY)
 
 
 def smoothed_as_normal(sample: Sample) -> tuple[Sample, Shrinkage]:
@@ -84,7 +91,7 @@ def smoothed_as_normal(sample: Sample) -> tuple[Sample, Shrinkage]:
     """
     normal = ErrorModel("normal")
     start = _start(sample, normal, sample.least_squares(sample.z))
-    first = Likelihood(sample, normal, start).at_origin()
+    first = _likelihood(sample, normal, start).at_origin()
     sample, top, shrinkage = tuned(sample, first, partial(_climbed, normal))
     assert sample.penalty
     root = sample.penalty.root(top, 1.0)[:, top.positions("mean")]
@@ -162,15 +169,15 @@ class _ParametricFit:
     def refit(self, sample: Sample) -> Parameters:
         """A shape that runs off is held where it stops: to drop it would bias the rest."""
         check_events(sample, self.pinned)
-        likelihood = Likelihood(sample, self.errors, self.parameters)
+        likelihood = _likelihood(sample, self.errors, self.parameters)
         try:
-            return likelihood.maximum(_EARLY).parameters
+            return likelihood.maximum(_ROUGH if self.errors.knots else _EARLY).parameters
         except Unbounded:
             if not len(self.parameters.shape):
                 raise
         last = likelihood.highest(np.eye(self.parameters.free), _EARLY).parameters
         held = last.axes_without("shape")
-        return Likelihood(sample, self.errors, last).maximum(_EARLY, held).parameters
+        return _likelihood(sample, self.errors, last).maximum(_EARLY, held).parameters
 
     def shape_is_open(self, sample: Sample, llf: float) -> bool:
         """Whether the shape's 95% profile interval reaches its bound."""
@@ -183,20 +190,20 @@ class _ParametricFit:
                 if sign * point.shape[0] >= shape.bound:
                     return True
                 start = point._replace(shape=(point.shape + sign).clip(-shape.bound, shape.bound))
-                point, top = Likelihood(sample, self.errors, start).highest(held, _EARLY)[:2]
+                point, top = _likelihood(sample, self.errors, start).highest(held, _EARLY)[:2]
         return False
 
     def predictive(self, sample: Sample, parameters: Parameters) -> ParametricModel:
         return ParametricModel(self.errors, parameters)
 
     def scores(self, sample: Sample) -> Floats:
-        return Likelihood(sample, self.errors, self.parameters).scores()
+        return _likelihood(sample, self.errors, self.parameters).scores()
 
     def constrained(self, sample: Sample, covariance: Floats, A: Floats, b: Floats) -> float:
         """Climb from the nearest point of the hypothesis, and from its least-squares fit."""
         coef, (near, free) = self.parameters.mean, nearest(self.parameters, covariance, A, b)
         starts = near, _start(sample, self.errors, coef + (b - A @ coef) @ A)
-        return max(Likelihood(sample, self.errors, start).highest(free).llf for start in starts)
+        return max(_likelihood(sample, self.errors, start).highest(free).llf for start in starts)
 
 
 def check_response(options: Mapping[str, object], name: str, log_base: float | None) -> None:
@@ -231,13 +238,33 @@ def error_model(sample: Sample, dist: str, df: float) -> ErrorModel:
     return errors
 
 
+def _flexible(sample: Sample) -> tuple[Sample, ErrorModel, Point, Shrinkage]:
+    """The knots are laid over the residuals of a normal fit, and again over those of this one."""
+    near = maximum(sample, errors := ErrorModel("normal")).parameters
+    for _ in range(2):
+        sample, errors, start = relaid(sample, errors, near)
+        climb = partial(_climbed, errors)
+        sample, near, shrinkage = tuned(sample, climb(sample, start), climb)
+    try:
+        return sample, errors, _likelihood(sample, errors, near).maximum(_ROUNDED), shrinkage
+    except Unbounded:
+        raise CensregError(
+            "dist='flexible' has no finite estimate here: the data do not fix the shape of the "
+            "errors, as when many responses are tied, or few are seen. Give rounded values as "
+            "intervals, or use a dist whose shape is fixed."
+        ) from None
+
+
 def fit(sample: Sample, *, dist: str = "normal", df: float = DF) -> Estimate:
     """The maximum of the likelihood under the distribution `dist`; `df` is that of Student's t."""
-    top = maximum(sample, errors := error_model(sample, dist, df))
-    shrinkage = None
-    if sample.penalty:
-        sample, near, shrinkage = tuned(sample, top, partial(_climbed, errors))
-        top = Likelihood(sample, errors, near).maximum(_ROUNDED)
+    errors, shrinkage = error_model(sample, dist, df), None
+    if errors.name == "flexible":
+        sample, errors, top, shrinkage = _flexible(sample)
+    else:
+        top = maximum(sample, errors)
+        if sample.penalty:
+            sample, near, shrinkage = tuned(sample, top, partial(_climbed, errors))
+            top = _likelihood(sample, errors, near).maximum(_ROUNDED)
     size = np.sqrt(np.outer(top.information.diagonal(), top.information.diagonal()))
     covariance = np.linalg.inv(top.information / size) / size
     model = _ParametricFit(errors, top.parameters, is_pinned(sample))
@@ -249,6 +276,7 @@ def fit(sample: Sample, *, dist: str = "normal", df: float = DF) -> Estimate:
         partial(model.scores, sample),
         partial(model.shape_is_open, sample, top.llf),
         top.charge,
+        len(top.parameters.shape) - shrinkage.lost[-1] if shrinkage and errors.knots else 0.0,
     )
     return Estimate(
         top.parameters,

@@ -202,6 +202,8 @@ class MaximumLikelihood(NamedTuple):
         Finds whether the data leave the shape unbounded on one side.
     charge
         What any penalty takes from `llf`. The other maxima, for tests, are net of their own.
+    shape_edf
+        The effective degrees of freedom of the shape of flexible errors.
     """
 
     errors: ErrorModel
@@ -211,16 +213,19 @@ class MaximumLikelihood(NamedTuple):
     scores: Callable[[], Floats] | None = None
     shape_is_open: Callable[[], bool] = bool
     charge: float = 0.0
+    shape_edf: float = 0.0
 
     def describe(self, names: Names, parameters: Parameters) -> dict[str, str]:
         errors, dist = self.errors, self.errors.dist
         log_scale, shape = parameters.scale, parameters.shape
         parts = [dist.errors + (f" on {errors.df:g} df" if errors.df else "")]
+        if errors.knots:
+            parts[0] += f", with {self.shape_edf:.1f} effective df beyond the normal, and mean 0"
         parts[0] += ", by assumption" * bool(len(parameters.random))
         if names.given_spread:
             parts.append(f"log {'shape' if dist.fixed_scale else 'scale'} by {names.given_spread}")
         elif len(log_scale):
-            parts.append(f"scale {np.exp(log_scale[0]):.4g}")
+            parts.append(f"{'SD' if errors.knots else 'scale'} {np.exp(log_scale[0]):.4g}")
         elif dist.shape:
             parts.append(f"shape {np.exp(shape[0]):.4g} ({errors.name} times)")
         elif dist.fixed_scale:

@@ -183,7 +183,7 @@ def coordinates(
     errors: ErrorModel | None = None,
 ) -> tuple[tuple[str, ...], Floats]:
     """As `Model.coordinates`. spread= models the scale, or where there is none the shape."""
-    if not len(getattr(parameters, block)):
+    if not len(getattr(parameters, block)) or (block == "shape" and errors and errors.knots):
         return (), np.zeros((0, 0))
     if block in ("mean", "pilot"):
         return design.columns, T

@@ -38,7 +38,11 @@ class UserSpread:
 
     @property
     def names(self) -> list[str]:
-        return [*self.fitted.design.columns, *spread_names(self.fitted.design)]
+        """The line of a smooth goes by the name of its covariate."""
+        design = self.fitted.design
+        plain = (x for x in design.smooths if not x.cyclic and "by" not in x.arguments)
+        lines = {each.columns[0]: each.arguments["x"].text for each in plain}
+        return [*(lines.get(j, x) for j, x in enumerate(design.columns)), *spread_names(design)]
 
     def column(self, j: int) -> Floats:
         design, p = self.fitted.design, len(self.fitted.T)

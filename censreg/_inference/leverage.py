@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh, null_space
+from scipy.linalg import eigh
 
 from censreg._core.numerics.least_squares import gram
 from censreg._core.sample import Sample
@@ -51,7 +51,7 @@ class FullLeverage(NamedTuple):
 
     @classmethod
     def of(cls, sample: Sample, cluster: Ints | None) -> "FullLeverage":
-        basis = sample.pull
+        basis = sample.basis @ sample.gram.inverse if sample.ridge.size else sample.basis
         leverage = np.einsum("ij,ij->i", basis, basis) * sample.weights
         if cluster is None:
             alone = np.flatnonzero(leverage / sample.counts > _WHOLE)
@@ -91,8 +91,10 @@ class Influence(NamedTuple):
 
     @classmethod
     def of(cls, sample: Sample, cluster: Ints | None) -> "Influence":
-        counts = sample.counts
-        rows = sample.pull * (sample.weights / counts)[:, None]
+        """Smooths are left out: where rows are few, their penalty already widens the band."""
+        counts, rows = sample.counts, sample.basis * (sample.weights / sample.counts)[:, None]
+        if sample.penalty and sample.ridge.size:
+            rows = rows @ sample.penalty.ordinary @ sample.penalty.ordinary.T
         total = gram(rows, counts)
         leverage = np.einsum("ij,ij->i", rows @ np.linalg.pinv(total), rows)
         if cluster is None:
@@ -234,11 +236,12 @@ class Shortfall(NamedTuple):
 
         Let the errors have the covariance Σ, with one correlation ρ within clusters. The estimate
         L·y has the variance LΣL', and the resamples L*·y show the mean of (L* - L)Σ(L* - L)'.
-        Directions that a penalty steadies are left out.
+        Smooths are left out, as their penalty steadies them.
         """
-        span, basis = np.eye(sample.basis.shape[1]), sample.basis
-        if sample.penalty and sample.ridge.size:
-            basis = basis @ (span := null_space(sample.penalty.of_mean()))
+        basis = sample.basis
+        span: Floats = np.eye(basis.shape[1])
+        if sample.penalty and sample.penalty.ordinary.size:
+            basis = basis @ (span := sample.penalty.ordinary)
         identity = np.eye(span.shape[1])
         rho, totals = 0.0, basis[:0]
         if cluster is not None:

@@ -37,9 +37,9 @@ def panels(count: int) -> list["Axes"]:
             "Plots need matplotlib, which is censreg's plot extra. Run: pip install matplotlib"
         ) from error
     shape = np.array([(count + 1) // 2, min(count, 2)])
-    size = pyplot.rcParams["figure.figsize"] * shape[::-1] * (0.85 if count > 1 else 1)
+    size = pyplot.rcParams["figure.figsize"] * shape[::-1]
     figure = pyplot.figure(figsize=tuple(size), layout="constrained")
-    return [figure.add_subplot(*shape, k + 1) for k in range(count)]
+    return [figure.add_subplot(shape[0], shape[1], k + 1) for k in range(count)]
 
 
 def style(k: int) -> dict:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from censreg._design import Design, Rows
+from censreg._design.terms.smooths import Smooth
 from censreg._errors import CensregError
 from censreg._fitted import random, typical
 from censreg._fitted.fitted import Fitted
@@ -22,14 +23,19 @@ _MOST_CURVES, _MOST_GROUPS, _MOST_DOTS = 7, 40, 400
 _GROUP_COLOURS = "C1", "C2", "C3", "C4", "C5", "C6", "C8", "C9"
 
 
+def _smooth(design: Design, term: object) -> Smooth | None:
+    """The one that a `term` names; by default the first."""
+    named = (x for x in design.smooths if bare(str(term)) in (bare(x.name), bare(x.node.text)))
+    return next(iter(design.smooths) if term is None else named, None)
+
+
 def _variable(design: Design, term: object) -> str:
     if not design.variables:
         raise CensregError('This model has no covariate to plot against. Try kind="distribution".')
     if term is None and design.equation:  # a curve may name its groups before its covariate
         return max(design.variables, key=lambda name: design.frame[name].nunique())
-    for each in design.smooths:
-        if term is None or bare(str(term)) in (bare(each.name), bare(each.node.text)):
-            return next(name for name in each.arguments["x"].names() if name in design.frame)
+    if smooth := _smooth(design, term):
+        return next(name for name in smooth.arguments["x"].names() if name in design.frame)
     if term is None or term == design.covariate_name:
         return design.variables[0]
     return typical.check_variable(design, "term", term)
@@ -106,9 +112,6 @@ class PartialEffect:
         (errors if design.errors else canvas).points(ax, design, x, shift, rows)
         if self.levels is None:
             limits.draw(fitted, ax, self.variable, self.by)
-        if self.levels is None and design.smooths:
-            look = {"color": "black", "alpha": 0.4, "mew": 0.6, "ms": 10}
-            ax.plot(x, 0 * x, "|", transform=ax.get_xaxis_transform(), **look)  # type: ignore[arg-type]
         replaced = (fitted.estimate.synthetic != fitted.sample.z)[rows]
         if synthetic and replaced.any():
             y = fitted.for_user(fitted.estimate.synthetic)[rows] + shift
@@ -116,6 +119,10 @@ class PartialEffect:
             ax.scatter(
                 x[replaced], y[replaced], size, canvas.GREEN, marker="+", lw=0.9, label="synthetic"
             )
+
+    def draw_rug(self, ax: "Axes") -> None:
+        x = self._moved(canvas.shown_rows(len(self.fitted.sample)))[1]
+        ax.plot(x, 0 * x, "|k", alpha=0.4, mew=0.6, ms=12, transform=ax.get_xaxis_transform())
 
     def draw_groups(self, ax: "Axes") -> None:
         """Some groups' own curves, each over its rows. A few share a colour with their dots."""
@@ -141,13 +148,13 @@ class PartialEffect:
             label = f"the curves of {len(chosen)} of the {codes.max() + 1:,} groups" * (k == 0)
             ax.plot(x[order], y[order], lw=1, label=label, **look)
 
-    def finish(self, ax: "Axes") -> "Axes":
+    def finish(self, ax: "Axes", with_data: bool = True) -> "Axes":
         design = self.fitted.design
         if self.levels is None and design.is_date(design.covariate_name or self.variable):
             ax.xaxis_date()  # matplotlib counts days from 1970 too
             ax.tick_params(axis="x", labelrotation=30)
         held = typical.held_fixed(design, [self.variable, self.by or ""])
-        title = f"Fit, points and limits adjusted to {held}" if held else ""
+        title = f"Fit{', points and limits' * with_data} adjusted to {held}" if held else ""
         name, node = design.covariate_name or self.variable, design.recipe.covariate
         name = node.args[0].text if node and design.errors and name in design.errors.x else name
         return canvas.finish(ax, name, design.response_name, title)
@@ -165,10 +172,10 @@ def _shown_values(design: Design, name: str) -> tuple[Any, Ints]:
 def draw_smooths(fitted: Fitted, by: str | None, alpha: float) -> "Axes":
     """A new figure with a panel for each covariate of a smooth. Returns the first."""
     design = fitted.design
-    variables = list(dict.fromkeys(_variable(design, each.name) for each in design.smooths))
-    panels = canvas.panels(len(variables))
-    for ax, variable in zip(panels, variables, strict=True):
-        draw_fit(fitted, ax, variable, by, alpha)
+    terms = {_variable(design, each.name): each.name for each in design.smooths}
+    panels = canvas.panels(len(terms))
+    for ax, term in zip(panels, terms.values(), strict=True):
+        draw_fit(fitted, ax, term, by, alpha)
     return panels[0]
 
 
@@ -181,8 +188,12 @@ def draw_fit(fitted: Fitted, ax: "Axes", term: object, by: str | None, alpha: fl
     elif typical.check_variable(design, "by", by) == variable:
         raise CensregError(f"by={by!r} is the covariate on the axis. Name another.")
     effect = PartialEffect.of(fitted, term, by)
-    effect.draw_data(ax, synthetic=not (by or design.extension or design.smooths))
-    if design.recipe.random:
+    # Rows that are adjusted for other covariates would swamp a smooth, so it has only their rug.
+    if smooth := _smooth(design, term):
+        effect.draw_rug(ax)
+    if with_data := not smooth or len(design.variables) == 1:
+        effect.draw_data(ax, synthetic=not (by or design.extension or smooth))
+    if design.recipe.random and not smooth:
         effect.draw_groups(ax)
     curves: dict[str, Any] = {f"{fitted.method.name} fit": None}
     if by is not None:
@@ -213,4 +224,4 @@ def draw_fit(fitted: Fitted, ax: "Axes", term: object, by: str | None, alpha: fl
                 ax.fill_between(x, low, high, alpha=0.15, lw=0, **look)
             else:
                 ax.vlines(x, low, high, lw=2, **look)
-    return effect.finish(ax)
+    return effect.finish(ax, with_data)

@@ -70,7 +70,7 @@ def _ratio_caption(model: Model) -> str:
     design, errors = model.design, model.errors
     if model.level:
         what = f"{numbers.percent(model.level)} quantiles"
-    elif not errors:
+    elif not errors or errors.knots:
         what = "geometric means"
     elif not design.spread_columns:
         what = "any quantile"

@@ -307,8 +307,9 @@ class FitResult(Blocks, Inference, Predictions, Effects):
             Where to draw. By default, a new figure.
         term : str or list of str, optional
             For ``"fit"``, the covariate whose partial effect is drawn, with the others at their
-            median or commonest value. For ``"check"``, the covariate, by default the one
-            that departs most. Otherwise the coefficient, or two. By default, the first.
+            median or commonest value; or a smooth, such as ``"s(age)"``, which has a rug in place
+            of the data. For ``"check"``, the covariate, by default the one that departs most.
+            Otherwise the coefficient, or two. By default, the first.
         alpha : float
             One minus the level of bands and regions.
         by : str, optional

@@ -16,6 +16,7 @@ from censreg._core.distributions.turnbull import Turnbull
 from censreg._core.groups import Layout
 from censreg._core.likelihood.mixed import GroupEffects
 from censreg._core.likelihood.model import ErrorModel
+from censreg._core.likelihood.transformed import Knots
 from censreg._core.parameters import Parameters
 from censreg._core.penalty import Shrinkage
 from censreg._core.predictive.mixed import MixedModel
@@ -173,7 +174,8 @@ _MODEL = {
     "shrinkage": attributes(Shrinkage, "covariance bias lost"),
     "method": attributes(Method, "name", find_method),
     "parameters": attributes(Parameters, "mean scale shape pilot random latent"),
-    "errors": attributes(ErrorModel, "name df mirrored"),
+    "errors": attributes(ErrorModel, "name df mirrored knots"),
+    "knots": attributes(Knots, "values anchor weights"),
     "normal": attributes(Normal, "parameters covariance seed df"),
     "between within": attributes(BetweenWithin, "total between groups rows"),
     "resampled": attributes(

@@ -23,6 +23,8 @@ _MAX_STEPS = 300
 _LONGEST = 1.5
 # A direction with less than this share of one row's information is flat.
 _FLAT = 1e-5
+# A search that stops at a longer step than this cannot tell a flat direction by that step.
+_SURE = 0.03
 # A scale has collapsed at this share of the largest.
 _COLLAPSED = 1e-7
 
@@ -243,7 +245,7 @@ class Likelihood:
                 free = self.regular(self._moved(point.parameters, step))
             axes = self._axes(point.parameters, free)
         values, vectors = np.linalg.eigh(axes.T @ point.information @ axes)
-        flat = vectors[:, values * self._sample.size < max(_FLAT, 100 * tol * tol)]
+        flat = vectors[:, values * self._sample.size < max(_FLAT, 100 * min(tol, _SURE) ** 2)]
         if flat.size:
             gone = point.parameters.flat - self._start.flat
             moved = flat.T @ np.linalg.solve(free.T @ axes, gone @ free)

@@ -8,6 +8,7 @@ import numpy as np
 
 from censreg._core.likelihood.families import Family, Logistic, Minimum, Normal, Student
 from censreg._core.likelihood.gengamma import GeneralisedGamma
+from censreg._core.likelihood.transformed import Knots, TransformedNormal
 from censreg._core.parameters import Parameters
 from censreg._types import Floats
 
@@ -73,16 +74,21 @@ DISTRIBUTIONS = {
     "gengamma": Dist(
         "generalised gamma", GeneralisedGamma, "normal", shape=Shape("Q", (0, 1, -1), bound=10)
     ),
+    "flexible": Dist("flexible", TransformedNormal),
 }
 
 
 @dataclass(frozen=True)
 class ErrorModel:
-    """The errors of a sample: those of `name`, or if the response is `mirrored` minus those."""
+    """The errors of a sample: those of `name`, or if the response is `mirrored` minus those.
+
+    Flexible errors have `knots`, and are fitted as they stand in the sample.
+    """
 
     name: str
     df: float | None = None
     mirrored: bool = False
+    knots: Knots | None = None
 
     @property
     def dist(self) -> Dist:
@@ -99,11 +105,14 @@ class ErrorModel:
     def predictors(self, parameters: Parameters, spread: Floats | None) -> tuple[Floats, Floats]:
         """The log of the scale, and the shape: each for every row, or one for all."""
         of_scale, of_shape = self.designs(spread)
-        log_scale, shape = of_scale @ parameters.scale, of_shape @ parameters.shape
+        log_scale = of_scale @ parameters.scale
+        shape = parameters.shape if self.knots else of_shape @ parameters.shape
         own = self.dist.shape
         return (log_scale + own.log_scale * shape if own else log_scale), shape
 
     def family(self, shape: Floats) -> Family:
+        if self.knots:
+            return TransformedNormal(self.knots, self.knots.moments(shape))
         given = [shape] if self.dist.shape else [] if self.df is None else [self.df]
         family = self.dist.family(*given)
         return family.mirror if self.mirrored else family

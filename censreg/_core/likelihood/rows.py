@@ -42,16 +42,16 @@ class RowLikelihood:
         low, high = response.ends
         width = high - low
         exact = width <= _NARROW * scale
-        self._exact, self._narrow = np.flatnonzero(exact), np.flatnonzero(exact & (width > 0))
-        self._log_width = np.log(width[self._narrow])
-        self._between = np.flatnonzero(~exact & (width < np.inf))
-        self._middle = (low[self._exact] + high[self._exact]) / 2
-        self._low, self._high = low[self._between], high[self._between]
+        self.exact, self.narrow = np.flatnonzero(exact), np.flatnonzero(exact & (width > 0))
+        self.log_width = np.log(width[self.narrow])
+        self.between = np.flatnonzero(~exact & (width < np.inf))
+        self.middle = (low[self.exact] + high[self.exact]) / 2
+        self.low, self.high = low[self.between], high[self.between]
         # The tails: which rows, from where, on which side, and the sign (-1 for entry).
         tails = [(high == np.inf, low, 1, 1), (low == -np.inf, high, -1, 1)]
         if (entry := response.entry) is not None:
             tails.append((entry > -np.inf, entry, 1, -1))
-        self._tails = [
+        self.tails = [
             (rows, end[rows], side, sign)
             for chosen, end, side, sign in tails
             if len(rows := np.flatnonzero(chosen & np.isfinite(end)))
@@ -89,17 +89,17 @@ class RowLikelihood:
             for k, part in enumerate((value, first, u * first, second, mixed, u * mixed)):
                 table[k][at] += part
 
-        u = standard(self._exact, self._middle)
-        add(self._exact, u, *family.take(self._exact).log_density(u))
-        table[0][self._exact] += np.log(inverse[self._exact])
-        table[0][self._narrow] += self._log_width.reshape(column)
-        table[2][self._exact] += 1
-        for at, end, side, sign in self._tails:
+        u = standard(self.exact, self.middle)
+        add(self.exact, u, *family.take(self.exact).log_density(u))
+        table[0][self.exact] += np.log(inverse[self.exact])
+        table[0][self.narrow] += self.log_width.reshape(column)
+        table[2][self.exact] += 1
+        for at, end, side, sign in self.tails:
             u, own = standard(at, end), (family if side > 0 else family.mirror).take(at)
             value, first, second = own.log_tail(side * u)
             add(at, u, sign * value, sign * side * first, sign * second)
-        if len(at := self._between):
-            low, high, own = standard(at, self._low), standard(at, self._high), family.take(at)
+        if len(at := self.between):
+            low, high, own = standard(at, self.low), standard(at, self.high), family.take(at)
             value = own.log_between(low, high)
             for u, sign in ((low, -1), (high, 1)):
                 density, slope, _ = own.log_density(u)
