@@ -13,6 +13,7 @@ from censreg._diagnostics.checks import Checks
 from censreg._diagnostics.departures import UNSEEN, Caution, Departures, other_method
 from censreg._diagnostics.likelihood_checks import LikelihoodChecks
 from censreg._errors import listing
+from censreg._estimators import bj
 from censreg._estimators.parts import WIDE_CYCLE
 from censreg._fitted.coefficients import testable_slopes
 from censreg._fitted.fitted import Fitted
@@ -33,6 +34,10 @@ _WILD, _WILD_FROM = 1.5, 100
 _WIDER = 1.5
 # With a larger share of resamples at its bound, a shape has no end to its 95% interval.
 _RUNAWAY_SHAPES = 0.025
+# Flexible errors can have a spike from this many degrees of freedom. Their Wald intervals need this
+# many events, and their slopes are in doubt this many standard errors from Buckley-James's.
+_SPIKED, _ENOUGH_FOR_SHAPE, _APART = 5, 150, 3
+_SHAPE = "a shape that does not fit"
 _SHAPE_UNSURE = (
     "So the SEs and intervals of the shape, the scale and the intercept mean little. Compare "
     "dist='weibull' and 'lognormal'."
@@ -68,7 +73,13 @@ class Cautions:
     @cached_property
     def of_fit(self) -> list[Caution]:
         """Those that need no resample."""
-        later = self._rows(), self.departures.of_slopes, self._tail(), self._sparse()
+        later = (
+            self._rows(),
+            self.departures.of_slopes,
+            self._flexible(),
+            self._tail(),
+            self._sparse(),
+        )
         first: dict[str, Caution] = {}
         for caution in chain(self.early, *later, self._open_shape, self._unchecked()):
             first.setdefault(caution.cause or caution.text, caution)
@@ -166,11 +177,15 @@ class Cautions:
             yield Caution(
                 fitted.unknowable.explanation, slopes=False
             )  # which has a warning of its own
-        if fitted.method.sticks_to_ties and sparse.coarse(self._sample):
+        likelihood = fitted.estimate.likelihood
+        spiked = likelihood and likelihood.shape_edf > _SPIKED
+        if (fitted.method.sticks_to_ties or spiked) and sparse.coarse(self._sample):
+            other = self._other(bj="", parametric="") or "another dist"
             yield Caution(
                 "The response takes so few values that this method sticks to their lattice, and "
                 "neither its slopes nor their intervals can be trusted. Give rounded values as "
-                f'intervals, with type="interval2", or use {self._other(bj="", parametric="")}.'
+                f'intervals, with type="interval2", or use {other}.',
+                cause=_SHAPE,
             )
         clusters = np.inf if cluster is None else cluster.max() + 1
         if isinstance(fitted.source, Information):
@@ -185,6 +200,29 @@ class Cautions:
             yield Caution(
                 f"With only {clusters} clusters, standard errors and tests are unreliable. If the "
                 "clusters are few by design, put them in the formula as a factor, without cluster=."
+            )
+
+    def _flexible(self) -> Iterator[Caution]:
+        """If all rows' errors have one shape, Buckley-James estimates the same slopes."""
+        fitted, sample, tested = self.fitted, self._sample, testable_slopes(self.fitted)
+        if not (fitted.errors and fitted.errors.knots and tested):
+            return
+        if not isinstance(fitted.source, Bootstrap) and sample.events < _ENOUGH_FOR_SHAPE:
+            yield Caution(
+                "With so few events, the standard errors of a flexible fit are too small unless "
+                "they come from the bootstrap. Leave n_boot= out."
+            )
+        if sample.response.kind != "one-sided" or sample.spread is not None:
+            return
+        pilot, T = bj.pilot(sample, tol=bj.EARLY), fitted.T[tested]
+        gaps = np.abs(T @ (pilot.coef - fitted.parameters.mean)) / np.linalg.norm(T, axis=1)
+        if gaps.max() > _APART * pilot.error and not self.departures.of_slopes:
+            j = tested[gaps.argmax()]
+            yield Caution(
+                f"The slope of {self._design.columns[j]} is {fitted.params[j]:.3g}, but by "
+                f"Buckley-James {fitted.T[j] @ pilot.coef:.3g}. So the errors' shape differs "
+                "between rows, and this fit follows their peak. Use the default method.",
+                cause=_SHAPE,
             )
 
     def _unchecked(self) -> Iterator[Caution]:

@@ -89,9 +89,11 @@ def smoothed_as_normal(sample: Sample) -> tuple[Sample, Shrinkage]:
     The ridge is σ² times the penalty, so that with such errors least squares solves the same
     equations as the likelihood.
     """
-    normal = ErrorModel("normal")
-    start = _start(sample, normal, sample.least_squares(sample.z))
-    first = _likelihood(sample, normal, start).at_origin()
+    assert sample.penalty
+    normal, rough = ErrorModel("normal"), np.linalg.qr(sample.penalty.of_mean().T)[0]
+    coef = sample.least_squares(sample.z)
+    lines = _start(sample, normal, coef - rough @ (coef @ rough))
+    first = _likelihood(sample, normal, lines).at_origin()
     sample, top, shrinkage = tuned(sample, first, partial(_climbed, normal))
     assert sample.penalty
     root = sample.penalty.root(top, 1.0)[:, top.positions("mean")]

@@ -35,6 +35,16 @@ KEPT = {
         'Surv(lgamma, detected, type="left") ~ me(lsyn, 0.2)',
         {"y_error": 0.2, "n_boot": 0},
     ),
+    "smooth": (
+        *GBSG,
+        "Surv(log(time), status) ~ hormone + s(log(nodes), k=4, by=hormone)",
+        {"method": "bj"},
+    ),
+    "flexible": (
+        *GBSG,
+        "Surv(log(time), status) ~ hormone + s(nodes, k=5, bs='cc', period=60)",
+        {"method": "parametric", "dist": "flexible", "n_boot": 0},
+    ),
     "gengamma": (
         *GBSG,
         "Surv(log(time), status) ~ nodes + hormone",
