@@ -13,6 +13,7 @@ from censreg._core.sample import Sample
 from censreg._types import Floats
 
 # λ stays above this, so that a sharp edge or a spike in the data cannot make the density infinite.
+# It also stays above p² / events, since p coefficients can make a spike of p residuals.
 _LEAST = 0.3
 
 
@@ -50,7 +51,10 @@ def relaid(
     knots = replace(knots, values=knots.values * np.exp(knots.weights @ theta))
     penalty = sample.penalty or Penalty(())
     if errors.knots is None:
-        own = Roughness("shape", np.eye(len(theta) - 1), 1 / sample.size, _LEAST)
+        least = max(
+            _LEAST, (sample.unpenalised + sample.size * penalty.wiggles) ** 2 / sample.events
+        )
+        own = Roughness("shape", np.eye(len(theta) - 1), (1 + least) / sample.size, least)
         penalty = penalty._replace(terms=(*penalty.terms, own))
     start = fit._replace(shape=np.diff(theta))
     return replace(sample, penalty=penalty), ErrorModel("flexible", knots=knots), start

@@ -111,6 +111,8 @@ def test_the_manual_has_the_table_of_methods():
 COMBINED = {
     "logistic": ("Surv(y, d) ~ x", {"dist": "logistic"}),
     "gamma": ("Surv(log(y + 20), d) ~ x", {"dist": "gamma"}),
+    "flexible": ("Surv(y, d) ~ x", {"dist": "flexible"}),
+    "s(x)": ("Surv(y, d) ~ s(x)", {}),
     "spread": ("Surv(y, d) ~ x", {"spread": "~ x"}),
     "freq_weights": ("Surv(y, d) ~ x", {"freq_weights": "id"}),
     "`weights": ("Surv(y, d) ~ x", {"weights": "id"}),

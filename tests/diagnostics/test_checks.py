@@ -73,8 +73,9 @@ def test_every_method_names_a_wrong_curve_and_a_term_that_mends_it(method):
     fit = censreg.fit(LINE, data, method, n_boot=0, **options)
     (text,) = [each for each in fit.cautions if "curve" in each or "spread" in each]
     assert "curve in x" in text
-    assert "ns(x, df=3)" in text
-    mended = censreg.fit("Surv(z, d) ~ ns(x, df=3)", data, method, n_boot=0, **options)
+    better = "s(x)" if method in ("hvk", "adaptive", "bj", "parametric") else "ns(x, df=3)"
+    assert f"Try {better}" in text
+    mended = censreg.fit(f"Surv(z, d) ~ {better}", data, method, n_boot=0, **options)
     assert not any("curve" in each for each in mended.cautions)
 
 

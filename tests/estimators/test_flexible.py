@@ -114,6 +114,15 @@ def test_it_fits_a_curve():
     assert_allclose((fit.params - [5, 0.4]) / fit.bse, 0, atol=3.5)
 
 
+def test_many_coefficients_beside_few_events_leave_it_near_the_normal():
+    data = skewed(60).assign(
+        g=lambda d: d.index % 3, y=lambda d: np.sin(2 * d["x"]) + d["entry"] / 9
+    )
+    formula = "Surv(y, right=0.3) ~ s(x, by=factor(g))"
+    tobit = censreg.fit(formula, data, "tobit", n_boot=0)
+    assert flexible(formula, data).sigma == pytest.approx(tobit.sigma, rel=0.3)
+
+
 def test_cautions():
     assert "bootstrap" in flexible("Surv(t, seen) ~ x", skewed(80)).cautions[0]
     assert (

@@ -11,7 +11,7 @@ from censreg._core.likelihood.families import Normal
 from censreg._core.likelihood.maximum import Likelihood, Point
 from censreg._core.likelihood.model import ErrorModel
 from censreg._core.likelihood.transformed import Moments
-from censreg._core.numerics.least_squares import gram
+from censreg._core.numerics.least_squares import gram, least_squares
 from censreg._core.parameters import Parameters
 from censreg._core.sample import Sample
 from censreg._types import Floats
@@ -33,6 +33,12 @@ class FlexibleLikelihood(Likelihood):
         self._side, self._sign = np.repeat([each[2:] for each in ends], sizes, axis=0).T
         self._w = sample.weights[self._row] * self._sign
         self._X, self._V = (design[self._row] for design in self._designs[:2])
+        # The coefficients that give 1 in every row. Without an intercept, those of the mean are 0.
+        self._of_mean, self._of_scale = (
+            least_squares(design, np.ones(len(sample)), sample.weights)
+            for design in self._designs[:2]
+        )
+        self._of_mean *= np.allclose(sample.basis @ self._of_mean, 1)
 
     def _moments(self, shape: Floats) -> Moments:
         if (key := shape.tobytes()) not in self._known:
@@ -42,11 +48,11 @@ class FlexibleLikelihood(Likelihood):
     def _derivatives(self, parameters: Parameters) -> tuple[float, Floats, Floats]:
         """The log-likelihood, each end's part in its row's score, and the Hessian.
 
-        The second derivatives of μ and log s by the shape are left out. They multiply the scores of
-        the intercepts of the mean and of the scale, which are 0 at the maximum.
+        The Hessian is that along the paths of `_moved`, on which log s has no second derivative.
+        At the maximum, the path makes no difference.
         """
         X, V, w, side, rows = self._X, self._V, self._w, self._side, self._rows
-        c, (mean, log_sd), (by_mean, by_sd) = self._moments(parameters.shape)
+        c, (mean, log_sd), (by_mean, by_sd), bend = self._moments(parameters.shape)
         n, m = len(rows.exact), len(rows.between)
         exact, low, high = slice(n), slice(n, n + m), slice(n + m, n + 2 * m)
         inverse = np.exp(log_sd - V @ parameters.scale)
@@ -90,6 +96,8 @@ class FlexibleLikelihood(Likelihood):
         hessian = half + half.T + gram(J, w * gg) + gram(D, w * by_uu)
         hessian -= gram(K, w[exact]) + gram(W, w * by_u * r)
         hessian[shape, shape] += gram(self._knots.differences, c * (w @ by_c))
+        undone = inverse * (X @ self._of_mean) / self._typical(parameters, log_sd)
+        hessian[shape, shape] += (w * by_u) @ (1 - undone) * bend
         widths = self._sample.weights[rows.narrow] @ rows.log_width
         return float(w @ value + widths), scores, hessian
 
@@ -97,6 +105,14 @@ class FlexibleLikelihood(Likelihood):
         llf, scores, hessian = self._derivatives(parameters)
         llf = llf if np.isfinite(hessian).all() else -np.inf
         return Point(parameters, llf, self._w @ scores, -hessian)
+
+    def _penalised(self, parameters: Parameters) -> Point:
+        """Smooth terms tilt the scale of U, and not the SD, which a far tail could inflate."""
+        point, found = super()._penalised(parameters), self._moments(parameters.shape)
+        tilt = self._tilt[parameters.positions("scale")] @ self._of_scale
+        point.gradient[parameters.positions("shape")] -= tilt * found.gradients[1]
+        charge = tilt * found.values[1]
+        return point._replace(llf=point.llf - charge, charge=point.charge + charge)
 
     def scores(self) -> Floats:
         found = np.zeros((len(self._sample), self._start.free))
@@ -110,12 +126,14 @@ class FlexibleLikelihood(Likelihood):
 
     def _moved(self, parameters: Parameters, step: Floats) -> Parameters:
         """The location and the scale of U move in a line, since the data fix those most closely."""
-        sample, moved = self._sample, super()._moved(parameters, step)
-        _, before, gradients = self._moments(parameters.shape)
-        after = self._moments(moved.shape).values
-        mean, log_sd = after - before - gradients @ (moved.shape - parameters.shape)
-        of_mean, of_scale = sample.weights @ sample.basis, sample.weights @ self._designs[1]
-        of_scale = of_scale / (of_scale @ of_scale) * sample.weights.sum()
-        moved = moved._replace(scale=moved.scale + log_sd * of_scale)
-        unit = np.exp(np.log(self._scale(moved)).mean() - after[1])
-        return moved._replace(mean=moved.mean + mean * unit * of_mean)
+        moved, before = super()._moved(parameters, step), self._moments(parameters.shape)
+        after, line = self._moments(moved.shape).values, moved.shape - parameters.shape
+        mean, log_sd = after - before.values - before.gradients @ line
+        moved = moved._replace(scale=moved.scale + log_sd * self._of_scale)
+        return moved._replace(
+            mean=moved.mean + mean / self._typical(moved, after[1]) * self._of_mean
+        )
+
+    def _typical(self, parameters: Parameters, log_sd: float) -> float:
+        """s / scale, at the geometric mean of the scale."""
+        return float(np.exp(log_sd - parameters.scale @ self._of_scale / np.sum(self._of_scale**2)))

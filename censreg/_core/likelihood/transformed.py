@@ -15,6 +15,7 @@ import numpy as np
 from scipy import special
 
 from censreg._core.likelihood.families import Family, Normal
+from censreg._core.numerics.least_squares import gram
 from censreg._types import Floats
 
 _SIZE = 10  # of θ
@@ -24,11 +25,15 @@ _NORMAL = Normal()
 
 
 class Moments(NamedTuple):
-    """At one shape: `slopes` = exp(θ), and the mean and log SD of U, with their gradients."""
+    """At one shape: `slopes` = exp(θ), and the mean and log SD of U, with their gradients.
+
+    `bend` is the Hessian of the mean.
+    """
 
     slopes: Floats
     values: Floats
     gradients: Floats
+    bend: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +96,10 @@ class Knots:
         variance = mass @ (u - mean) ** 2 / total
         moves = np.array([u - mean, ((u - mean) ** 2 / variance - 1) / 2]) / total
         gradients = ((moves * normal) @ B - (moves * (mass * h)) @ integrals) * slopes
-        return Moments(slopes, np.array([mean, np.log(variance) / 2]), gradients @ self.differences)
+        D, values = self.differences, np.array([mean, np.log(variance) / 2])
+        # From the mean as the integral of 1(u > 0) - Φ(h(u)).
+        bend = gram(integrals @ (slopes[:, None] * D), normal * h / total) + gram(D, gradients[0])
+        return Moments(slopes, values, gradients @ D, bend)
 
 
 @dataclass(frozen=True, eq=False)
