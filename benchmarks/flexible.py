@@ -74,7 +74,7 @@ def _covered(errors, rng):
         fit = censreg.fit(FORMULA, data, "parametric", dist="flexible", n_boot=n_boot)
         covers = truth.between(*fit.conf_int().to_numpy().T)
         row |= {f"{name}: slopes": covers.iloc[1:].mean(), f"{name}: intercept": covers.iloc[0]}
-    return row | {"Likelihood ratio rejects": fit.lr_test({"x": 1, "g": 1}).pvalue < 0.05}
+    return row
 
 
 def coverage(args):
@@ -84,7 +84,7 @@ def coverage(args):
         rows.append(
             {"Errors": errors, **harness.simulate(name, partial(_covered, errors), args).mean()}
         )
-    title = f"95% intervals and 5% tests on 100 rows; {args.samples} simulated samples each"
+    title = f"95% intervals on 100 rows; {args.samples} simulated samples each"
     harness.show(title, rows, name="coverage")
 
 

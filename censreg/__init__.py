@@ -8,6 +8,8 @@
 
 from censreg import datasets
 from censreg._api import fit, load
+from censreg._describe import describe
+from censreg._describe.result import Description
 from censreg._errors import CensregError, CensregWarning
 from censreg._estimators.parts import Convergence
 from censreg._inference.hypotheses import HypothesisTest
@@ -19,6 +21,7 @@ from censreg._reader import read_table
 from censreg._report.summary import Summary
 from censreg._results.comparison import Comparison, compare
 from censreg._results.fit import FitResult
+from censreg._results.pooled import PooledResult, pool
 from censreg._smooth import smooth
 from censreg._smooth.locations import LFunctional
 from censreg._smooth.result import SmoothResult
@@ -29,19 +32,23 @@ __all__ = [
     "CensregWarning",
     "Comparison",
     "Convergence",
+    "Description",
     "FitResult",
     "HypothesisTest",
     "JointResult",
     "KendallResult",
     "LFunctional",
+    "PooledResult",
     "SmoothResult",
     "Summary",
     "compare",
     "datasets",
+    "describe",
     "fit",
     "joint",
     "kendall",
     "load",
+    "pool",
     "read_table",
     "smooth",
 ]

@@ -64,6 +64,10 @@ def _run(argv: Sequence[str] | None) -> tuple[str, str]:
     if args.kendall:
         test = censreg.kendall(args.formula, read(args.data), **given(fitting))
         output, draw = render.kendall(test, args), partial(test.plot)
+    elif args.describe:
+        options = given(fitting) | given(["alpha", "side"])
+        found = censreg.describe(args.formula, read(args.data), **options)
+        output, draw = render.description(found, args), partial(found.plot)
     else:
         fit = _fit(args, read, given(fitting))
         if args.predict:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NoReturn
 
 import censreg
+from censreg._describe import SIDES
 from censreg._errors import CensregError
 from censreg._estimators.table import METHODS
 from censreg._inference.intervals import KINDS
@@ -68,6 +69,8 @@ def make_parser() -> tuple[_Arguments, list[str], list[str]]:
     add("--exponentiate", action="store_true", help="give ratios, for a logged response")
     add("--anova", action="store_true", help="print the tests of terms, and not the coefficients")
     add("--kendall", action="store_true", help="run Kendall's test, and not a regression")
+    add("--describe", action="store_true", help="give means and quantiles, and not a regression")
+    add("--side", choices=SIDES, help="with --describe: which limits of the mean to give (both)")
     switch = argparse.BooleanOptionalAction
     add("--el", action=switch, help="an EL test for each coefficient (unless it would be slow)")
     add("--version", action="version", version=f"censreg {censreg.__version__}")
@@ -100,7 +103,7 @@ def make_parser() -> tuple[_Arguments, list[str], list[str]]:
         add("--spread", metavar="FORMULA", help="a model for the log of the scale"),
         add("--y-error", metavar="COLUMN", help="the known SD of the response's error"),
         add("--error-corr", metavar="COLUMN", help="its correlation with the error of me()"),
-        add("--q", type=float, help="the level of a quantile fit (0.5)"),
+        add("--q", type=float, help="the level of a quantile fit (0.5), or to --describe"),
     ]
     add = parser.add_argument_group("the file, as in censreg.read_table").add_argument
     reading = [
@@ -127,10 +130,13 @@ def check_combination(
                 flag = name.upper() if name in ("formula", "data") else f"--{name}"
                 raise CensregError(f"{flag.replace('_', '-')} {reason}")
 
-    if args.kendall:
+    refuse(["kendall"] * args.describe, "does not go with --describe. Run them one by one.")
+    refuse([] if args.describe else ["side"], "is for the limits of a mean. Add --describe.")
+    if tool := "--kendall" * args.kendall or "--describe" * args.describe:
         others = ["interval", "exponentiate", "anova", "el", "save", "load", "predict"]
-        names = [name for name in [*fitting, *others] if name != "missing"]
-        refuse(names, "is for a regression. Leave it out, or else --kendall.")
+        allowed = ["missing", "q" * args.describe]
+        names = [name for name in [*fitting, *others] if name not in allowed]
+        refuse(names, f"is for a regression. Leave it out, or else {tool}.")
     if args.load:
         reason = "does not go with --load, whose model is fitted already."
         refuse(["formula", "data", *fitting], f"{reason} For new rows, add --predict FILE.")

@@ -31,6 +31,7 @@ def _as_table(
         warn(remark)
     for column, value in {"el_statistic": "statistic", "el_p_value": "pvalue"}.items():
         table[column] = [getattr(tests.get(term), value, None) for term in table["term"]]
+    table = table.assign(**table.attrs)  # type: ignore[misc]
     overall: dict[str, Any] = {"el_test": None}
     if test := tests.get(None):
         found = {"statistic": test.statistic, "df": test.df, "p_value": test.pvalue}
@@ -41,6 +42,13 @@ def _as_table(
 def _records(table: pd.DataFrame) -> list[dict[Any, Any]]:
     finite = table.where(~table.isin([float("inf"), -float("inf")]))
     return finite.astype(object).where(finite.notna(), None).to_dict("records")
+
+
+def _csv(table: pd.DataFrame) -> str:
+    """A spreadsheet would run a name that begins like a formula, so that gets an apostrophe."""
+    return table.replace(r"^(?=[=+\-@\t\r])", "'", regex=True).to_csv(
+        index=False, lineterminator="\n"
+    )
 
 
 def _formatted(summary: censreg.Summary, form: str) -> str:
@@ -62,9 +70,7 @@ def regression(fit: censreg.FitResult, args: argparse.Namespace) -> str:
     if args.format == "csv":
         if fit._design.smooths and not args.anova:
             table = pd.concat([table, fit.smooth_terms])
-        # A spreadsheet would run a name that begins like a formula.
-        table["term"] = table["term"].str.replace(r"^(?=[=+\-@\t\r])", "'", regex=True)
-        return table.to_csv(index=False, lineterminator="\n")
+        return _csv(table)
     overview = fit._findings.overview
     facts = ["formula", "method", "nobs", "n_censored", "n_dropped", "bandwidth", "scale"]
     if hasattr(fit, "llf"):
@@ -102,6 +108,16 @@ def kendall(test: censreg.KendallResult, args: argparse.Namespace) -> str:
     facts = {name: getattr(test, name) for name in ("formula", "nobs", "n_censored", "n_dropped")}
     report = facts | {"alpha": args.alpha, **_records(table)[0], "cautions": test.cautions}
     return json.dumps(report, indent=2) + "\n"
+
+
+def description(found: censreg.Description, args: argparse.Namespace) -> str:
+    if args.format not in ("csv", "json"):
+        return _formatted(found.summary(), args.format)
+    for remark in [*_dropped(found._reading.n_dropped), *found._remarks]:
+        warn(remark)
+    if args.format == "csv":
+        return _csv(found.tidy())
+    return json.dumps(_records(found.tidy()), indent=2) + "\n"
 
 
 def predictions(fit: censreg.FitResult, rows: pd.DataFrame, args: argparse.Namespace) -> str:

@@ -96,3 +96,6 @@ HISTOGRAM_CELL = 0.6
 HISTOGRAM_STIFFNESS = 0.003
 # This much of a row is shared among the cells, so that none is ever empty.
 HISTOGRAM_PRIOR = 0.05
+
+# With fewer events, flexible errors make the likelihood's own intervals and tests too sure.
+EVENTS_FOR_SHAPE = 150

@@ -197,6 +197,7 @@ def build_design(
         unmeasured=chosen.unmeasured,
         whole=chosen.whole,
         errors=noise.kept(chosen.keep) if noise else None,
+        cluster_name=cluster if isinstance(cluster, str) else None,
     )
 
 

@@ -263,6 +263,7 @@ class Design(Specification):
     unmeasured: Unmeasured | None = field(default=None, repr=False)
     whole: Whole | None = field(default=None, repr=False)
     errors: KnownErrors | None = field(default=None, repr=False)
+    cluster_name: str | None = None
 
     def at(self, point: Floats) -> "Design":
         """The design of a curve, with the tangent at these parameters."""

@@ -7,6 +7,7 @@ from itertools import chain
 
 import numpy as np
 
+from censreg._core import constants
 from censreg._design.prepare import index_name
 from censreg._diagnostics import sparse
 from censreg._diagnostics.checks import Checks
@@ -34,9 +35,9 @@ _WILD, _WILD_FROM = 1.5, 100
 _WIDER = 1.5
 # With a larger share of resamples at its bound, a shape has no end to its 95% interval.
 _RUNAWAY_SHAPES = 0.025
-# Flexible errors can have a spike from this many degrees of freedom. Their Wald intervals need this
-# many events, and their slopes are in doubt this many standard errors from Buckley-James's.
-_SPIKED, _ENOUGH_FOR_SHAPE, _APART = 5, 150, 3
+# Flexible errors can have a spike from this many degrees of freedom. Their slopes are in doubt
+# this many standard errors from Buckley-James's.
+_SPIKED, _APART = 5, 3
 _SHAPE = "a shape that does not fit"
 _SHAPE_UNSURE = (
     "So the SEs and intervals of the shape, the scale and the intercept mean little. Compare "
@@ -207,7 +208,7 @@ class Cautions:
         fitted, sample, tested = self.fitted, self._sample, testable_slopes(self.fitted)
         if not (fitted.errors and fitted.errors.knots and tested):
             return
-        if not isinstance(fitted.source, Bootstrap) and sample.events < _ENOUGH_FOR_SHAPE:
+        if not isinstance(fitted.source, Bootstrap) and sample.events < constants.EVENTS_FOR_SHAPE:
             yield Caution(
                 "With so few events, the standard errors of a flexible fit are too small unless "
                 "they come from the bootstrap. Leave n_boot= out."

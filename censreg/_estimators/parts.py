@@ -219,6 +219,8 @@ class MaximumLikelihood(NamedTuple):
         errors, dist = self.errors, self.errors.dist
         log_scale, shape = parameters.scale, parameters.shape
         parts = [dist.errors + (f" on {errors.df:g} df" if errors.df else "")]
+        if dist.unlogged and not (dist.shape or dist.fixed_scale):
+            parts[0] += f" ({errors.name.replace('weibull', 'Weibull')} times)"
         if errors.knots:
             parts[0] += f", with {self.shape_edf:.1f} effective df beyond the normal, and mean 0"
         parts[0] += ", by assumption" * bool(len(parameters.random))

@@ -148,12 +148,13 @@ def ratio_base(model: Model, exponentiate: bool) -> float | None:
 
 
 def as_ratios(table: pd.DataFrame, base: float | None) -> pd.DataFrame:
-    """The standard error and the test stay those of the logarithm, as in R's broom."""
+    """The standard error and the test stay those of the logarithm, as `attrs` then says."""
     if base is not None:
         with np.errstate(over="ignore"):
             table["estimate"] = base ** table["estimate"].to_numpy()
             ends = base ** table[COLUMNS[-2:]].to_numpy()
         table[COLUMNS[-2:]] = ends if base > 1 else ends[:, ::-1]
+        table.attrs["std_error_scale"] = "log"
     return table
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import subspace_angles
 
+from censreg._core import constants
 from censreg._design import Design
 from censreg._errors import CensregError
 from censreg._inference.empirical.auxiliary import Auxiliary, known_moments
@@ -40,6 +41,11 @@ class Tests:
             raise CensregError(
                 "With clusters or sampling weights a likelihood ratio is not chi-squared. Use "
                 "wald_test(), which allows for them."
+            )
+        if found.errors.knots and self._sample.events < constants.EVENTS_FOR_SHAPE:
+            raise CensregError(
+                "With so few events, the likelihood ratio of a flexible fit rejects too often. Use "
+                "wald_test(), with the bootstrap."
             )
         if self._sample.ridge.size and self._holds_a_smooth(null.A):
             raise CensregError(

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -53,7 +53,11 @@ def finish(ax: "Axes", xlabel: str, ylabel: str, title: str = "") -> "Axes":
     if title:
         ax.set_title(textwrap.fill(title, 85), fontsize="small", parse_math=False)
     if ax.get_legend_handles_labels()[0]:
-        for text in ax.legend(fontsize="small", framealpha=0.85).get_texts():
+        legend = ax.legend(fontsize="small", framealpha=0.85)
+        for handle in legend.legend_handles:
+            if handle and hasattr(handle, "get_offsets"):  # points, which may have faded
+                handle.set_alpha(None)
+        for text in legend.get_texts():
             text.set_parse_math(False)
             text.set_text(text.get_text().removeprefix(_UNSEEN))
     return ax
@@ -69,6 +73,11 @@ def shown_rows(rows: int) -> Ints:
     return np.sort(np.random.default_rng(0).permutation(rows)[:_MOST_POINTS])
 
 
+def opacity(points: int) -> float:
+    """Many points fade, so that they hide no curve."""
+    return min(1.0, (400 / max(points, 1)) ** 0.6)
+
+
 def points(ax: "Axes", design: Design, x: Floats, shift: Floats | float, rows: Ints) -> None:
     """Draw `rows` at x, moved up by `shift`.
 
@@ -79,17 +88,27 @@ def points(ax: "Axes", design: Design, x: Floats, shift: Floats | float, rows: I
         values[rows] + shift for values in (design.response.values, *design.response.ends)
     )
     part = "" if len(rows) == len(design.response) else f" (of {len(rows):,} random rows)"
+    look: dict[str, Any] = {"alpha": opacity(len(rows)), "zorder": 0.9}
     if event.any():
-        ax.scatter(
-            x[event], y[event], size * 0.7, color=GREY, linewidths=0, label="observed" + part
-        )
+        ax.scatter(x[event], y[event], size * 0.7, GREY, lw=0, label="observed" + part, **look)
     for side, marker, end in (("right", "^", upper), ("left", "v", lower)):
         if (open_ := np.isinf(end)).any():
             name = f"{side}-censored"
-            ax.scatter(x[open_], y[open_], size, "none", marker=marker, ec=VERMILION, label=name)
+            ax.scatter(
+                x[open_], y[open_], size, "none", marker=marker, ec=VERMILION, label=name, **look
+            )
     if (bar := np.isfinite(upper - lower) & ~event).any():
         name = "interval-censored"
-        ax.vlines(x[bar], lower[bar], upper[bar], GREY, lw=size / 18, alpha=0.6, label=name)
+        ax.vlines(
+            x[bar],
+            lower[bar],
+            upper[bar],
+            GREY,
+            lw=size / 18,
+            alpha=0.6 * look["alpha"],
+            label=name,
+            zorder=0.9,
+        )
 
 
 def criterion(ax: "Axes", tried: tuple[Floats, Floats] | None, chosen: float | None) -> None:

@@ -117,7 +117,15 @@ class PartialEffect:
             y = fitted.for_user(fitted.estimate.synthetic)[rows] + shift
             size = 18 if len(rows) < 500 else 6
             ax.scatter(
-                x[replaced], y[replaced], size, canvas.GREEN, marker="+", lw=0.9, label="synthetic"
+                x[replaced],
+                y[replaced],
+                size,
+                canvas.GREEN,
+                marker="+",
+                lw=0.9,
+                label="synthetic",
+                alpha=canvas.opacity(len(rows)),
+                zorder=0.9,
             )
 
     def draw_rug(self, ax: "Axes") -> None:

@@ -14,6 +14,7 @@ from censreg._design.prepare import index_name
 from censreg._diagnostics.cautions import Cautions
 from censreg._errors import CensregError, check_choice
 from censreg._fitted.fitted import Fitted
+from censreg._fitted.predictions.predicted import check_density
 from censreg._inference.empirical.profile import joint_statistics
 from censreg._inference.hypotheses import chosen_positions
 from censreg._options import check_alpha
@@ -30,6 +31,7 @@ class PlotOptions(NamedTuple):
     term: Term
     by: str | None
     alpha: float
+    until: float | None = None
 
     @property
     def grouping(self) -> str | None:
@@ -38,7 +40,7 @@ class PlotOptions(NamedTuple):
 
 _Draw = Callable[[Fitted, Cautions, "Axes", PlotOptions], "Axes"]
 _KINDS: dict[str, _Draw] = {}
-_GROUPED = ("fit", "survival", "average", "distribution")
+_GROUPED = ("fit", "survival", "hazard", "average", "distribution")
 
 
 def _kind(draw: _Draw) -> object:
@@ -50,6 +52,10 @@ def plot(cautions: Cautions, kind: str, ax: "Axes | None", options: PlotOptions)
     check_alpha(options.alpha)
     if options.by is not None and kind not in _GROUPED:
         raise CensregError(f"kind={kind!r} draws no groups. by= is for {', '.join(_GROUPED)}.")
+    if options.until is not None and kind not in ("survival", "hazard"):
+        raise CensregError('until= is for kind="survival" and "hazard".')
+    if options.until is not None or kind == "hazard":
+        check_density(cautions.fitted, "A hazard" if kind == "hazard" else "until=")
     if cautions.fitted.design.errors and kind in ("survival", "calibration", "distribution"):
         raise CensregError(
             f"kind={kind!r} would set predictions of the true response beside values with "
@@ -72,7 +78,12 @@ def _coefficients(fitted: Fitted, cautions: Cautions, ax: "Axes", options: PlotO
 
 @_kind
 def _survival(fitted: Fitted, cautions: Cautions, ax: "Axes", options: PlotOptions) -> "Axes":
-    return groups.draw_survival(cautions.fitted, ax, options.grouping)
+    return groups.draw_survival(fitted, ax, options.grouping, options.until)
+
+
+@_kind
+def _hazard(fitted: Fitted, cautions: Cautions, ax: "Axes", options: PlotOptions) -> "Axes":
+    return groups.draw_hazard(fitted, ax, options.grouping, options.until)
 
 
 @_kind

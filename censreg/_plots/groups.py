@@ -1,10 +1,12 @@
 """Checks of fit by group: survival curves, and the distribution of the residuals."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import logsumexp
 
 from censreg._core.distributions.steps import Distribution
 from censreg._core.predictive.models import Covariates
@@ -13,7 +15,9 @@ from censreg._diagnostics import calibration
 from censreg._errors import CensregError
 from censreg._fitted import typical
 from censreg._fitted.fitted import Fitted
+from censreg._fitted.predictions.predicted import last_value
 from censreg._fitted.predictions.units import Units
+from censreg._options import numbers
 from censreg._plots import canvas
 from censreg._types import Floats, Ints
 
@@ -66,7 +70,38 @@ def _covariates(fitted: Fitted, rows: Ints) -> Covariates:
     return Covariates.of(fitted.sample.take(rows))
 
 
-def draw_survival(fitted: Fitted, ax: "Axes", by: str | None) -> "Axes":
+def _reach(fitted: Fitted, ax: "Axes", until: float | None) -> float:
+    """The last value to draw, in the units of display. Any that lie past the data are shaded."""
+    units = Units.for_display(fitted.design)[0]
+    last = last_value(fitted.design, units)[0]
+    if until is None:
+        return last
+    first = units.inverse(fitted.design.outline.ends).min()
+    if len(value := numbers("until", until)) > 1 or not first < value[0] < np.inf:
+        raise CensregError(f"until must be one number above {first:g}, in the units of the axis.")
+    if value[0] > last:
+        ax.axvspan(last, value[0], color="0.9", zorder=0, label="beyond the data")
+    ax.set_xlim(min(first, 0.0) - (value[0] - min(first, 0.0)) / 30, value[0])
+    return float(value[0])
+
+
+def draw_hazard(fitted: Fitted, ax: "Axes", by: str | None, until: float | None) -> "Axes":
+    """Each group's hazard: the mean of its rows' densities, over that of their survival."""
+    design, (units, response) = fitted.design, Units.for_display(fitted.design)
+    first = units.inverse(design.outline.ends).min()
+    t = np.linspace(first, _reach(fitted, ax, until), 200)
+    slope = design.transform.log_slope(t)
+    for k, (name, rows) in enumerate(_groups(fitted, by or "fitted")):
+        rows = rows[canvas.shown_rows(len(rows))]
+        own = replace(units, offset=design.rows.offset[rows, None])
+        parts = own.log_parts(fitted.predictive.at(_covariates(fitted, rows)), t)
+        density, survival = (logsumexp(x, 0, fitted.sample.weights[rows, None]) for x in parts)
+        ax.plot(t, np.exp(density - survival + slope), label=canvas.label(name), **canvas.style(k))
+    ax.set_ylim(bottom=0)
+    return canvas.finish(ax, response, "hazard", "The fitted hazard of those who are still at risk")
+
+
+def draw_survival(fitted: Fitted, ax: "Axes", by: str | None, until: float | None) -> "Axes":
     """Each group's mean fitted curve, over its own Kaplan-Meier or Turnbull estimate."""
     design = fitted.design
     sign, (units, response) = design.response.sign, Units.for_display(design)
@@ -80,7 +115,7 @@ def draw_survival(fitted: Fitted, ax: "Axes", by: str | None) -> "Axes":
     origin = lowest = ends[np.isfinite(ends)].min()
     if units.rising and units.inverse(np.array(lowest)) > 0:
         origin = sign * float(units.forward(units.within(0.0)))
-    late = False
+    late, far = False, sign * float(units.forward(units.within(_reach(fitted, ax, until))))
     for k, (name, rows) in enumerate(_groups(fitted, by or "fitted")):
         colour, name = canvas.style(k)["color"], name or "fitted"
         own = fitted.sample.take(rows)
@@ -92,6 +127,8 @@ def draw_survival(fitted: Fitted, ax: "Axes", by: str | None) -> "Axes":
         draw(values, heights, drawstyle="steps-post", color=colour, lw=1, alpha=0.8)
         rows = rows[canvas.shown_rows(len(rows))]
         y = np.append(values[0], np.linspace(max(values[0], lowest), values[-1], 200))
+        if until is not None:
+            y = np.union1d(y, np.linspace(y[-1 if units.rising else 1], far, 100))
         distributions = fitted.predictive.at(_covariates(fitted, rows))
         at, weights = y.clip(-1e100) - offset[rows, None], fitted.sample.weights[rows]
         mean = np.average(distributions.cdf(at, False), 0, weights)

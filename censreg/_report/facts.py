@@ -63,6 +63,9 @@ def data_facts(design: Design) -> dict[str, str]:
         facts["Rows"] += f"; {left_out:,.0f} more censored ones left out, as their mean is infinite"
     if coding := [note for note in design.notes if note.endswith(ONE_TWO)]:
         facts["Status"] = coding[0].removesuffix(".")
+    if design.cluster is not None and not design.recipe.random:
+        name = f"of {design.cluster_name}" if design.cluster_name else "given as an array"
+        facts["Clusters"] = f"{design.cluster.max() + 1:,} {name}"
     weights = [f"frequencies of {len(counts):,} rows"] if design.freq_weights is not None else []
     if design.weights is not None:
         relative = design.weights / design.weights.max()

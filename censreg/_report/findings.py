@@ -27,6 +27,8 @@ class Overview(NamedTuple):
 
     `response` is a digest, to tell if two fits share one. `notes` say how the data were read.
     A `plain` fit has no sampling weights or clusters, so its likelihood ratios are chi-squared.
+    `original` is for the response inside its transform: the sum of its ends, as a digest, and the
+    log of the Jacobian, which `llf` gains in those units.
     """
 
     bandwidth: float | None
@@ -38,6 +40,8 @@ class Overview(NamedTuple):
     seed: int
     notes: tuple[str, ...]
     plain: bool = False
+    clusters: int = 0
+    original: tuple[float, float] | None = None
 
 
 class Heading(NamedTuple):
@@ -82,6 +86,16 @@ class Findings:
             self._fitted.source.plan.seed,
             design.notes,
             self._fitted.source.independent,
+            0 if design.cluster is None else int(design.cluster.max()) + 1,
+            self._original() if design.transform.invertible else None,
+        )
+
+    def _original(self) -> tuple[float, float]:
+        design, w = self._fitted.design, self._fitted.sample.weights
+        transform, ends, exact = design.transform, design.response.ends, design.response.event
+        original = np.where(np.isfinite(ends), transform.inverse(ends), 0.0)
+        return float(original.sum(axis=0) @ w), float(
+            w[exact] @ transform.log_slope(original[0, exact])
         )
 
     @cached_property

@@ -4,10 +4,14 @@ import html
 import re
 import textwrap
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from censreg._errors import CensregError, suggestion, warn
+from censreg._options import check_flag
+
 WIDTH = 100
+Labels = Mapping[str, str] | None
 
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -44,12 +48,16 @@ _LATEX |= {character: f"${command}$" for character, command in _MATH.items()}
 
 @dataclass(frozen=True)
 class TextTable:
-    """Formatted cells, the first of each row being its label, with sentences to go beneath."""
+    """Formatted cells, the first of each row being its label, with sentences to go beneath.
+
+    A table that is a `detail` is left out of one for a paper.
+    """
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     caption: str = ""
     beneath: Sequence[str] = ()
+    detail: bool = False
 
     def cells(self) -> list[Sequence[str]]:
         """The header, followed by the rows.
@@ -80,6 +88,32 @@ class Summary:
         notes = [f"Note: {note}" for note in self._notes]
         return [f"Warning: {caution}" for caution in self._cautions] + notes
 
+    def _for_paper(self, labels: Labels, details: bool) -> "Summary":
+        check_flag("details", details)
+        names = {} if labels is None else labels
+        if not isinstance(names, Mapping) or not all(isinstance(x, str) for x in names.values()):
+            raise CensregError('labels must map names to text, as in {"age": "Age in years"}.')
+        known = [x for table in self._tables for x in (*table.header, *(r[0] for r in table.rows))]
+        for name in names.keys() - set(known):
+            raise CensregError(
+                f"labels= has {name!r}, which heads no row or column.{suggestion(str(name), known)}"
+            )
+        tables = [
+            replace(
+                table,
+                header=[names.get(x, x) for x in table.header],
+                rows=[[names.get(row[0], row[0]), *row[1:]] for row in table.rows],
+                beneath=table.beneath if details else (),
+            )
+            for table in self._tables
+            if details or not table.detail
+        ]
+        if details:
+            return Summary(self._title, self._facts, tables, self._notes, self._cautions)
+        for caution in self._cautions:
+            warn(caution)
+        return Summary("", {}, tables)
+
     def __str__(self) -> str:
         indent = max(map(len, self._facts), default=0) + 2
         facts = [_wrap(text, label.ljust(indent)) for label, text in self._facts.items()]
@@ -92,8 +126,17 @@ class Summary:
 
     __repr__ = __str__
 
-    def to_markdown(self) -> str:
+    def to_markdown(self, *, labels: Labels = None, details: bool = True) -> str:
         """The summary as Markdown, with pipe tables.
+
+        Parameters
+        ----------
+        labels : dict, optional
+            Your own names for rows and columns, as ``{"hormone[T.yes]": "Hormonal therapy"}``.
+            They are plain text, never markup.
+        details : bool
+            If False, give only the main tables with their captions. Any warnings are then raised
+            and not printed.
 
         Returns
         -------
@@ -123,16 +166,22 @@ class Summary:
         | Censored  |     40 |
         <BLANKLINE>
         """
-        facts = [f"- **{label}:** {_markdown(text)}" for label, text in self._facts.items()]
-        blocks = [f"**{_markdown(self._title)}**", "\n".join(facts)]
-        for table in self._tables:
+        shown = self._for_paper(labels, details)
+        facts = [f"- **{label}:** {_markdown(text)}" for label, text in shown._facts.items()]
+        blocks = [f"**{_markdown(shown._title)}**" * details, "\n".join(facts)]
+        for table in shown._tables:
             cells = [[_markdown(cell) for cell in row] for row in table.cells()]
             blocks += [_markdown(table.caption), _tabulate(cells, "pipe")]
             blocks += map(_markdown, table.beneath)
-        return "\n\n".join(filter(None, [*blocks, *map(_markdown, self._remarks())])) + "\n"
+        return "\n\n".join(filter(None, [*blocks, *map(_markdown, shown._remarks())])) + "\n"
 
-    def to_html(self) -> str:
+    def to_html(self, *, labels: Labels = None, details: bool = True) -> str:
         """The summary as an HTML fragment.
+
+        Parameters
+        ----------
+        labels, details
+            As for `to_markdown`.
 
         Returns
         -------
@@ -159,6 +208,8 @@ class Summary:
         <BLANKLINE>
         """
 
+        shown = self._for_paper(labels, details)
+
         def cell(tag: str, text: str, side: str) -> str:
             return f'<{tag} style="text-align:{side}">{html.escape(text)}</{tag}>'
 
@@ -169,19 +220,26 @@ class Summary:
         def paragraphs(texts: Sequence[str]) -> list[str]:
             return [f"<p>{html.escape(text)}</p>" for text in texts if text]
 
-        lines = ['<div class="censreg">', f"<p><strong>{html.escape(self._title)}</strong></p>"]
-        lines += ["<table>", *(row(fact, "td", "left") for fact in self._facts.items()), "</table>"]
-        for table in self._tables:
+        lines = ['<div class="censreg">']
+        if details:
+            lines += [f"<p><strong>{html.escape(shown._title)}</strong></p>", "<table>"]
+            lines += [*(row(fact, "td", "left") for fact in shown._facts.items()), "</table>"]
+        for table in shown._tables:
             lines += [*paragraphs([table.caption]), "<table>"]
             lines += [f"<thead>{row(table.header, 'th')}</thead>", "<tbody>"]
             lines += [*(row(cells, "td") for cells in table.rows), "</tbody>", "</table>"]
             lines += paragraphs(table.beneath)
-        return "\n".join([*lines, *paragraphs(self._remarks()), "</div>"]) + "\n"
+        return "\n".join([*lines, *paragraphs(shown._remarks()), "</div>"]) + "\n"
 
     _repr_html_ = to_html
 
-    def to_latex(self) -> str:
+    def to_latex(self, *, labels: Labels = None, details: bool = True) -> str:
         r"""The summary as a LaTeX fragment, which needs no extra LaTeX packages.
+
+        Parameters
+        ----------
+        labels, details
+            As for `to_markdown`.
 
         Returns
         -------
@@ -209,20 +267,23 @@ class Summary:
         <BLANKLINE>
         """
 
+        shown = self._for_paper(labels, details)
+
         def tabular(columns: str, lines: Sequence[str]) -> str:
             return "\n".join([rf"\begin{{tabular}}{{{columns}}}", *lines, r"\end{tabular}"])
 
         def row(cells: Sequence[str]) -> str:
-            body = [re.sub(r"^-(?=\d)", "$-$", _latex(cell)) for cell in cells]
-            return " & ".join(body) + r" \\"
+            body = [re.sub(r"(^|{\[}|, )-(?=\d)", r"\1$-$", _latex(cell)) for cell in cells[1:]]
+            return " & ".join([_latex(cells[0]), *body]) + r" \\"
 
-        blocks = [rf"\textbf{{{_latex(self._title)}}}"]
-        blocks.append(tabular(r"@{}lp{0.75\linewidth}", [*map(row, self._facts.items())]))
-        for table in self._tables:
+        blocks = [rf"\textbf{{{_latex(shown._title)}}}"]
+        blocks.append(tabular(r"@{}lp{0.75\linewidth}", [*map(row, shown._facts.items())]))
+        blocks *= details
+        for table in shown._tables:
             lines = [r"\hline", row(table.header), r"\hline", *map(row, table.rows), r"\hline"]
             columns = "@{}l" + "r" * (len(table.header) - 1)
             blocks += [_latex(table.caption), tabular(columns, lines), *map(_latex, table.beneath)]
-        blocks += map(_latex, self._remarks())
+        blocks += map(_latex, shown._remarks())
         body = "\n\n\\medskip\n".join(filter(None, blocks))
         return f"\\begin{{flushleft}}\\small\n{body}\n\\end{{flushleft}}\n"
 

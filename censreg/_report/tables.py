@@ -24,7 +24,7 @@ _STRONG_Z, _WEAK_P = 3.5, 0.02
 _BOUNDED = "With few events an EL statistic is bounded, so it can miss a strong effect."
 
 
-def _cells(
+def cells(
     names: Iterable[str],
     table: pd.DataFrame,
     alpha: float,
@@ -65,7 +65,7 @@ def _df(model: Model, A: Floats, kind: str) -> Floats | None:
     return model.uncertainty.t_df(A, kind) if model.known else None
 
 
-def _ratio_caption(model: Model) -> str:
+def ratio_caption(model: Model) -> str:
     """What the ratios compare. Where the spread may vary, that differs from method to method."""
     design, errors = model.design, model.errors
     if model.level:
@@ -107,7 +107,7 @@ def _el_table(
     if missed:
         beneath = [*beneath, _BOUNDED]
     caption = "Report the p above. These empirical-likelihood (EL) tests are a cross-check:"
-    return TextTable(["", "EL chi2", "EL p"], rows, caption if model.known else "", beneath)
+    return TextTable(["", "EL chi2", "EL p"], rows, caption * model.known, beneath, model.known)
 
 
 def _coefficients(
@@ -120,7 +120,7 @@ def _coefficients(
 ) -> list[TextTable]:
     design, (name, tests, beneath) = model.design, second
     df = _df(model, model.T[design.ordinary], kind)
-    header, *rows = _cells(table["term"], table, alpha, _with_z(model, kind), base, df)
+    header, *rows = cells(table["term"], table, alpha, _with_z(model, kind), base, df)
     overall, tested = tests.get(None), coefficients.testable_slopes(model)
     if not coefficients.has_overall_test(model):
         overall, tested = None, []
@@ -136,7 +136,7 @@ def _coefficients(
     if overall:
         beneath = [_overall(model, name, overall), *beneath]
     why = [model.unknowable.explanation] if model.known and model.unknowable.by_design else []
-    caption = _ratio_caption(model) if base else ""
+    caption = ratio_caption(model) if base else ""
     if tests.keys() - {None}:
         return [TextTable(header, rows, caption, why), _el_table(model, table, tests, beneath)]
     return [TextTable(header, rows, caption, why + beneath)]
@@ -148,14 +148,14 @@ def _raw_polynomial(model: Model, noise: float, alpha: float, kind: str) -> list
     names, M = (np.asarray(each)[model.design.ordinary] for each in powers)
     table = coefficients.tidy(model, alpha, kind, M)
     df = _df(model, M @ model.T, kind)
-    header, *rows = _cells(names, table, alpha, _with_z(model, kind), df=df)
+    header, *rows = cells(names, table, alpha, _with_z(model, kind), df=df)
     # Large powers cancel each other, so they need enough digits to give the same curve back.
     sizes = np.linalg.norm(np.linalg.inv(powers[1] @ model.T), axis=0)
     terms = np.abs(table["estimate"]) * sizes[model.design.ordinary]
     digits = int(np.clip(np.log10(max(terms.max(), noise) / noise) + 3, 4, 15))
     for row, value in zip(rows, table["estimate"], strict=True):
         row[1] = f"{value:.{digits}g}"
-    return [TextTable(header, rows, "The same fit in raw powers:")]
+    return [TextTable(header, rows, "The same fit in raw powers:", detail=True)]
 
 
 def _smooths(model: Model) -> TextTable:
@@ -177,8 +177,22 @@ def _other_blocks(model: Model, alpha: float, kind: str) -> Iterator[TextTable]:
         captions["shape"] = "The log of the shape:"
     for block, caption in captions.items():
         if (table := coefficients.block_table(model, block, alpha, kind)) is not None:
-            header, *rows = _cells(table.index, table, alpha, _with_z(model, kind))
-            yield TextTable(header, rows, caption)
+            header, *rows = cells(table.index, table, alpha, _with_z(model, kind))
+            beneath = _weibull(model, table, alpha) if block == "scale" else []
+            yield TextTable(header, rows, caption, beneath, block == "scale" and len(rows) == 1)
+
+
+def _weibull(model: Model, log_scale: pd.DataFrame, alpha: float) -> list[str]:
+    """The shape is 1 / σ, for σ on the scale of the natural logarithm."""
+    base = model.design.transform.log_base
+    if not (base and model.errors and model.errors.name == "weibull"):
+        return []
+    if model.design.spread_columns:
+        return ["The log of the Weibull shape has minus these slopes."]
+    logs = log_scale[["estimate", "conf_high", "conf_low"]].to_numpy()[0]
+    shape, low, high = np.exp(-logs) / abs(np.log(base))
+    level = numbers.percent(1 - alpha)
+    return [f"Weibull shape: {shape:.4g} ({level} interval {low:.4g} to {high:.4g})"]
 
 
 def summarise(
@@ -195,10 +209,10 @@ def summarise(
     tables += [_smooths(model)] if model.design.smooths else []
     if variances := findings.variances(alpha):
         values = variances.table[["estimate", "std_error", "conf_low", "conf_high"]].to_numpy()
-        cells = numbers.with_precision(
+        shown = numbers.with_precision(
             values, np.fmin(values[:, 1], np.nan_to_num(np.ptp(values[:, 2:], 1), posinf=1))
         )
-        rows = [[name, *row] for name, row in zip(variances.table.index, cells, strict=True)]
+        rows = [[name, *row] for name, row in zip(variances.table.index, shown, strict=True)]
         header = ["", "Estimate", "SE", *map(numbers.percent, (alpha / 2, 1 - alpha / 2))]
         tables.append(TextTable(header, rows, variances.caption, variances.beneath))
     tables += _other_blocks(model, alpha, kind)

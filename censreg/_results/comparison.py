@@ -22,6 +22,9 @@ from censreg._results.fit import FitResult
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# A longer name than this gives way to a number.
+_LONGEST = 40
+
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Summary):
@@ -29,6 +32,7 @@ class Comparison(Summary):
 
     _fits: dict[str, FitResult] = field(default_factory=dict)
     _alpha: float = 0.05
+    _exponentiate: bool = False
 
     @property
     def params(self) -> pd.DataFrame:
@@ -63,7 +67,8 @@ class Comparison(Summary):
         2  stute  Intercept      -2.2        6.4
         3  stute   log(age)       0.8        1.5
         """
-        return _stacked({name: fit.tidy(self._alpha) for name, fit in self._fits.items()})
+        options = {"alpha": self._alpha, "exponentiate": self._exponentiate}
+        return _stacked({name: fit.tidy(**options) for name, fit in self._fits.items()})  # type: ignore[arg-type]
 
     def plot(self, kind: str = "fit", ax: Axes | None = None, *, term: str | None = None) -> Axes:
         """Draw the fits together. This needs matplotlib.
@@ -107,25 +112,114 @@ def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, names=["fit", None]).reset_index("fit").reset_index(drop=True)
 
 
-def _likelihood_rows(fits: Sequence[FitResult]) -> list[list[str]]:
-    """The SDs and correlations of any random effects, sigma, the log-likelihood and the AIC."""
-    columns = [
-        dict(random.sds_and_correlations(fit._model).items()) if fit._design.recipe.random else {}
-        for fit in fits
+def _traits(fit: FitResult) -> list[list[str]]:
+    """What may set a fit apart from another of its method, the most telling first."""
+    model, design, facts = fit._model, fit._design, fit._findings.heading.facts
+    errors, effects = model.errors, design.recipe.random
+    return [
+        [errors.name + (f"({errors.df:g})" if errors.df else "")] if errors else [],
+        [f"q = {model.level:g}"] if model.level else [],
+        [f"+ {x}" for x in (*design.terms, *([effects.text] if effects else []))],
+        [f"spread ~ {x}" for x in list(design.recipe.spread.positions)[1:]]
+        if design.recipe.spread
+        else [],
+        [design.response_name],
+        [
+            word
+            for key, word in (("Clusters", "clustered"), ("Weights", "weighted"))
+            if key in facts
+        ],
+        [f"{fit.nobs:,} rows"],
+        [facts["Form"].split(",")[0]] if "Form" in facts else [],
     ]
-    rows = [
-        [str(name), *(numbers.significant(each[name]) if name in each else "" for each in columns)]
-        for name in dict.fromkeys(name for each in columns for name in each)
-    ]
-    for name, label, form in (
-        ("sigma", "Sigma", ".3g"),
-        ("llf", "Log-likelihood", ".2f"),
-        ("aic", "AIC", ".2f"),
-    ):
-        rows.append(
-            [label, *(format(getattr(x, name), form) if hasattr(x, name) else "" for x in fits)]
+
+
+def _names(fits: Sequence[FitResult]) -> list[str]:
+    """Each fit's method, and as many of its traits as it takes to tell it from the others."""
+    traits, names = [_traits(fit) for fit in fits], [""] * len(fits)
+    for method in {fit.method for fit in fits}:
+        own = [k for k, fit in enumerate(fits) if fit.method == method]
+        found: list[list[str]] = [[] for _ in own]
+        for kind in zip(*(traits[k] for k in own), strict=True):
+            more = [
+                [*old, *(x for x in new if not all(x in each for each in kind))]
+                for old, new in zip(found, kind, strict=True)
+            ]
+            found = more if len({*map(tuple, more)}) > len({*map(tuple, found)}) else found
+        for k, words in zip(own, found, strict=True):
+            text, alone = ", ".join(words).replace(", +", " +"), words[:1] == traits[k][0] != []
+            text = "" if len(text) > _LONGEST else text
+            names[k] = (
+                text if text and alone else f"{method}, {text}".replace(", +", " +").rstrip(", ")
+            )
+    uses = Counter(names)
+    return [f"{name} ({k})" if uses[name] > 1 else name for k, name in enumerate(names, 1)]
+
+
+def _coefficient_rows(
+    named: dict[str, FitResult], alpha: float, exponentiate: bool
+) -> Iterator[list[str]]:
+    """Each estimate, with its SE unless it is a ratio, and beneath it its interval."""
+    tables = {}
+    for name, fit in named.items():
+        table = coefficients.coefficient_table(fit._model, alpha, "expanded")
+        base = coefficients.ratio_base(fit._model, exponentiate)
+        size = abs(np.log(base)) * base ** table["estimate"] if base else 1.0
+        tables[name] = coefficients.as_ratios(table, base).assign(
+            precision=size * table["std_error"]
         )
-    return rows
+    for term, part in _stacked(tables).groupby("term", sort=False):
+        values = part[["estimate", "std_error", "conf_low", "conf_high"]].to_numpy(copy=True)
+        values[:, 1] = part["precision"]
+        top, beneath = dict.fromkeys(named, ""), dict.fromkeys(named, "")
+        for name, cells in zip(
+            part["fit"], numbers.with_precision(values, values[:, 1]), strict=True
+        ):
+            top[name], error, low, high = cells
+            if error != "NA":
+                top[name] += f" ({error})" * (not exponentiate)
+                beneath[name] = f"[{low}, {high}]"
+        yield [str(term), *top.values()]
+        if any(beneath.values()):
+            yield ["", *beneath.values()]
+
+
+def _same_original(fits: Sequence[FitResult]) -> bool:
+    """Whether the responses are the same, but for their transforms."""
+    digests = [fit._findings.overview.original for fit in fits]
+    sums = [each[0] for each in digests if each]
+    alike = len({(fit.nobs, fit.n_censored) for fit in fits}) == 1
+    return alike and len(sums) == len(fits) and np.allclose(sums, sums[0], 1e-9, 0)
+
+
+def _other_rows(fits: Sequence[FitResult]) -> list[list[str]]:
+    """Any smooths, random effects and likelihoods, and the numbers of rows.
+
+    The likelihoods are in the response's own units, if the fits share those.
+    """
+    columns, own = [], _same_original(fits)
+    for fit in fits:
+        cells, design, original = {}, fit._design, fit._findings.overview.original
+        for term, edf, _, p in fit.smooth_terms.to_numpy() if design.smooths else ():
+            cells[0, term] = f"edf {edf:.2f}" + (
+                f", p {numbers.stated(p)}" if fit._model.known else ""
+            )
+        if design.recipe.random:
+            found = random.sds_and_correlations(fit._model)
+            cells |= {(1, str(name)): numbers.significant(x) for name, x in found.items()}
+        if hasattr(fit, "sigma"):
+            cells[2, "Sigma"] = f"{fit.sigma:.3g}"
+        if hasattr(fit, "llf"):
+            gain = original[1] if own and original else 0.0
+            cells |= {
+                (3, "Log-likelihood"): f"{fit.llf + gain:.2f}",
+                (3, "AIC"): f"{fit.aic - 2 * gain:.2f}",
+            }
+        columns.append(
+            cells | {(4, "Rows"): f"{fit.nobs:,}", (4, "Censored"): f"{fit.n_censored:,}"}
+        )
+    keys = sorted(dict.fromkeys(key for each in columns for key in each), key=lambda key: key[0])
+    return [[key[1], *(each.get(key, "") for each in columns)] for key in keys]
 
 
 def _nested_tests(named: dict[str, FitResult]) -> Iterator[str]:
@@ -141,21 +235,28 @@ def _nested_tests(named: dict[str, FitResult]) -> Iterator[str]:
 
 
 def compare(
-    *fits: FitResult, names: Sequence[str] | None = None, alpha: float = 0.05
+    *fits: FitResult,
+    names: Sequence[str] | None = None,
+    alpha: float = 0.05,
+    exponentiate: bool = False,
 ) -> Comparison:
-    """Put fits side by side, with their bootstrap standard errors, intervals and p-values.
+    """Put fits side by side, with their standard errors and intervals.
 
-    With random effects or measurement errors, the table also has the SDs and the likelihoods, and
-    tests of neighbours that are nested.
+    Parametric fits get an AIC in the response's own units, inside any transform, so that a normal
+    and a lognormal fit can be ranked. With random effects or measurement errors, neighbours that
+    are nested are tested.
 
     Parameters
     ----------
     *fits : FitResult
         Results of `censreg.fit`.
     names : list of str, optional
-        A column heading for each fit. By default, the name of its method.
+        A column heading for each fit. By default it is the method, and whatever else sets the fit
+        apart, such as its distribution or an added term.
     alpha : float
         One minus the confidence level of the intervals.
+    exponentiate : bool
+        Whether to give ratios, for logged responses.
 
     Returns
     -------
@@ -182,48 +283,35 @@ def compare(
         raise CensregError(
             "compare takes results of censreg.fit: compare(a, b), or compare(*fits)."
         )
-    if names is None:
-        uses = Counter(fit.method for fit in fits)
-        names = [
-            f"{fit.method} ({k})" if uses[fit.method] > 1 else fit.method
-            for k, fit in enumerate(fits, 1)
-        ]
+    names = _names(fits) if names is None else names
     if isinstance(names, str) or not len(names) == len(set(names)) == len(fits):
         raise CensregError(
             f"names must be a list of {len(fits)} different names, one for each fit."
         )
     named = dict(zip(map(str, names), fits, strict=True))
 
-    rows, columns = [], ["estimate", "std_error", "conf_low", "conf_high"]
-    tables = {
-        name: coefficients.coefficient_table(fit._model, alpha, "expanded")
-        for name, fit in named.items()
-    }
-    for term, part in _stacked(tables).groupby("term", sort=False):
-        values = part[columns].to_numpy()
-        cells = zip(numbers.with_precision(values, values[:, 1]), part["p_value"], strict=True)
-        shown = dict(zip(part["fit"], ([*row, numbers.pvalue(p)] for row, p in cells), strict=True))
-        ends = [f"- {numbers.percent(level)}" for level in (alpha / 2, 1 - alpha / 2)]
-        labels = [term] if np.isnan(values[:, 1]).all() else [term, "- SE", *ends, "- p"]
-        for k, label in enumerate(labels):
-            rows.append([label, *(shown[name][k] if name in shown else "" for name in named)])
-    smooths = [fit.smooth_terms.set_index("term") if fit._design.smooths else None for fit in fits]
-    for term in dict.fromkeys(x for each in smooths if each is not None for x in each.index):
-        own = [
-            each.loc[term] if each is not None and term in each.index else None for each in smooths
-        ]
-        rows.append([f"{term}: edf", *("" if x is None else f"{x['edf']:.2f}" for x in own)])
-        rows.append(["- p", *("" if x is None else numbers.pvalue(x["p_value"]) for x in own)])
-    extended = any(fit._design.extension for fit in fits)
-    rows += _likelihood_rows(fits) if extended else []
-    rows.append(["Rows", *(f"{fit.nobs:,}" for fit in fits)])
-    rows.append(["Censored", *(f"{fit.n_censored:,}" for fit in fits)])
-
+    rows = [*_coefficient_rows(named, alpha, exponentiate), *_other_rows(fits)]
     facts = {"Formula": fits[0].formula}
     if len({fit.formula for fit in fits}) > 1:
         facts = {"Formulas": "; ".join(f"{name}: {fit.formula}" for name, fit in named.items())}
+    level, caption = numbers.percent(1 - alpha), "Ratios." * exponentiate
+    if any(fit._model.known for fit in fits):
+        caption = f"{'Ratios' if exponentiate else 'Estimates (SE)'}, with {level} intervals."
+    same, transform = _same_original(fits), fits[0]._design.transform
+    if same and any(hasattr(x, "llf") and not x._design.transform.identity for x in fits):
+        caption += f" The log-likelihood and the AIC are in the units of {transform.original_name}."
     found = [f"{name}: {text}" for name, fit in named.items() for text in fit.cautions]
     if len({fit._findings.overview.response for fit in fits}) > 1:
-        found.insert(0, "The fits differ in their rows or response, not only in their model.")
-    table = TextTable(["", *named], rows, beneath=[*_nested_tests(named)] if extended else ())
-    return Comparison("Censored regressions compared", facts, [table], (), found, named, alpha)
+        if same:
+            caption += " The coefficients are on different scales."
+        else:
+            ranked = ", so their AICs cannot be compared" * (
+                sum(hasattr(x, "llf") for x in fits) > 1
+            )
+            found.insert(
+                0, f"The fits differ in their rows or response, not only in their model{ranked}."
+            )
+    tests = [*_nested_tests(named)] if any(fit._design.extension for fit in fits) else []
+    table = TextTable(["", *named], rows, caption.strip(), tests)
+    title = "Censored regressions compared"
+    return Comparison(title, facts, [table], (), found, named, alpha, exponentiate)

@@ -161,7 +161,8 @@ class FitResult(Blocks, Inference, Predictions, Effects):
             As for `conf_int`.
         exponentiate : bool
             Whether to give the estimates and intervals of a logged response as ratios, in the
-            base of its logarithm. The standard error and the test stay those of the logarithm.
+            base of its logarithm. The standard error and the test stay those of the logarithm,
+            as ``attrs["std_error_scale"]`` then says.
 
         Returns
         -------
@@ -284,6 +285,7 @@ class FitResult(Blocks, Inference, Predictions, Effects):
         term: str | Sequence[str] | None = None,
         alpha: float = 0.05,
         by: str | None = None,
+        until: float | None = None,
     ) -> Axes:
         """Draw the fit or a diagnostic. This needs matplotlib.
 
@@ -294,6 +296,7 @@ class FitResult(Blocks, Inference, Predictions, Effects):
             ``s()``, a new figure has a panel for each smooth, and the first is returned.
             ``"coefficients"``: the estimates with their intervals. ``"survival"``: the fitted
             curves over Kaplan-Meier. ``"quantiles"``: a quantile fit's coefficient against q.
+            ``"hazard"``: a parametric fit's hazards, in the groups of ``"survival"``.
             ``"calibration"``: Kaplan-Meier against the predictions, in fifths of the fitted values.
             ``"average"``: `avg_predictions` of survival with bands, for each level of `term`.
             ``"check"``: the residuals' mean and size along a covariate, as `check` tests them.
@@ -316,6 +319,9 @@ class FitResult(Blocks, Inference, Predictions, Effects):
             A covariate that makes groups, or ``"fitted"`` for quarters of the fitted values. For
             ``"fit"`` it is by default one that interacts with `term`, and for ``"survival"`` the
             fitted values.
+        until : float, optional
+            For a parametric fit's ``"survival"`` and ``"hazard"``: the time at which to end. Any
+            part beyond the data is shaded.
 
         Returns
         -------
@@ -336,4 +342,4 @@ class FitResult(Blocks, Inference, Predictions, Effects):
         """
         if not isinstance(self._findings, Findings):
             raise needs_data("A plot")
-        return plot(self._findings.diagnostics, kind, ax, PlotOptions(term, by, alpha))
+        return plot(self._findings.diagnostics, kind, ax, PlotOptions(term, by, alpha, until))

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from censreg._errors import warn
 from censreg._fitted import random
-from censreg._fitted.predictions.predicted import warn_missing, with_interval
+from censreg._fitted.predictions.predicted import check_density, warn_missing, with_interval
 from censreg._fitted.predictions.request import Request, rows_for
 from censreg._options import check_flag
 from censreg._results.base import ModelResult
@@ -195,6 +195,49 @@ class Predictions(ModelResult):
         [0.7]
         """
         return self._at(newdata, original_scale, interval, alpha, given, groups).survival(y)
+
+    def predict_hazard(
+        self,
+        newdata: object,
+        t: ArrayLike,
+        *,
+        interval: bool = False,
+        alpha: float = 0.05,
+        groups: bool = False,
+    ) -> pd.DataFrame:
+        """Predict the hazard of a parametric fit: the density at t, over P(T > t).
+
+        Parameters
+        ----------
+        newdata : DataFrame or dict, or None
+            The covariates. None means the rows used in the fit.
+        t : float or list of float
+            In the units inside the response's transform, such as days. The hazard is per such unit.
+        interval, alpha
+            As for `predict_quantile`.
+        groups : bool
+            As for `predict`. A new group's hazard is that of the population of groups.
+
+        Returns
+        -------
+        DataFrame
+            Shaped as for `predict_quantile`.
+
+        Warns
+        -----
+        CensregWarning
+            If t lies beyond the data.
+
+        Examples
+        --------
+        >>> import censreg
+        >>> larynx = censreg.datasets.load_larynx()
+        >>> fit = censreg.fit("Surv(log(time), delta) ~ 1", larynx, "tobit", dist="exponential")
+        >>> fit.predict_hazard(larynx[:1], [1, 5]).round(3).to_numpy().tolist()
+        [[0.132, 0.132]]
+        """
+        check_density(self._model, "A hazard")
+        return self._at(newdata, True, interval, alpha, None, groups).hazard(t)
 
     def predict_restricted_mean(
         self,

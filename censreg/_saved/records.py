@@ -205,7 +205,8 @@ _FINDINGS = {
         "checks spread profiled",
     ),
     "overview": attributes(
-        Overview, "bandwidth scale convergence llf response n_boot seed notes plain"
+        Overview,
+        "bandwidth scale convergence llf response n_boot seed notes plain clusters original",
     ),
     "variances": attributes(Variances, "table caption beneath"),
     "convergence": attributes(Convergence, "status n_iter period"),

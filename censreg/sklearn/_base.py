@@ -1,6 +1,9 @@
 """What the estimators share: reading X, the linear prediction and its score."""
 
+import sys
+import traceback
 from collections.abc import Mapping
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,7 +14,8 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from censreg._design.terms.budget import check_magnitudes
-from censreg._errors import CensregError, listing
+from censreg._errors import CensregError, listing, warn
+from censreg._options import check_flag
 from censreg._types import Floats
 from censreg.sklearn._response import Target, read_target
 
@@ -52,7 +56,18 @@ def _dense_and_named(X: Any) -> Any:
     return X
 
 
+def _is_scored_as_risk() -> bool:
+    """Whether one of scikit-survival's scorers has asked, perhaps through a pipeline."""
+    callers = islice(traceback.walk_stack(sys._getframe()), 12)
+    return "sksurv" in sys.modules and any(
+        frame.f_globals.get("__name__") == "sksurv.metrics" and frame.f_code.co_name == "score"
+        for frame, _ in callers
+    )
+
+
 class CensoredLinearModel(RegressorMixin, BaseEstimator):
+    risk: bool
+    log_time: bool
     coef_: Floats
     intercept_: float
 
@@ -87,7 +102,10 @@ class CensoredLinearModel(RegressorMixin, BaseEstimator):
         if hasattr(self, "coef_"):  # a fit that fails must not leave the last one in use
             del self.coef_
         X = self._read_X(X, fitting=True)
+        check_flag("risk", self.risk)
+        check_flag("log_time", self.log_time)
         target = read_target(y, sample_weight, len(X))
+        target = target.logged() if self.log_time else target
         names = getattr(self, "feature_names_in_", range(X.shape[1]))
         check_magnitudes(
             "y", target.response.ends, zip(map("X[{}]".format, names), X.T, strict=True)
@@ -97,7 +115,8 @@ class CensoredLinearModel(RegressorMixin, BaseEstimator):
     def predict(self, X: ArrayLike) -> Floats:
         """Predict the response, on the scale of `y`: ``X @ coef_ + intercept_``.
 
-        A larger value means a later event. It is not a risk score, as a Cox model's is.
+        With `log_time` it is the exponential of that, which is a time. A larger value means a later
+        event. With `risk` it is minus the linear prediction, so that larger means sooner.
 
         Parameters
         ----------
@@ -114,10 +133,21 @@ class CensoredLinearModel(RegressorMixin, BaseEstimator):
         >>> model.predict([[4]]).round(1).tolist()
         [8.0]
         """
+        linear = self._linear(X)
+        if self.risk:
+            return -linear
+        if _is_scored_as_risk():
+            warn(
+                "scikit-survival's scorers read predict() as a risk, but here a larger value means "
+                "a later event. So the worst model scores best. Give the estimator risk=True."
+            )
+        return np.exp(linear) if self.log_time else linear
+
+    def _linear(self, X: Any) -> Floats:
         return self._read_X(X) @ self.coef_ + self.intercept_
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """Harrell's C: the share of the pairs of rows of known order that `predict` orders alike.
+        """Harrell's C: the share of the pairs of rows of known order that the fit orders alike.
 
         Parameters
         ----------
@@ -144,7 +174,7 @@ class CensoredLinearModel(RegressorMixin, BaseEstimator):
         >>> round(CensoredRegressor("bj").fit(X, [1, 2, 5, 6]).score(X, [1, 3, 2, 4]), 3)
         0.833
         """
-        predicted = self.predict(X)
+        predicted = self._linear(X)
         target = read_target(y, sample_weight, len(predicted))
         used = target.weights > 0
         target = target.take(used)

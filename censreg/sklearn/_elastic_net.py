@@ -72,6 +72,8 @@ class CensoredElasticNet(PenalisedModel):
         The cap on the Buckley-James steps.
     tol : float
         The steps end when the fit comes within this many standard errors of an earlier one.
+    risk, log_time : bool
+        As for `CensoredRegressor`.
 
     Attributes
     ----------
@@ -109,12 +111,21 @@ class CensoredElasticNet(PenalisedModel):
     """
 
     def __init__(
-        self, alpha: float = 1.0, l1_ratio: float = 0.5, *, max_iter: int = 500, tol: float = 1e-6
+        self,
+        alpha: float = 1.0,
+        l1_ratio: float = 0.5,
+        *,
+        max_iter: int = 500,
+        tol: float = 1e-6,
+        risk: bool = False,
+        log_time: bool = False,
     ) -> None:
         self.alpha = alpha
         self.l1_ratio = l1_ratio
         self.max_iter = max_iter
         self.tol = tol
+        self.risk = risk
+        self.log_time = log_time
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model.

@@ -65,6 +65,8 @@ class CensoredElasticNetCV(PenalisedModel):
         As for `CensoredElasticNet`, for the final fit.
     n_jobs : int, optional
         Cores for the folds, -1 for all.
+    risk, log_time : bool
+        As for `CensoredRegressor`.
 
     Attributes
     ----------
@@ -113,6 +115,8 @@ class CensoredElasticNetCV(PenalisedModel):
         max_iter: int = 500,
         tol: float = 1e-6,
         n_jobs: int | None = None,
+        risk: bool = False,
+        log_time: bool = False,
     ) -> None:
         self.l1_ratio = l1_ratio
         self.alphas = alphas
@@ -122,6 +126,8 @@ class CensoredElasticNetCV(PenalisedModel):
         self.max_iter = max_iter
         self.tol = tol
         self.n_jobs = n_jobs
+        self.risk = risk
+        self.log_time = log_time
 
     def fit(
         self,

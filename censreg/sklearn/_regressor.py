@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from censreg._errors import CensregError, listing, warn
 from censreg._estimators.table import METHODS
 from censreg._types import Bools, Floats
 from censreg.sklearn._base import CensoredLinearModel, distinct
+from censreg.sklearn._curves import Curves, SurvivalFunction
 
 # A column is aliased if those before it leave less than this share of its spread, as in R's lm.
 _COLLINEAR = 1e-7
@@ -34,6 +36,11 @@ class CensoredRegressor(CensoredLinearModel):
         As for `censreg.fit`. By default it is "hvk", or for intervals or two limits "bj".
     options : dict, optional
         The method's options in `censreg.fit`, such as ``{"q": 0.25}`` or ``{"dist": "t"}``.
+    risk : bool
+        Whether `predict` gives a risk, where larger means sooner. scikit-survival's scorers need
+        that.
+    log_time : bool
+        Whether to model the logarithm of `y`. Predictions are still in the units of `y`.
 
     Attributes
     ----------
@@ -42,6 +49,8 @@ class CensoredRegressor(CensoredLinearModel):
     aliased_ : ndarray of bool, of shape (n_features,)
         The columns that are constant, or collinear with earlier ones. They are left out with a
         warning, and their `coef_` is 0.
+    unique_times_ : ndarray
+        The distinct finite values and limits of `y`.
     result_ : FitResult
         The fit itself, for its ``check()``, ``cautions`` and plots.
     n_features_in_ : int
@@ -70,10 +79,17 @@ class CensoredRegressor(CensoredLinearModel):
     """
 
     def __init__(
-        self, method: str | None = None, *, options: Mapping[str, Any] | None = None
+        self,
+        method: str | None = None,
+        *,
+        options: Mapping[str, Any] | None = None,
+        risk: bool = False,
+        log_time: bool = False,
     ) -> None:
         self.method = method
         self.options = options
+        self.risk = risk
+        self.log_time = log_time
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model.
@@ -84,8 +100,8 @@ class CensoredRegressor(CensoredLinearModel):
             Dense numbers, without a column for the intercept.
         y : array or DataFrame
             Two columns of lower and upper ends, with infinities for open ones; scikit-survival's
-            structured array; or a vector, if nothing is censored. It is modelled as it stands, so
-            take the log of a time first.
+            structured array; or a vector, if nothing is censored. It is modelled as it stands,
+            unless `log_time` is set.
         sample_weight : array of shape (n_samples,), optional
             Whole numbers count rows, as ``freq_weights=`` does in `censreg.fit`. Others are its
             ``weights=``, whose unit does not matter. A weight of 0 leaves its row out.
@@ -101,7 +117,7 @@ class CensoredRegressor(CensoredLinearModel):
         >>> CensoredRegressor("bj").fit([[0], [1], [2], [3]], y).coef_.round(3).tolist()
         [2.0]
         """
-        options = _checked_options(self.options)
+        options = _checked_options(self.options, self.log_time)
         matrix, target = self._read_training(X, y, sample_weight)
         used = target.weights > 0
         matrix, target = matrix[used], target.take(used)
@@ -115,13 +131,14 @@ class CensoredRegressor(CensoredLinearModel):
                 'them; for a factor, use OneHotEncoder(drop="first").'
             )
         lower, upper = distinct([*names, "lower", "upper"])[-2:]
-        data = self._frame(matrix).assign(
-            **{lower: target.response.ends[0], upper: target.response.ends[1]}
-        )
+        ends = np.exp(target.response.ends) if self.log_time else target.response.ends
+        data = self._frame(matrix).assign(**{lower: ends[0], upper: ends[1]})
+        self.unique_times_ = np.unique(ends[np.isfinite(target.response.ends)])
         if (target.weights != 1).any():
             counts = (target.weights % 1 == 0).all()
             options["freq_weights" if counts else "weights"] = target.weights
         terms = "1" if self.aliased_.all() else "."
+        lower, upper = (f"log({end})" if self.log_time else end for end in (lower, upper))
         formula = f'Surv({lower}, {upper}, type="interval2") ~ {terms}'
         self.result_ = censreg.fit(formula, data, self.method, n_boot=0, progress=False, **options)
         params = self.result_.params.to_numpy()
@@ -170,6 +187,7 @@ class CensoredRegressor(CensoredLinearModel):
         """
         frame = self._frame(self._read_X(X))
         table = self.result_.predict_quantile(frame, q, close_tail=close_tail).to_numpy(copy=True)
+        table = np.exp(table) if self.log_time else table
         return table if np.ndim(q) else table[:, 0]
 
     def predict_survival(self, X: ArrayLike, y: ArrayLike) -> Floats:
@@ -179,7 +197,7 @@ class CensoredRegressor(CensoredLinearModel):
         ----------
         X : array or DataFrame of shape (n_samples, n_features)
         y : float or list of float
-            On the scale that was fitted: for log years, five years is ``log(5)``.
+            In the units of the `y` that was fitted.
 
         Returns
         -------
@@ -197,9 +215,41 @@ class CensoredRegressor(CensoredLinearModel):
         >>> model.predict_survival([[0], [1]], 3.5).round(3).tolist()
         [0.333, 0.667]
         """
-        frame = self._frame(self._read_X(X))
-        table = self.result_.predict_survival(frame, y).to_numpy(copy=True)
+        table = self._survival(self._frame(self._read_X(X)), y)
         return table if np.ndim(y) else table[:, 0]
+
+    def _survival(self, frame: pd.DataFrame, y: ArrayLike) -> Floats:
+        return self.result_.predict_survival(frame, y, original_scale=self.log_time).to_numpy(
+            copy=True
+        )
+
+    def predict_survival_function(self, X: ArrayLike, return_array: bool = False) -> np.ndarray:
+        """Predict a survival curve for each row, as scikit-survival's models do.
+
+        Parameters
+        ----------
+        X : array or DataFrame of shape (n_samples, n_features)
+        return_array : bool
+            Whether to give the curves' values at `unique_times_`, and not functions.
+
+        Returns
+        -------
+        ndarray of functions, or of shape (n_samples, n_unique_times)
+            Each maps times to `predict_survival`. Its ``x`` is `unique_times_`, and its ``y`` has
+            the values there.
+
+        Examples
+        --------
+        >>> from censreg.sklearn import CensoredRegressor
+        >>> model = CensoredRegressor("bj").fit([[0]] * 3 + [[1]] * 3, [1, 2, 6, 3, 4, 8])
+        >>> [float(curve(3.5).round(3)) for curve in model.predict_survival_function([[0], [1]])]
+        [0.333, 0.667]
+        """
+        frame = self._frame(self._read_X(X))
+        curves = Curves(partial(self._survival, frame), self.unique_times_)
+        if return_array:
+            return curves.at(curves.times)
+        return np.array([SurvivalFunction(curves, row) for row in range(len(frame))], dtype=object)
 
 
 def _quotable(name: str) -> bool:
@@ -207,7 +257,7 @@ def _quotable(name: str) -> bool:
     return plain and name not in ("", ".")
 
 
-def _checked_options(options: object) -> dict[str, Any]:
+def _checked_options(options: object, logged: bool) -> dict[str, Any]:
     if options is None:
         return {}
     if not isinstance(options, Mapping) or not all(isinstance(name, str) for name in options):
@@ -220,11 +270,10 @@ def _checked_options(options: object) -> dict[str, Any]:
             f"options holds the method's own options, and {general[0]!r} is not one. Give weights "
             "as sample_weight. For clusters or the bootstrap, use censreg.fit."
         )
-    if isinstance(dist := options.get("dist"), str) and dist in _OF_TIMES:
-        way_out = f'Give np.log of the times as y, with options={{"dist": "{_OF_TIMES[dist]}"}}'
+    if isinstance(dist := options.get("dist"), str) and dist in _OF_TIMES and not logged:
         raise CensregError(
             f"dist={dist!r} is for a time whose logarithm is modelled, but y is modelled as it "
-            f"stands. {way_out}{', which also fits the scale' * (dist == 'exponential')}."
+            f'stands. Add log_time=True, or for logarithms use {{"dist": "{_OF_TIMES[dist]}"}}.'
         )
     return dict(options)
 

@@ -39,6 +39,16 @@ class Target:
         """The side follows the rows taken."""
         return Target(Response.between(*self.response.ends[:, rows]), self.weights[rows])
 
+    def logged(self) -> "Target":
+        ends = self.response.ends
+        if (bad := (ends[1] <= 0) | ((ends[0] <= 0) & np.isinf(ends[1]))).any():
+            raise CensregError(
+                f"log_time=True needs times above 0, and y has none in {_rows(bad)}. Remove those "
+                "rows, or add a small constant to every time. If y holds logarithms, leave it out."
+            )
+        with np.errstate(divide="ignore"):
+            return Target(Response.between(*np.log(ends.clip(0))), self.weights)
+
     def require_events(self, what: str = "y") -> None:
         if self.response.side != "interval" and not self.response.event.any():
             raise CensregError(

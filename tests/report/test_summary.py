@@ -104,7 +104,7 @@ def test_compare(larynx):
     fits = [censreg.fit(LARYNX, larynx, name, n_boot=50) for name in ("hvk", "bj")]
     fits.append(censreg.fit(LARYNX + " + factor(stage)", larynx[1:], "bj", n_boot=0))
     table = censreg.compare(*fits)
-    assert list(table.params) == ["hvk", "bj (2)", "bj (3)"]
+    assert list(table.params) == ["hvk", "bj", "bj + factor(stage)"]
     assert table.params["hvk"].dropna().tolist() == fits[0].params.tolist()
     assert table.tidy()["fit"].value_counts().tolist() == [5, 2, 2]
     assert "differ in their rows" in words(table)

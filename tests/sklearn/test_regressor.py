@@ -88,7 +88,7 @@ def test_a_wrong_curve_is_warned_of_by_quantiles_and_not_by_the_score():
 
 def test_advice_that_can_be_followed_in_scikit_learn():
     X, y = np.arange(20.0)[:, None], np.arange(1.0, 21) ** 0.5
-    with pytest.raises(censreg.CensregError, match='np.log.*"dist": "extreme"'):
+    with pytest.raises(censreg.CensregError, match='log_time=True.*"dist": "extreme"'):
         CensoredRegressor("parametric", options={"dist": "weibull"}).fit(X, y)
     with pytest.raises(censreg.CensregError, match=r"X\[0\].*too large.*Change their unit"):
         CensoredRegressor().fit(X * 1e200, y)

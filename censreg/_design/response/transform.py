@@ -9,6 +9,7 @@ import numpy as np
 from censreg._errors import CensregError, listing
 from censreg._rlang.builtins.numbers import ELEMENTWISE
 from censreg._rlang.builtins.signature import Arguments
+from censreg._rlang.derivatives import SLOPES
 from censreg._rlang.interpreter import builtin_name
 from censreg._rlang.scope import Scope
 from censreg._rlang.syntax import Node
@@ -57,6 +58,13 @@ class Step:
         if self.name in _INVERSES:
             return ELEMENTWISE[self.name](x)
         return x + self.constant if self.name == "+" else x * self.constant
+
+    def slope(self, x: Floats) -> Floats:
+        if self.name in ("+", "*"):
+            return np.full(x.shape, self.constant if self.name == "*" else 1.0)
+        second = [self.constant] if self.name == "^" else []
+        slope = SLOPES[self.name][0](self.forward(x), x, *second)
+        return slope / np.log(self.constant) if self.name == "log" else slope
 
     def inverse(self, y: Floats) -> Floats:
         if self.name == "log":
@@ -122,6 +130,14 @@ class Transform:
         end: so order is kept, and a quantile stays a quantile.
         """
         return _chain([step.inverse for step in reversed(self._known())], values) - self.shift
+
+    def log_slope(self, values: Floats) -> Floats:
+        """The log of the size of the derivative of `forward`."""
+        x, total = values + self.shift, np.zeros(values.shape)
+        with np.errstate(all="ignore"):
+            for step in self._known():
+                x, total = step.forward(x), total + np.log(np.abs(step.slope(x)))
+        return total
 
     def _known(self) -> tuple[Step, ...]:
         if self.steps is None:

@@ -10,6 +10,7 @@ from censreg._core.predictive.models import Distributions
 from censreg._core.predictive.parametric import ParametricDistributions
 from censreg._design import Rows, Specification
 from censreg._errors import CensregError, listing, warn
+from censreg._fitted.model import Model
 from censreg._fitted.predictions.units import LEAST_ALIVE, Units
 from censreg._options import as_floats, check_flag, numbers, probabilities
 from censreg._types import Bools, Floats
@@ -70,7 +71,7 @@ class Predicted:
                 "match. To match by position, use .to_numpy()."
             )
         units = replace(self.units, given=np.broadcast_to(values[:, None], (rows, 1)))
-        at, last = units.within(values[:, None]), _last_value(self.design, units)[0]
+        at, last = units.within(values[:, None]), last_value(self.design, units)[0]
         alive = units.survival(self.distributions, at, False)[:, 0]
         late = (alive <= LEAST_ALIVE) | (at[:, 0] >= last - 1e-12 * abs(last))
         if units.rising:
@@ -147,6 +148,25 @@ class Predicted:
         table = np.where(self.usable[:, None], table, np.nan)
         return pd.DataFrame(table, self.index, pd.Index(values, name="y"))
 
+    def hazard(self, t: object) -> pd.DataFrame:
+        values, units, design = numbers("t", t), self.units, self.design
+        self.check_size(len(values))
+        check_response_units(design, "t", t, original=True)
+        inside = np.isfinite(units.forward(values))
+        if not inside.all():
+            warn(
+                f"The hazard is NaN at t = {_listed(values[~inside])}, where "
+                f"{design.response_name} is infinite."
+            )
+        if (late := values > (last := last_value(design, units)[0]) + 1e-9 * abs(last)).any():
+            warn(
+                f"t = {_listed(values[late])} lies beyond the data, which end at {last:g}. The "
+                "hazard there rests on the assumed distribution alone."
+            )
+        table = hazards(design, units, self.distributions, values)
+        table[:, ~inside] = table[~self.usable | (units.beyond[:, 0] != 0)] = np.nan
+        return pd.DataFrame(table, self.index, pd.Index(values, name="t"))
+
     def _warn_of_lower_tail(self, y: Floats) -> None:
         lowest, closed = (
             self.distributions.quantiles(np.array([1e-9]), close) for close in (False, True)
@@ -190,7 +210,7 @@ class Predicted:
         """Warn if an assumed distribution puts much of these `shares` of the rows past the data."""
         if not isinstance(self.distributions, ParametricDistributions):
             return
-        last, censored = _last_value(self.design, self.units)
+        last, censored = last_value(self.design, self.units)
         if censored and tau.max() > last:
             past = self.units.survival(self.distributions, np.array([last]), False, self.alive)
             if (share := shares @ past[:, 0]) > _EXTRAPOLATED:
@@ -201,7 +221,22 @@ class Predicted:
                 )
 
 
-def _last_value(design: Specification, units: Units) -> tuple[float, bool]:
+def hazards(design: Specification, units: Units, distributions: Distributions, t: Floats) -> Floats:
+    """f(t) / S(t), in the units inside the response's transform."""
+    density, survival = units.log_parts(distributions, t)
+    with np.errstate(all="ignore"):
+        return np.exp(density - survival + design.transform.log_slope(t))
+
+
+def check_density(model: Model, what: str) -> None:
+    if not model.errors:
+        raise CensregError(
+            f"{what} needs a density, and method={model.method.name!r} has only steps, which end "
+            'with the data. Use method="parametric", with dist="flexible" to assume no shape.'
+        )
+
+
+def last_value(design: Specification, units: Units) -> tuple[float, bool]:
     """The largest value or limit in the data, in these units, and whether a row is open above."""
     upper = int((design.outline.sign > 0) == units.rising)
     return float(units.inverse(design.outline.ends[upper])), design.outline.open[upper]

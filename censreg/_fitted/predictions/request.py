@@ -18,11 +18,11 @@ from censreg._core.predictive.models import (
     RowScale,
 )
 from censreg._core.sample import Sample
-from censreg._design import Rows
+from censreg._design import Rows, Specification
 from censreg._errors import CensregError, listing, warn
 from censreg._fitted.fitted import Fitted, with_data
 from censreg._fitted.model import Model
-from censreg._fitted.predictions.predicted import Predicted, read_limits, warn_missing
+from censreg._fitted.predictions.predicted import Predicted, hazards, read_limits, warn_missing
 from censreg._fitted.predictions.units import Units
 from censreg._fitted.random import check_groups
 from censreg._options import check_alpha, check_flag
@@ -94,6 +94,17 @@ def _survival(
     alive: Floats | None,
 ) -> Floats:
     return units.survival(distributions, y, closed, alive)
+
+
+def _hazards(
+    units: Units,
+    t: Floats,
+    design: Specification,
+    _: PredictiveModel,
+    distributions: Distributions,
+    alive: Floats | None,
+) -> Floats:
+    return np.nan_to_num(hazards(design, units, distributions, t))
 
 
 def _restricted_means(
@@ -188,6 +199,9 @@ class Request:
             found.loc[closed.ravel(), "upper" if self.predicted.units.rising else "lower"] = np.nan
         return found
 
+    def hazard(self, t: object) -> pd.DataFrame:
+        return self._ended(self.predicted.hazard(t), _hazards, self.predicted.design).clip(0.0)
+
     def restricted_means(self, tau: object, lower: object) -> pd.DataFrame:
         floor, limits = read_limits(self.predicted.design, lower, tau)
         table = self.predicted.restricted_means(self.model.predictive.levels, floor, limits)
@@ -216,7 +230,7 @@ class Request:
         """One row for each cell of `table`, with ends from resamples that refit the whole model."""
         if self.alpha is None:
             return table
-        fitted = with_data(self.model, "An interval for a quantile, survival or a restricted mean")
+        fitted = with_data(self.model, "An interval for any prediction but the mean")
         values = table.to_numpy()
         if values.size * max(fitted.source.plan.n_boot, 1000) > _MOST_DRAWN:
             raise CensregError(

@@ -148,6 +148,15 @@ class Units:
             return survival
         return np.where(y <= self.given, 1.0, np.minimum(survival / alive, 1.0))
 
+    def log_parts(self, distributions: Distributions, y: Floats) -> tuple[Floats, Floats]:
+        """The logs of the density at y on the sample's scale, and of P(Y > y)."""
+        assert isinstance(distributions, ParametricDistributions)
+        family, scale = distributions.by_row, distributions.scale[:, None]
+        u = (self.in_sample(y) - distributions.location[:, None]) / scale
+        with np.errstate(all="ignore"):
+            above = family.log_survival(u) if self.rising else family.mirror.log_survival(-u)
+            return family.log_density(u)[0] - np.log(scale), above
+
     def unseen(self, distributions: Distributions, lower: Floats | float, tau: Floats) -> Floats:
         """The probability in a censored tail that starts before the limit on its side."""
         if self.given is not None:
