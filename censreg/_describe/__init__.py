@@ -69,7 +69,7 @@ def describe(
 
     References
     ----------
-    Helsel (2012). Statistics for Censored Environmental Data Using Minitab and R. Wiley.
+    Helsel (2011). Statistics for Censored Environmental Data Using Minitab and R. Wiley.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""The mean, SD and quantiles of one censored sample, in three ways (Helsel 2012, chapter 6)."""
+"""The mean, SD and quantiles of one censored sample, in three ways (Helsel 2011)."""
 
 from typing import NamedTuple
 

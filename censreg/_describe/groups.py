@@ -15,7 +15,7 @@ METHODS = {
     "ros": estimators.order_statistics,
     "mle": estimators.lognormal,
 }
-# Helsel's (2012) advice turns on these shares of censored rows, and on this many rows.
+# Helsel's (2011) advice turns on these shares of censored rows, and on this many rows.
 _HALF, _MOST, _MANY = 0.5, 0.8, 50
 _LEAST_VALUES = 3
 # A tail that Kaplan-Meier leaves open matters from this share: of the mean if 0 bounds that tail,
@@ -70,6 +70,8 @@ class Group(NamedTuple):
             hidden, limit = 1 - curve.mass[0], abs(curve.top[0])
             if positive and left:
                 best = "ros" if best == "km" and hidden * limit > _OPEN * km.mean else best
+                # The lower limit allows for that tail lying anywhere down to 0.
+                found["km"] = km._replace(ends=km.ends - [hidden * limit, 0])
                 found = {name: x._replace(ends=x.ends.clip(0)) for name, x in found.items()}
             elif hidden > _OPEN:
                 found["km"], best = nothing._replace(quantiles=km.quantiles), ""

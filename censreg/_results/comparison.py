@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -222,6 +222,12 @@ def _other_rows(fits: Sequence[FitResult]) -> list[list[str]]:
     return [[key[1], *(each.get(key, "") for each in columns)] for key in keys]
 
 
+def _shared(texts: Mapping[str, Sequence[str]]) -> list[str]:
+    """Each text once, after the names of the fits that have it."""
+    distinct = dict.fromkeys(text for each in texts.values() for text in each)
+    return [f"{' and '.join(x for x in texts if text in texts[x])}: {text}" for text in distinct]
+
+
 def _nested_tests(named: dict[str, FitResult]) -> Iterator[str]:
     """For each two neighbours of which one is the other with terms or effects left out."""
     for (first, a), (second, b) in pairwise(named.items()):
@@ -293,14 +299,14 @@ def compare(
     rows = [*_coefficient_rows(named, alpha, exponentiate), *_other_rows(fits)]
     facts = {"Formula": fits[0].formula}
     if len({fit.formula for fit in fits}) > 1:
-        facts = {"Formulas": "; ".join(f"{name}: {fit.formula}" for name, fit in named.items())}
+        facts = {"Formulas": "; ".join(_shared({k: [fit.formula] for k, fit in named.items()}))}
     level, caption = numbers.percent(1 - alpha), "Ratios." * exponentiate
     if any(fit._model.known for fit in fits):
         caption = f"{'Ratios' if exponentiate else 'Estimates (SE)'}, with {level} intervals."
     same, transform = _same_original(fits), fits[0]._design.transform
     if same and any(hasattr(x, "llf") and not x._design.transform.identity for x in fits):
         caption += f" The log-likelihood and the AIC are in the units of {transform.original_name}."
-    found = [f"{name}: {text}" for name, fit in named.items() for text in fit.cautions]
+    found = _shared({name: fit.cautions for name, fit in named.items()})
     if len({fit._findings.overview.response for fit in fits}) > 1:
         if same:
             caption += " The coefficients are on different scales."

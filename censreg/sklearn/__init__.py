@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 
 if find_spec("sklearn") is None:
-    raise ImportError('censreg.sklearn needs scikit-learn: pip install "censreg[sklearn]"')
+    raise ImportError("censreg.sklearn needs scikit-learn. Run: pip install scikit-learn")
 
 from censreg.sklearn._elastic_net import CensoredElasticNet
 from censreg.sklearn._elastic_net_cv import CensoredElasticNetCV

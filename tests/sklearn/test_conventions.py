@@ -50,7 +50,7 @@ def test_importing_censreg_does_not_load_scikit_learn():
         [sys.executable, "-c", code + "import censreg.sklearn"], capture_output=True, text=True
     )
     assert done.stdout.strip() == "False"
-    assert 'pip install "censreg[sklearn]"' in done.stderr
+    assert "pip install scikit-learn" in done.stderr
 
 
 def structured(*fields):
