@@ -16,6 +16,15 @@ import censreg
 from censreg._core.distributions.product_limit import kaplan_meier
 
 MODELS = pd.read_csv(Path(__file__).with_name("real_models.csv"), index_col="model")
+# Two more, which are only timed.
+TIMED = {
+    "mgus2": ("mgus2", "Surv(log(futime), death) ~ age + hgb + creat + mspike", None),
+    "rotterdam": (
+        "rotterdam",
+        "Surv(log(dtime), death) ~ age + nodes + grade + hormon + chemo",
+        None,
+    ),
+}
 _EXPORT = """
 args <- commandArgs(TRUE)
 name <- args[1]
@@ -44,7 +53,7 @@ def data_of(name):
 
 
 def fit(model, method=None, data=None, **options):
-    name, formula, cluster = MODELS.loc[model]
+    name, formula, cluster = TIMED.get(model) or MODELS.loc[model]
     data = data_of(name) if data is None else data
     cluster = None if pd.isna(cluster) else cluster
     return censreg.fit(formula, data, method, cluster=cluster, progress=False, **options)

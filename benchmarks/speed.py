@@ -34,7 +34,7 @@ import censreg
 METHODS = ["hvk", "adaptive", "bj", "akritas", "vka", "ksv", "stute"]
 LINE, CURVE = "Surv(z, delta) ~ .", "Surv(z, delta) ~ poly(x0, 2)"
 # In all but the first two, the default finds a spread that varies.
-MODELS = ["lung", "gbsg", "colon_full", "nwtco", "flchain", "pbc_bili", "bmt"]
+MODELS = ["lung", "gbsg", "colon_full", "nwtco", "flchain", "pbc_bili", "bmt", *real.TIMED]
 # The peers are timed on this many resamples, and scaled to 1,000.
 PEER_RESAMPLES = 100
 STEPS = {

@@ -88,9 +88,8 @@ def describe(
     response, labels, codes, reading = _read(formula, data, caller_namespace(), missing)
     tails = np.array([0.0, 1.0]) + alpha / (2 if side == "both" else 1) * np.array([1, -1])
     order, ends = np.argsort(codes, kind="stable"), response.ends
-    side_of_exact = "right" if response.side == "right" and not response.event.all() else "left"
     groups = [
-        Group.of(Response.between(ends[0, rows], ends[1, rows], side_of_exact), levels, tails)  # type: ignore[arg-type]
+        Group.of(Response.between(ends[0, rows], ends[1, rows], "left"), levels, tails)
         for rows in np.split(order, np.cumsum(np.bincount(codes))[:-1])
     ]
     return Description(reading, labels, groups, levels, alpha, side)

@@ -70,12 +70,12 @@ class OrderStatistics(NamedTuple):
 
     @classmethod
     def of(cls, response: Response) -> "OrderStatistics":
-        """Hirsch and Stedinger's (1987) positions, written here for limits on the left.
+        """Hirsch and Stedinger's (1987) positions, for limits on the left.
 
         With A values seen from one limit up to the next, and B rows known to lie below it, the
         chance of lying below it is the product of B / (A + B) over it and all higher limits.
         """
-        logs = -response.sign * np.log(response.values)
+        logs = np.log(response.values)
         seen = np.sort(logs[response.event])
         limits, hidden = np.unique(logs[~response.event], return_counts=True)
         limits, hidden = limits[limits <= seen[-1]], hidden[limits <= seen[-1]]
@@ -88,7 +88,7 @@ class OrderStatistics(NamedTuple):
             return np.repeat(low, counts) + rank * np.repeat((high - low) / (counts + 1), counts)
 
         positions = between(below[:-1], below[1:], A), between(0 * limits, below[1:-1], hidden)
-        seen, scores = (-response.sign * x for x in (seen, ndtri(np.concatenate(positions))))
+        scores = ndtri(np.concatenate(positions))
         return cls(np.exp(seen), scores, np.polyfit(scores[: len(seen)], seen, 1))
 
 

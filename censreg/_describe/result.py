@@ -152,8 +152,9 @@ class Description:
             limits = [f"{each:.6g}" for each in _limits(group)]
             shown = ", ".join(limits) if len(limits) <= 3 else f"{limits[0]} to {limits[-1]}"
             counts.append([name, f"{n:,}", f"{censored:,}", f"{censored / n:.0%}", shown or "none"])
-            prefix = f"{name}: " * (len(self._labels.columns) > 0)
-            labels += [prefix + text + " *" * (x == group.best) for x, text in _NAMES.items()]
+            labels += [
+                [name * (x == "km"), text + " *" * (x == group.best)] for x, text in _NAMES.items()
+            ]
         level = numbers.percent(1 - self._alpha)
         columns = {"mean": "Mean", "conf_low": f"Lower {level}", "conf_high": f"Upper {level}"}
         columns.pop({"upper": "conf_low", "lower": "conf_high"}.get(self._side, ""), None)
@@ -161,7 +162,7 @@ class Description:
             zip(self._quantiles, map(numbers.percent, self._q), strict=True)
         )
         values = table[list(columns)].to_numpy(float)
-        rows = [[x, *map(_number, row)] for x, row in zip(labels, values, strict=True)]
+        rows = [[*x, *map(_number, row)] for x, row in zip(labels, values, strict=True)]
         sided = (
             "two-sided confidence limits"
             if self._side == "both"
@@ -173,7 +174,7 @@ class Description:
         tables = [
             TextTable([", ".join(self._labels), "Rows", "Censored", "Share", "Limits"], counts),
             TextTable(
-                ["", *columns.values()],
+                [", ".join(self._labels), "Method", *columns.values()],
                 rows,
                 " ".join([f"The mean with {sided}, the SD, and quantiles.", *beneath]),
             ),

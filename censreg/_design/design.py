@@ -298,6 +298,12 @@ class Design(Specification):
         nodes = self.recipe.nodes()
         return not self.equation and all(x.kind == "name" for x in nodes if name in x.names())
 
+    def additive(self) -> set[str]:
+        """The columns that share no term with another, and so shift every row's mean alike."""
+        shared = [names for names in self.term_groups() if len(names) > 1]
+        shared += [frozenset(node.names()) for node in self.recipe.mean.terms.offsets]
+        return set() if self.equation or self.whole else set(self.variables).difference(*shared)
+
     def _scope(self) -> Scope:
         counts = None if self.freq_weights is None else self.freq_weights.astype(np.int64)
         return Interpreter(self._table.copy(), self.recipe.memory.copy(), "fit", counts=counts)

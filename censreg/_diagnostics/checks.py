@@ -24,6 +24,7 @@ from censreg._estimators import adaptive, bj
 from censreg._fitted.fitted import Fitted
 from censreg._inference.hypotheses import covariance_of_sum
 from censreg._inference.replicates import one_thread
+from censreg._progress import waiting
 from censreg._types import Floats
 
 # A departure is clear if its p-value, times the number of tests, is below this. Under a sound
@@ -129,7 +130,8 @@ class Checks:
     @cached_property
     def _found(self) -> list[Check] | None:
         try:
-            with one_thread(), np.errstate(all="ignore"):
+            bar = waiting("Checks", self.fitted.source.plan.progress)
+            with one_thread(), bar, np.errstate(all="ignore"):
                 return [] if self.refusal else list(self._checks())
         except BREAKDOWNS:
             return None

@@ -5,12 +5,13 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from censreg._errors import CensregError, warn
+from censreg._inference import forking
 from censreg._options import check_count, check_flag
 from censreg._progress import waiting
 from censreg._types import Floats
@@ -97,6 +98,11 @@ class Replicates:
             return (_run_block(self._task, plan.seed, block) for block in blocks)
         from joblib import Parallel, delayed, effective_n_jobs
 
+        if plan.n_jobs != 1 and len(blocks) > 1 and forking.is_possible():
+            # One resample loads the compiled loops, which the copies of this process then share.
+            self._task(np.random.default_rng(0), blocks[0][:1])
+            work = partial(_run_block, self._task, plan.seed)
+            return forking.mapped(work, blocks, effective_n_jobs(plan.n_jobs))
         # With the default of one job, an enclosing joblib.parallel_config decides.
         n_jobs = None if plan.n_jobs == 1 else plan.n_jobs
         # A batch carries one copy of the data, and shares what its resamples work out.

@@ -3,6 +3,7 @@
 from censreg._kendall.association import Association
 from censreg._kendall.result import KendallResult
 from censreg._kendall.variables import read_bivariate
+from censreg._progress import waiting
 from censreg._rlang.python_names import caller_namespace
 
 
@@ -60,4 +61,6 @@ def kendall(formula: str, data: object, *, missing: str = "drop") -> KendallResu
     >>> round(trend.tau, 2), round(trend.pvalue, 2)
     (0.07, 0.33)
     """
-    return KendallResult(Association(read_bivariate(formula, data, caller_namespace(), missing)))
+    pairs = read_bivariate(formula, data, caller_namespace(), missing)
+    with waiting("Testing", None):
+        return KendallResult(Association(pairs))

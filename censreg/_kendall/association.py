@@ -10,6 +10,7 @@ from censreg._kendall.pairs import Order, PairCounts, rank_ends
 from censreg._kendall.theil_sen import TheilSen
 from censreg._kendall.variables import Bivariate, Variable, constant_error
 from censreg._options import check_alpha
+from censreg._progress import waiting
 
 # Up to this `effective_count`, as with under 7 untied rows, S is far from normal.
 _FEW = 2.0
@@ -60,7 +61,8 @@ class Association:
         """None if x is censored, and NaN if the data bound it on one side only."""
         if self._line is None:
             return None
-        return sum(self._line.roots()) / 2 if self._line.bounded else np.nan
+        with waiting("Slope", None):
+            return sum(self._line.roots()) / 2 if self._line.bounded else np.nan
 
     @cached_property
     def intercept(self) -> float | None:
@@ -75,7 +77,8 @@ class Association:
         if self._line is None:
             raise CensregError(self.no_line)
         if alpha not in self._intervals:
-            self._intervals[alpha] = self._line.interval(float(-ndtri(alpha / 2)))
+            with waiting("Interval", None):
+                self._intervals[alpha] = self._line.interval(float(-ndtri(alpha / 2)))
         return self._intervals[alpha]
 
 

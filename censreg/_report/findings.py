@@ -93,6 +93,7 @@ class Findings:
     def _original(self) -> tuple[float, float]:
         design, w = self._fitted.design, self._fitted.sample.weights
         transform, ends, exact = design.transform, design.response.ends, design.response.event
+        ends = ends if (entry := design.response.entry) is None else np.vstack([ends, entry])
         original = np.where(np.isfinite(ends), transform.inverse(ends), 0.0)
         return float(original.sum(axis=0) @ w), float(
             w[exact] @ transform.log_slope(original[0, exact])

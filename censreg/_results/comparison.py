@@ -208,7 +208,7 @@ def _other_rows(fits: Sequence[FitResult]) -> list[list[str]]:
             found = random.sds_and_correlations(fit._model)
             cells |= {(1, str(name)): numbers.significant(x) for name, x in found.items()}
         if hasattr(fit, "sigma"):
-            cells[2, "Sigma"] = f"{fit.sigma:.3g}"
+            cells[2, "Sigma"] = numbers.significant(fit.sigma)
         if hasattr(fit, "llf"):
             gain = original[1] if own and original else 0.0
             cells |= {
@@ -307,7 +307,14 @@ def compare(
     if same and any(hasattr(x, "llf") and not x._design.transform.identity for x in fits):
         caption += f" The log-likelihood and the AIC are in the units of {transform.original_name}."
     found = _shared({name: fit.cautions for name, fit in named.items()})
-    if len({fit._findings.overview.response for fit in fits}) > 1:
+    likelihoods = [fit for fit in fits if hasattr(fit, "llf") and fit._findings.overview.original]
+    if len({fit._findings.overview.response for fit in fits}) == 1:
+        if len(likelihoods) > 1 and not _same_original(likelihoods):
+            found.insert(
+                0,
+                "The fits differ in their weights, status or entry, so AICs cannot be compared.",
+            )
+    else:
         if same:
             caption += " The coefficients are on different scales."
         else:

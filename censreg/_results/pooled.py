@@ -72,8 +72,9 @@ class PooledResult:
             self._model.design,
         )
         share, error = self._between / total, np.sqrt(total)
-        observed = (1 - share) * complete * (complete + 1) / (complete + 3)
-        df = 1 / (share**2 / (len(self._fits) - 1) + 1 / observed)
+        observed = (1 - share) * complete * (1 - 2 / (complete + 3))
+        with np.errstate(divide="ignore"):
+            df = 1 / (share**2 / (len(self._fits) - 1) + 1 / observed)
         pvalues = 2 * stdtr(df, -np.abs(self._estimate / error))
         ends = symmetric_ends(self._estimate, error, df)(alpha)
         table = coefficients.tabulated(self._estimate, error, pvalues, ends)
@@ -172,7 +173,8 @@ def _learned(model: Model) -> dict[str, Any]:
     return found | {f"the levels of {node.text}": code.levels for node, code in pairs}
 
 
-def _kind(model: Model) -> dict[str, Any]:
+def _kind(fit: FitResult) -> dict[str, Any]:
+    model, facts = fit._model, fit._findings.heading.facts
     design, errors, recipe = model.design, model.errors, model.design.recipe
     return {
         "response": design.response_name,
@@ -180,6 +182,7 @@ def _kind(model: Model) -> dict[str, Any]:
         "curve": design.equation and design.equation.node.key,
         "method": (model.method.name, model.level),
         "distribution": errors and (errors.name, errors.df),
+        "weights or clusters": facts.keys() & {"Weights", "Clusters"},
         "model of the spread": design.spread_columns,
         "random effects": recipe.random and (recipe.random.columns, recipe.random.names),
     }
@@ -224,18 +227,19 @@ def pool(fits: Iterable[FitResult], *, df: float | None = None) -> PooledResult:
     if len(fits) < 2 or not all(isinstance(fit, FitResult) for fit in fits):
         raise CensregError("pool takes a list of two or more results of censreg.fit.")
     first, learned = fits[0]._model, _learned(fits[0]._model)
-    for k, model in enumerate((fit._model for fit in fits[1:]), 2):
-        if other := [name for name, x in _kind(model).items() if x != _kind(first)[name]]:
+    kind = _kind(fits[0])
+    for k, fit in enumerate(fits[1:], 2):
+        if other := [name for name, x in _kind(fit).items() if x != kind[name]]:
             raise CensregError(
                 f"Fits 1 and {k} differ in their {listing(other)}. Fit one model to every imputed "
                 "data set, in which each factor has the same levels."
             )
         if other := [
-            name for name, x in _learned(model).items() if not _same(x, learned.get(name))
+            name for name, x in _learned(fit._model).items() if not _same(x, learned.get(name))
         ]:
             raise CensregError(
                 f"Fits 1 and {k} learned {other[0]} from different data, so their coefficients do "
-                "not mean the same. Give its constants as numbers, as in ns(x, knots=c(40, 60), "
+                "not mean the same. Use terms with fixed constants, as ns(x, knots=c(40, 60), "
                 "Boundary.knots=c(20, 80)), poly(x, 2, raw=TRUE) or I((x - 50) / 10)."
             )
     if not all(fit._model.known for fit in fits):
@@ -244,7 +248,7 @@ def pool(fits: Iterable[FitResult], *, df: float | None = None) -> PooledResult:
     estimates = np.array([A @ fit._model.params for fit in fits])
     within = np.mean([fit._model.errors_of(A) ** 2 for fit in fits], axis=0)
     between = (1 + 1 / len(fits)) * (estimates - estimates[0]).var(axis=0, ddof=1)
-    if df is not None:
+    if df is not None and df != np.inf:
         check_positive("df", df)
     units = fits[0]._findings.overview.clusters or fits[0].nobs
     complete = np.full(len(A), max(units - round(first.edf), 1) if df is None else df)

@@ -11,6 +11,7 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from censreg._errors import CensregError, check_choice, warn
 from censreg._options import check_count
+from censreg._progress import waiting
 from censreg._types import Floats, Ints
 from censreg.sklearn._elastic_net import PenalisedModel, check_number
 from censreg.sklearn._penalised import PenalisedProblem
@@ -163,10 +164,11 @@ class CensoredElasticNetCV(PenalisedModel):
         matrix, target = self._read_training(X, y, sample_weight)
         alphas = self._grid(PenalisedProblem(matrix, target), ratios)
         folds = self._folds(matrix, target, groups)
-        by_fold = Parallel(self.n_jobs)(
-            delayed(_fold_scores)(matrix, target, fold, alphas, ratios, _SCORERS[self.scoring])
-            for fold in folds
-        )
+        with waiting("Cross-validation", None):
+            by_fold = Parallel(self.n_jobs)(
+                delayed(_fold_scores)(matrix, target, fold, alphas, ratios, _SCORERS[self.scoring])
+                for fold in folds
+            )
         scores = np.stack(by_fold, axis=-1)
         if np.isnan(scores).all():
             raise CensregError(

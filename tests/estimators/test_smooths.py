@@ -161,6 +161,8 @@ def test_a_cycle_repeats_and_december_is_not_january():
     assert again == pytest.approx(first)
     assert first - last > 0.2
     assert "repeats every 12" in str(months.summary())
+    with pytest.warns(censreg.CensregWarning, match="11 is the same point as 1"):
+        tobit("Surv(y) ~ z + s(month, bs='cc')", data.query("month < 12"))
     days = tobit("Surv(y) ~ z + s(day, bs='cc', period=1)", data)
     assert_allclose(days.predict({"day": [-0.75, 99.75], "z": 0}), [1, -1], atol=0.15)
 
@@ -211,6 +213,9 @@ def test_a_users_own_s_keeps_its_meaning():
         ("s(x) + me(z, 0.1)", {}, "does not combine"),
         ("s(x, z)", {}, r"add s\(z\)"),
         ("s(x, by=w)", {}, r"by=factor\(w\)"),
+        ("s(g)", {}, "not a number"),
+        ("s(x, df=4)", {}, "For a fixed one"),
+        ("s(id, bs='re')", {}, "as in lme4"),
         ("s(x, k=2)", {}, "k must be a whole number from 3"),
         ("s(x, bs='tp')", {}, 'bs must be "cr"'),
         ("s(x, period=1)", {}, 'Add bs="cc"'),

@@ -97,7 +97,7 @@ def test_groups_are_described_apart_and_each_gap_is_explained():
     )
     found = censreg.describe("Surv(y) ~ g", data)
     has_mean = found.tidy().dropna(subset="mean").groupby("g")["method"].agg(list).to_dict()
-    assert has_mean == {"binned": ["mle"], "open": ["ros", "mle"], "signed": ["km"]}
+    assert has_mean == {"binned": ["mle"], "open": ["mle"], "signed": ["km"]}
     text = " ".join(str(found.summary()).split())
     for words in (
         "1 dropped",
@@ -108,6 +108,16 @@ def test_groups_are_described_apart_and_each_gap_is_explained():
     ):
         assert words in text
     assert len(found.plot(ax=Figure().subplots()).lines) == 5
+
+
+def test_an_estimate_that_the_data_contradict_is_not_recommended():
+    """With each non-detect at its limit the first mean is 3.95, and ROS gives 5.16."""
+    apart = described(["<1"] * 5 + ["<2"] * 5 + [5, 6, 7] * 4)
+    assert apart["method"][apart["recommended"]].tolist() == ["km"]
+    wide = described(["<1"] * 70 + [*np.geomspace(1, 400, 25).round(1)])
+    assert wide["sd"][2] > 10 * wide["sd"][0]
+    assert not wide["recommended"][2]
+    assert not described([1, 2, ">2", 3, 4, 9])["recommended"].any()
 
 
 def test_two_factors_and_the_plots():

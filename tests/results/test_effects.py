@@ -228,3 +228,20 @@ def test_smooth_contrasts(larynx):
         assert fit.contrast("sqrt(-age)")[ENDS].isna().all(axis=None)
     with pytest.raises(CensregError, match="no finite value"):
         fit.contrast("log(age)")
+
+
+@pytest.mark.filterwarnings("ignore::censreg.CensregWarning")
+@pytest.mark.parametrize(
+    "options", [{"method": "bj", "n_boot": 60}, {"method": "tobit", "n_boot": 0}]
+)
+def test_effects_that_are_the_same_in_every_row_need_no_average(larynx, options):
+    """An offset of 0 in the same columns forces the average over the rows."""
+    formula = "Surv(log(time), delta) ~ age + factor(stage) + poly(diagyr, 2)"
+    quick = censreg.fit(formula, larynx, **options)
+    slow = censreg.fit(f"{formula} + offset(0 * age * stage)", larynx, **options)
+    for ask in (
+        lambda fit: fit.avg_slopes(by="stage"),
+        lambda fit: fit.avg_comparisons({"diagyr": 1, "age": 10, "stage": "pairwise"}),
+        lambda fit: fit.avg_predictions({"stage": [1, 4], "age": [50, 60]}, by="diagyr"),
+    ):
+        pd.testing.assert_frame_equal(ask(quick), ask(slow), rtol=1e-5)

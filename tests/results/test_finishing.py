@@ -115,6 +115,9 @@ def test_compare_gives_aics_in_the_responses_own_units():
     expected = [5216.245, 5205.889, 5175.652, 5170.828, 5175.652, trial("normal", "time").aic]
     assert_allclose([*map(float, row(found, "AIC"))], expected, atol=0.006)
     assert "in the units of time" in str(found)
+    assert "differ in their weights" in str(
+        censreg.compare(fits[0], trial("weibull", weights="age"))
+    )
     assert "cannot be compared" in " ".join(
         str(censreg.compare(fits[0], trial("normal", "time / 7"))).split()
     )

@@ -99,7 +99,7 @@ class ScoreMoments(NamedTuple):
     def response_to(self, estimated: Floats) -> Floats:
         """The matrix from scores to the coefficients of the `estimated` combinations of columns."""
         inner = estimated.T @ self.derivative @ estimated
-        return np.linalg.lstsq(inner, estimated.T, NEGLIGIBLE)[0]
+        return np.linalg.pinv(inner, NEGLIGIBLE) @ estimated.T
 
     def projected(self, kept: Floats, estimated: Floats) -> Floats:
         """The matrix from all scores to U_t - D_tn D_nn^-1 U_n, for the `kept` combinations t."""

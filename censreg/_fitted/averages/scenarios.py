@@ -162,6 +162,9 @@ class Scenario:
     changes: Mapping[str, Any]
     factor: Floats | None = None
 
+    def of_first_row(self) -> "Scenario":
+        return Scenario({name: x[:1] if np.ndim(x) else x for name, x in self.changes.items()})
+
 
 class Effect(NamedTuple):
     """The average under one scenario, perhaps compared with that under a `base`."""
@@ -173,6 +176,12 @@ class Effect(NamedTuple):
     @property
     def is_slope(self) -> bool:
         return self.scenario.factor is not None
+
+    def is_shift(self, design: Design, additive: set[str]) -> bool:
+        """Whether it moves every row's mean alike, by setting or stepping `additive` columns."""
+        changes = self.scenario.changes
+        alike = (np.ndim(x) == 0 or design.is_plain(name) for name, x in changes.items())
+        return bool(changes) and changes.keys() <= additive and all(alike)
 
 
 def read_variables(design: Design, variables: Variables, *, every: bool) -> dict[str, Any]:

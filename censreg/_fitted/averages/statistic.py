@@ -82,6 +82,10 @@ class Averages:
         means = self.means(self.outcomes(sample, parameters), self.shares(sample))
         return self.compared(means).ravel()
 
+    def shifted(self, A: Floats, sample: Sample, parameters: Parameters) -> Floats:
+        """The one effect, plus each of these combinations of the coefficients."""
+        return np.add.outer(A @ parameters.mean, self(sample, parameters)).ravel()
+
     def bounds(self, sample: Sample, parameters: Parameters) -> Floats:
         """The effects, then the least and the greatest that the gaps between visits allow.
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from censreg._design import Rows
 from censreg._errors import CensregError, listing, warn
 from censreg._fitted import coefficients
 from censreg._fitted.averages.outcomes import Outcome, row_outcomes
-from censreg._fitted.averages.scenarios import Effect, Population, stacked
+from censreg._fitted.averages.scenarios import Effect, Population, Scenario, stacked
 from censreg._fitted.averages.statistic import Averages
 from censreg._fitted.fitted import Fitted
 from censreg._fitted.predictions.predicted import NO_MEAN, Predicted, narrower_limits
@@ -69,7 +70,49 @@ class Averager:
             )
         cells = np.indices(shape).reshape(3, -1)
         labels = [each.iloc[k].reset_index(drop=True) for each, k in zip(parts, cells, strict=True)]
-        return pd.concat([*labels, self._in_blocks(effects, alpha)], axis=1)
+        return pd.concat([*labels, self._of_effects(effects, alpha)], axis=1)
+
+    def _of_effects(self, effects: Sequence[Effect], alpha: float) -> pd.DataFrame:
+        """An effect that is the same in every row is a combination of the coefficients."""
+        design, groups = self.fitted.design, len(self.population.groups)
+        linear = self.outcome.type == "mean" and self.population.known is None and not self.ratio
+        additive = design.additive() if linear else set()
+        shifts = np.array([each.is_shift(design, additive) for each in effects])
+        if effects[0].base is None:
+            return (self._shifted if shifts.all() else self._in_blocks)(effects, alpha)
+        same, rest = (list(compress(effects, x)) for x in (shifts, ~shifts))
+        tables = [self._in_blocks(rest, alpha)] if rest else []
+        if same:
+            A = self._in_one_row([x.scenario for x in same], [x.base for x in same if x.base])
+            tables.append(coefficients.tidy(self.fitted, alpha, "expanded", A.repeat(groups, 0)))
+        order = np.argsort(shifts.repeat(groups * len(self._at)), kind="stable").argsort()
+        return pd.concat(tables).iloc[order].reset_index(drop=True)
+
+    def _in_one_row(self, scenarios: list[Scenario], bases: list[Scenario]) -> Floats:
+        """What each scenario adds to the design of the first row, beyond its base."""
+        both = [each.of_first_row() for each in (*scenarios, *bases)]
+        first = replace(self.population, frame=self.population.frame[:1])
+        X = self.fitted.design.new_rows(stacked(first, both)).X
+        factors = [[1.0] if each.factor is None else each.factor[:1] for each in scenarios]
+        return np.subtract(*np.split(X, 2)) * factors
+
+    def _shifted(self, effects: Sequence[Effect], alpha: float) -> pd.DataFrame:
+        """Predictions that differ from the first by a combination of the coefficients."""
+        fitted, scenarios = self.fitted, [each.scenario for each in effects]
+        A, p = self._in_one_row(scenarios, scenarios[:1] * len(effects)), len(fitted.T)
+        averages, rows, _ = self._averages([effects[0]])
+        moved, unshown = (
+            (A[:, None] + x).reshape(-1, p) for x in self._combinations(averages, rows)
+        )
+        statistic = Statistic(partial(averages.shifted, A @ fitted.T), moved @ fitted.T)
+        if self.population.own:
+            values = averages.outcomes(fitted.sample, fitted.parameters)
+            statistic = statistic._replace(
+                row_variance=lambda: np.tile(averages.row_variance(values, fitted), len(A))
+            )
+        estimate = statistic.values(fitted.sample, fitted.parameters)
+        table = coefficients.of_statistic(fitted, statistic, estimate, alpha)
+        return coefficients.blanked(fitted, unshown, table)
 
     def _in_blocks(self, effects: Sequence[Effect], alpha: float) -> pd.DataFrame:
         """The estimates for so many of the values of y or tau at a time as memory can hold."""

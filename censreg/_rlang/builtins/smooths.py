@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from censreg._errors import listing
+from censreg._errors import listing, warn
 from censreg._rlang.builtins.signature import Arguments, Builtin
 from censreg._rlang.sizes import check_matrix
-from censreg._rlang.values import Value, as_factor, as_logical, with_levels
+from censreg._rlang.values import Value, as_factor, as_logical, spells_numbers, with_levels
 from censreg._types import Floats, Ints
 
 KNOTS, MOST_KNOTS = 10, 200
 # The topic under which a design says that the first level of by= has its curve in another term.
 REFERENCE = "reference"
-# Whole numbers that run through this many values are taken for quarters, weekdays, months, hours or
-# weeks, whose last is followed by the first.
+# Whole numbers that run from 0 or 1 through this many values are taken for quarters, weekdays,
+# months, hours or weeks, whose last is followed by the first.
 _CALENDARS = (4, 7, 12, 24, 52, 53)
 
 
@@ -56,12 +56,16 @@ def _period(args: Arguments, distinct: Floats) -> float:
         if not 0 < (period := args.number("period", 0)) < np.inf:
             raise args.error("period must be a positive number, such as 12 for months.")
         return period
-    calendar = len(distinct) in _CALENDARS and (np.diff(distinct) == 1).all()
+    whole = not (distinct % 1).any() and np.ptp(distinct) < max(_CALENDARS)
+    calendar = whole and distinct[0] in (0, 1) and np.ptp(distinct) + 1 in _CALENDARS
     period = float(np.ptp(distinct) + calendar)
-    args.scope.notes[
+    note = (
         f"{args.node.text} repeats every {period:.6g}, so that {distinct[0] + period:.6g} is the "
         f"same point as {distinct[0]:.6g}. For another length of the cycle, add period=."
-    ] = None
+    )
+    if whole and not calendar and args.node.key:  # a check's own copy has no key
+        warn(note)
+    args.scope.notes[note] = None
     return period
 
 
@@ -134,6 +138,14 @@ def _smooth(args: Arguments) -> Value:
             "s() takes one covariate, and then its options by name, as in s(x, k=6)."
             + f" For several curves, add {others}." * bool(others)
         )
+    if "bs" in args.given and args.text("bs") == "re":
+        raise args.error("random effects are written as in lme4: (1 | id).")
+    if (value := args.value()).labelled and not (value.dated or spells_numbers(value)):
+        raise args.error(
+            f"{value.name} is not a number. For a factor, write s(x, by={value.code})."
+        )
+    if args.given.keys() & {"df", "fx", "sp"}:
+        raise args.error("the data choose the smoothness. For a fixed one, use ns(x, df=4).")
     x, by = args.column(complete=True), _by(args)
     if (basis := args.text("bs") if "bs" in args.given else "cr") not in ("cr", "cc"):
         raise args.error(f'bs must be "cr", or "cc" for a curve that repeats, not {basis!r}.')
@@ -159,4 +171,6 @@ def _smooth(args: Arguments) -> Value:
     return Value("basis", matrix, na, x.index, tuple(labels), smooths=tuple(smooths))
 
 
-SMOOTH: dict[str, Builtin] = {"s": (_smooth, ("x", "...", "k", "bs", "by", "period"))}
+SMOOTH: dict[str, Builtin] = {
+    "s": (_smooth, ("x", "...", "k", "bs", "by", "period", "df", "fx", "sp"))
+}
