@@ -25,7 +25,6 @@ import peers
 import real
 from harness import censored, show
 from joblib import parallel_config
-from joblib.externals.loky import get_reusable_executor
 from peers import seconds
 from threadpoolctl import threadpool_limits
 
@@ -246,13 +245,11 @@ def subsamples():
 
 
 def cores():
-    """The first use of a second core starts its processes, and later ones find them waiting."""
     rows, large = [], draw(200_000, 5, varying=True)
-    works = {model: partial(real.fit, model) for model in ("gbsg", "colon_full", "flchain")}
+    works = {model: partial(real.fit, model) for model in ("colon_full", "flchain", "rotterdam")}
     works["200,000 simulated rows"] = partial(fit, LINE, large)
     for name, work in works.items():
         one, two = (partial(lambda w, n: str(w(n_jobs=n).summary()), work, n) for n in (1, 2))
-        get_reusable_executor().shutdown()
         alone, first, later = seconds(one, 3), seconds(two, 1e-9), seconds(two, 3)
         row = {"Model": name, "One core": alone}
         rows.append(row | {"Gain, first call": alone / first, "Gain, later": alone / later})

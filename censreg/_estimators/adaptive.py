@@ -75,7 +75,7 @@ def _weighted(
         return Weighted(end.coef, scale, power)
 
     fit = at(power)
-    move = sample.basis.dot(sample.least_squares(impute(sample, *fit[:2])) - plain.coef)
+    move = sample.basis.dot(sample.least_squares(impute(sample, *fit[:2], order)) - plain.coef)
     distance = float(np.sqrt(w.dot(move * move) / w.sum()))
     return fit if distance <= furthest else at(power * furthest / distance)
 

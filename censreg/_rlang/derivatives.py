@@ -47,7 +47,7 @@ def _normal_density(x: Floats) -> Floats:
 
 
 # For y = f(a, b, ...), the derivative by each argument, from y and the arguments.
-SLOPES: dict[str, Sequence[Callable[..., Any]]] = {
+_SLOPES: dict[str, Sequence[Callable[..., Any]]] = {
     "+": (lambda y, a, b: 1.0, lambda y, a, b: 1.0),
     "-": (lambda y, a, b: 1.0, lambda y, a, b: -1.0),
     "*": (lambda y, a, b: b, lambda y, a, b: a),
@@ -84,6 +84,13 @@ SLOPES: dict[str, Sequence[Callable[..., Any]]] = {
     "pmax": (lambda y, a, b: a >= b, lambda y, a, b: a < b),
     **dict.fromkeys([*COMPARISON, "&", "|", "!", "sign"], (_flat, _flat)),
 }
+
+
+def slope_of(function: str, value: Floats, *arguments: Floats | float) -> Floats:
+    """The derivative of a built-in function by its first argument, where it has this `value`."""
+    return _SLOPES[function][0](value, *arguments)
+
+
 _SIGNATURES = {
     "log": ("x", "base"),
     "ifelse": ("test", "yes", "no"),
@@ -198,7 +205,7 @@ class Expression:
                 if isinstance(head, _Own):
                     outer = head.slope(k, args)
                 else:
-                    outer = SLOPES[head][k](value, *args)
+                    outer = _SLOPES[head][k](value, *args)
                 for j, slope in inner.items():
                     slopes[j] = slopes.get(j, 0.0) + _product(outer, slope)
         return value, slopes
@@ -221,7 +228,7 @@ def _grown(node: Node, parameters: list[str], inputs: dict[Node, int], scope: Sc
     name = builtin_name(node, scope) or node.head
     if node.kind == "call" and (function := scope.memory.functions[node.head]) is not None:
         return _Tree(_Own(node, function), grown(*node.args))
-    if name not in SLOPES:
+    if name not in _SLOPES:
         raise CensregError(
             f"{node.text} holds a parameter, but is not a smooth function of it in each row. "
             "Parameters can stand in arithmetic, in functions such as exp(), log(), plogis(), "

@@ -49,9 +49,9 @@ def mend_order(values: Floats, event: Bools, order: Ints) -> float:
     return tie
 
 
-def risk_order(values: Floats, event: Bools) -> Ints:
-    """The rows in ascending order of `values`, under the tie rule."""
-    order = np.arange(len(values))
+def risk_order(values: Floats, event: Bools, guess: Ints | None = None) -> Ints:
+    """The rows in ascending order of `values`, under the tie rule. A `guess` is mended."""
+    order = np.arange(len(values)) if guess is None else guess
     mend_order(values, event, order)
     return order
 
@@ -75,9 +75,11 @@ def tail_means(g: Floats, event: Bools, weights: Floats, order: Ints) -> Floats:
     return means
 
 
-def shortfall(residuals: Floats, event: Bools, weights: Floats) -> Floats:
+def shortfall(
+    residuals: Floats, event: Bools, weights: Floats, order: Ints | None = None
+) -> Floats:
     """What imputation adds to each residual e: E[error | error > e] - e, or 0 for an event."""
-    return tail_means(residuals, event, weights, risk_order(residuals, event)) - residuals
+    return tail_means(residuals, event, weights, risk_order(residuals, event, order)) - residuals
 
 
 def at_risk(weights: Floats) -> Floats:

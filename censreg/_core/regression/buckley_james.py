@@ -70,10 +70,12 @@ def iterate(
     return End(coef, period, path[: step + 1], unit)
 
 
-def impute(sample: Sample, coef: Floats, scale: Floats | float = 1.0) -> Floats:
+def impute(
+    sample: Sample, coef: Floats, scale: Floats | float = 1.0, order: Ints | None = None
+) -> Floats:
     """The responses, each censored one replaced by its conditional mean."""
     errors = (sample.z - sample.mean(coef)) / scale
-    return sample.z + scale * shortfall(errors, sample.event, sample.weights)
+    return sample.z + scale * shortfall(errors, sample.event, sample.weights, order)
 
 
 @summing

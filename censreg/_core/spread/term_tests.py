@@ -38,14 +38,17 @@ def _free_location(sample: Sample, spread: Spread) -> Floats:
     return np.linalg.qr(totals[:, None], "complete")[0][:, 1:]
 
 
-def totals(sample: Sample, spread: Spread, order: Ints, rows: float) -> Floats:
-    """The scores alone, in the order of `TermTests.moments`, for a resample of the `rows`."""
+def totals(sample: Sample, spread: Spread, order: Ints, rows: float, curves: bool) -> Floats:
+    """The scores alone, in the order of `TermTests.moments`, for a resample of the `rows`.
+
+    Unless `curves` are to be tested, those of the index are not needed, and are given as 0.
+    """
     errors = (sample.z - sample.mean(spread.origin(sample))) / spread.scale
     g, a = martingale.row_scores(errors, sample.event, sample.weights, order, constants.SIZE_CAP)
-    index = index_columns(sample, spread.coef, rows)
+    index = a.dot(index_columns(sample, spread.coef, rows)) if curves else np.zeros(2)
     g /= spread.scale
     linear = linear_columns(sample.basis, sample.spread)
-    return np.concatenate([g.dot(sample.basis), a.dot(linear), a.dot(index)])
+    return np.concatenate([g.dot(sample.basis), a.dot(linear), index])
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import numpy as np
 from censreg._errors import CensregError, listing
 from censreg._rlang.builtins.numbers import ELEMENTWISE
 from censreg._rlang.builtins.signature import Arguments
-from censreg._rlang.derivatives import SLOPES
+from censreg._rlang.derivatives import slope_of
 from censreg._rlang.interpreter import builtin_name
 from censreg._rlang.scope import Scope
 from censreg._rlang.syntax import Node
@@ -63,7 +63,7 @@ class Step:
         if self.name in ("+", "*"):
             return np.full(x.shape, self.constant if self.name == "*" else 1.0)
         second = [self.constant] if self.name == "^" else []
-        slope = SLOPES[self.name][0](self.forward(x), x, *second)
+        slope = slope_of(self.name, self.forward(x), x, *second)
         return slope / np.log(self.constant) if self.name == "log" else slope
 
     def inverse(self, y: Floats) -> Floats:
