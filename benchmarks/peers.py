@@ -21,13 +21,15 @@ resamples <- as.integer(args[2])
 formula <- reformulate(setdiff(names(data), c("z", "delta")), quote(Surv(z, delta)))
 work <- function() {{
   fit <- bj(formula, data, link = "identity", x = resamples > 0, y = resamples > 0)
-  if (resamples > 0) bootcov(fit, B = resamples)
+  # In rms 8.1 every resample of bj fails at once, which is no time for the work.
+  if (resamples > 0 && anyNA(bootcov(fit, B = resamples)$var)) failed <<- TRUE
 }}
 set.seed(0)
+failed <- FALSE
 times <- c()
 while (length(times) < {REPEATS} && sum(times) < {BUDGET})
   times <- c(times, system.time(capture.output(suppressWarnings(work())))[["elapsed"]])
-cat(min(times))
+cat(if (failed) "nan" else min(times))
 """
 
 

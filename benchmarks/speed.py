@@ -78,7 +78,7 @@ def on_real_data():
             peer: timer(plain_columns(model), PEER_RESAMPLES) * 1000 / PEER_RESAMPLES
             for peer, timer in peers.installed().items()
         }
-        best = min(theirs.values(), default=np.nan)
+        best = min((x for x in theirs.values() if x > 0), default=np.nan)
         slowest = max(likelihood_intervals(model, name) for name in ("hvk", "bj"))
         row = {"Model": model} | theirs | {"bj": bj, "Peer / bj": best / bj, "Summary": summary}
         rows.append(
