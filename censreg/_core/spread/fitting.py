@@ -209,8 +209,8 @@ def fit_spread(
     first = start
     if guide:
         before, after = guide
-        coef = start.coef + after.coef - before.coef
-        first = replace(after, coef=coef, scale_coef_weight=start.scale_coef_weight)
+        moved = start.coef + after.coef - before.coef
+        first = replace(after, coef=moved, scale_coef_weight=start.scale_coef_weight)
         first = first if start.scale_coef_weight else replace(first, scale_coef=0.0)
     location, place = _location(sample, first, order)
     columns = linear_columns(sample.basis, sample.spread)
