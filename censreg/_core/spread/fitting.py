@@ -193,26 +193,18 @@ def fit_spread(
     tol: float,
     relocate: bool = True,
     rows: float = 0.0,
-    guide: tuple[Spread, Spread] | None = None,
 ) -> Spread:
     """Fit these `terms`, until a round moves the parameters by under `tol` standard errors.
 
     The location moves too if `relocate`. `order` is a guess at the residuals' risk order, and is
-    mended. The smoother suits the sample's size, or the `rows` that it stands in for. A `guide`
-    is another sample's start and end for the same terms, and this search sets out with that move.
+    mended. The smoother suits the sample's size, or the `rows` that it stands in for.
     """
     rows = rows or sample.size
     if len(sample) >= 2 * _WARM_UP_ROWS:
         part = sample.take(*thinned(order, sample.counts, int(sample.size // _WARM_UP_ROWS)))
         start = fit_spread(part, start, terms, np.arange(len(part)), ROUGH, relocate, rows)
     w, total = sample.weights, float(np.add.reduce(sample.weights))
-    first = start
-    if guide:
-        before, after = guide
-        moved = start.coef + after.coef - before.coef
-        first = replace(after, coef=moved, scale_coef_weight=start.scale_coef_weight)
-        first = first if start.scale_coef_weight else replace(first, scale_coef=0.0)
-    location, place = _location(sample, first, order)
+    location, place = _location(sample, start, order)
     columns = linear_columns(sample.basis, sample.spread)
     V, directions, free = _orthonormal(columns, w, terms)
     smooth = any(each.term.smooth for each in terms)
@@ -222,8 +214,8 @@ def fit_spread(
     length = (total / index.NODES) ** 0.5
     model = Scale(V, ridge, free, *_bounds(sample, terms), position, *index.smoothing(rows), length)
 
-    theta = V.dot(w * columns.dot(np.add.reduce(first.gamma)))
-    state = np.concatenate([place, theta, first.curve * length])
+    theta = V.dot(w * columns.dot(np.add.reduce(start.gamma)))
+    state = np.concatenate([place, theta, start.curve * length])
     step = partial(one_round, location, model, relocate)
     state = fixed_point(step, state, tol, _LONGEST * total**0.5)
     place, theta = state[: len(place)] * location.units, state[len(place) : -index.NODES]

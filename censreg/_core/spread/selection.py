@@ -1,7 +1,7 @@
 """Choosing the terms of the spread, by forward selection on their score tests."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from censreg._core import constants
 from censreg._core.sample import Sample, SpreadTerm
@@ -39,7 +39,6 @@ class Selection:
     design_effect: float
     relocate: bool
     _tests: dict[tuple[str, ...], TermTests] = field(default_factory=dict)  # by the terms in
-    _guides: dict[tuple[str, ...], tuple[Spread, Spread]] = field(default_factory=dict)
     _last: TermTests | None = None
     _evidence: dict[str, float] = field(default_factory=dict)
     _kept: dict[tuple[str, ...], Standardisers] = field(default_factory=dict)
@@ -70,7 +69,7 @@ class Selection:
     def _search(self, sample: Sample, spread: Spread, order: Ints, rough: float | None) -> Spread:
         if self.given:
             terms = tuple(map(Chosen, self.given))
-            spread = self._fitted(sample, spread, terms, order, rough)
+            spread = fit_spread(sample, spread, terms, order, rough or SETTLED, self.relocate)
         used, cut = spread, constants.ENTRY_CUT + 2 * math.log(len(self.candidates) or 1)
         for _ in range(constants.MOST_SPREAD_TERMS):
             if not (left := self._left(spread)):
@@ -85,28 +84,10 @@ class Selection:
             if not (most := evidence[best.name]) > cut:
                 break
             share = min((1 - cut / most) / (1 - 1 / constants.FULL_EVIDENCE), 1.0)
-            terms = (*spread.terms, Chosen(best, most))
-            spread = self._fitted(sample, spread, terms, order, rough and rough / share)
+            terms, tol = (*spread.terms, Chosen(best, most)), rough / share if rough else SETTLED
+            spread = fit_spread(sample, spread, terms, order, tol, self.relocate)
             used = spread if share == 1 else spread.partly(sample, share, used)
         return used
-
-    def _fitted(
-        self,
-        sample: Sample,
-        start: Spread,
-        terms: tuple[Chosen, ...],
-        order: Ints,
-        rough: float | None,
-    ) -> Spread:
-        """A resample starts as far along as the whole sample went with the same terms."""
-        key = tuple(each.term.name for each in terms)
-        guide = self._guides.get(key) if rough else None
-        found = fit_spread(
-            sample, start, terms, order, rough or SETTLED, self.relocate, guide=guide
-        )
-        if not rough:  # without their rows' scales, which are not needed
-            self._guides[key] = replace(start, scale=start.coef), replace(found, scale=start.coef)
-        return found
 
     def _left(self, spread: Spread) -> list[SpreadTerm]:
         """A curve is the first term and the last."""
