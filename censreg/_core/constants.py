@@ -13,6 +13,8 @@ WHOLE_SHARE = 0.6
 # --- Buckley-James
 # At the cap on its steps, the estimate is the mean of this many, which is longer than most cycles.
 AVERAGED_STEPS = 30
+# With fewer events for each coefficient than this, the steps are too ragged to extrapolate.
+SMOOTH_EVENTS = 25
 
 # --- The score tests
 # The tests see no error as lying further from the centre than this many times the mean distance,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from censreg._core import constants
 from censreg._core.numerics.least_squares import gram
 from censreg._core.parameters import Parameters
 from censreg._core.regression.buckley_james import UNCONDITIONED, averaged_at_cap, impute, iterate
@@ -19,8 +20,6 @@ MAX_ITER = 500
 # Tolerances, in standard errors. Resamples and large samples stop well within 2% of one.
 _STRICT, EARLY = 1e-8, 5e-3
 _STRICT_ROWS = 1000
-# With fewer events for each coefficient than this, the steps are too ragged to extrapolate.
-_PRECONDITIONED_EVENTS = 25
 _LARGEST_GAIN = 25
 
 
@@ -103,7 +102,7 @@ class Pilot:
         """Under heavy censoring the steps creep. Their trend here says where they are going."""
         sample, p = self.sample, len(self.coef)
         preconditioner, tol = UNCONDITIONED, EARLY * contraction_margin(sample)
-        if sample.events >= _PRECONDITIONED_EVENTS * sample.unpenalised and self.unit > rounding(
+        if sample.events >= constants.SMOOTH_EVENTS * sample.unpenalised and self.unit > rounding(
             sample
         ):
             identity, order = np.eye(p), self.order.copy()

@@ -75,7 +75,7 @@ class Pairs:
             else:
                 times = draw if repeated else np.bincount(draw, minlength=units)
                 times = times if self.cluster is None else times[self.cluster] * sample.counts
-                rows = times.nonzero()[0]
+                rows = (times > 0).nonzero()[0]
                 times = times[rows]
             yield sample.take(rows, times.astype(float))
 

@@ -148,19 +148,21 @@ def _windows(
         events[found], counts[found] = x[i], repeats[i]
         found += event[i]
     least, margin = reach
-    table, above = np.empty((3, len(centres)), np.float64), 0
+    # The events from `left` to before `right` are the fewest from there that hold enough.
+    table, left, right, held = np.empty((3, len(centres)), np.float64), 0, 0, 0.0
+    while held < least and right < found:
+        held, right = held + counts[right], right + 1
     for k in range(len(centres)):
         centre = lo if centres[k] < lo else hi if centres[k] > hi else centres[k]
-        while above < found and events[above] < centre:
-            above += 1
-        left, right, held, distance = above - 1, above, 0.0, 0.0
-        while held < least and (left >= 0 or right < found):
-            to_left = centre - events[left] if left >= 0 else np.inf
-            to_right = events[right] - centre if right < found else np.inf
-            if to_left < to_right:
-                distance, held, left = to_left, held + counts[left], left - 1
-            else:
-                distance, held, right = to_right, held + counts[right], right + 1
+        distance = max(centre - events[left], events[right - 1] - centre) if found else 0.0
+        while held >= least:  # slide up, for as long as that brings the farthest event no further
+            end, rest = right, held - counts[left]
+            while rest < least and end < found:
+                rest, end = rest + counts[end], end + 1
+            if rest < least or events[end - 1] - centre > distance:
+                break
+            left, right, held = left + 1, end, rest
+            distance = max(centre - events[left], events[right - 1] - centre)
         lower = centre - lo <= hi - centre
         width = hi - centre if lower else centre - lo
         width = bandwidth if bandwidth < width else width
@@ -205,9 +207,11 @@ def _curve(weights: Floats, event: Bools, first: Bools, cdf: Floats, at_risk: Fl
         step -= first[row]
         if step < 0:
             break
+    for j in range(len(cdf)):
+        cdf[j] = 1 - (cdf[j] / at_risk[j] if at_risk[j] > 0 else 0.0)
     survival = least = 1.0
     for j in range(len(cdf)):
-        survival *= 1 - (cdf[j] / at_risk[j] if at_risk[j] > 0 else 0.0)
+        survival *= cdf[j]
         least = survival if survival < least else least
         cdf[j] = 1 - least if least > 0 else 1.0
 

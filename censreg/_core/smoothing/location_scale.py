@@ -62,10 +62,9 @@ def _along_trend(location: Floats, windows: Windows, centroid: Floats) -> Floats
     an end their weights cancel, and the curve spikes. This needs no negative weight.
     """
     nodes, width, gap = windows.centre, windows.width, windows.centre - centroid
-    rise, run = (
-        np.interp(nodes + width, nodes, each) - np.interp(nodes - width, nodes, each)
-        for each in (location, centroid)
-    )
+    ends = nodes + np.multiply.outer((-1, 1), width)
+    (m_low, m_high), (x_low, x_high) = (np.interp(ends, nodes, y) for y in (location, centroid))
+    rise, run = m_high - m_low, x_high - x_low
     # The slope is rise / run, damped so that the correction is at most twice the rise.
     return location + gap * rise * run / (run**2 + (gap / 4) ** 2 + 1e-300)
 

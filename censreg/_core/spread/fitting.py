@@ -141,18 +141,26 @@ def weighted_inverse(sample: Sample, scale: Floats) -> Floats:
     return inverse_gram(sample.basis, sample.weights / (scale * scale), sample.ridge)
 
 
+def location_units(sample: Sample, coef: Floats) -> Floats:
+    """About a standard error of each of beta and c, without censoring."""
+    w, total = sample.weights, np.add.reduce(sample.weights)
+    units = np.full(len(coef) + 1, w.dot(np.abs(sample.z - sample.mean(coef))) / total or 1.0)
+    units[-1] /= _UNSPANNED * total**0.5
+    return units
+
+
+def penalty_on_c(total: float, weight: float) -> float:
+    """The ridge grows with the rows, so that it holds c back by the same share at any size."""
+    return float(1 + total / constants.REFERENCE_ROWS * ((weight or 1.0) ** -2 - 1))
+
+
 def _location(sample: Sample, start: Spread, order: Ints) -> tuple[Location, Floats]:
     """What the steps of the location need, and the state from which they start."""
     w, p, (root, inverse) = sample.weights, len(start.coef), sample.gram
-    total, size = np.add.reduce(w), p + bool(start.scale_coef_weight)
-    units = np.full(p + 1, w.dot(np.abs(sample.z - sample.mean(start.coef))) / total or 1.0)
-    units[p] /= _UNSPANNED * total**0.5
+    size, units = p + bool(start.scale_coef_weight), location_units(sample, start.coef)
     columns, matrix = np.zeros((size, len(w))), np.zeros((size, size))
     columns[:p], matrix[:p, :p] = sample.basis.T, root
-    # The ridge grows with the rows, so that it holds c back by the same share at any size.
-    penalty = float(
-        1 + total / constants.REFERENCE_ROWS * ((start.scale_coef_weight or 1.0) ** -2 - 1)
-    )
+    penalty = penalty_on_c(np.add.reduce(w), start.scale_coef_weight)
     known = sample.z, sample.event, w, order, np.ascontiguousarray(inverse), sample.ridge
     state = np.concatenate([start.coef, [start.scale_coef]]) / units
     return Location(columns, *known, matrix, w.copy(), penalty, units), state
@@ -185,6 +193,25 @@ def _orthonormal(
     return V, directions, sum(term.directions.shape[1] for term in linear if not term.bounded)
 
 
+def scale_model(
+    sample: Sample, start: Spread, terms: tuple[Chosen, ...], rows: float
+) -> tuple[Scale, Floats]:
+    """What the step of the spread needs, and the directions that make V from `linear_columns`."""
+    w, total = sample.weights, float(np.add.reduce(sample.weights))
+    V, directions, free = _orthonormal(linear_columns(sample.basis, sample.spread), w, terms)
+    smooth = any(each.term.smooth for each in terms)
+    position = index.Ranked.of(sample, start.coef).position if smooth else np.zeros(0)
+    # Each level of a factor gets one more row of the common spread, which steadies a rare one.
+    ridge = gram(V.T, w * (1 / total + np.add.reduce(V * V)))
+    curve = position, *index.smoothing(rows), (total / index.NODES) ** 0.5
+    return Scale(V, ridge, free, *_bounds(sample, terms), *curve), directions
+
+
+def in_parts(theta: Floats, directions: Floats, free: int) -> Floats:
+    """`Spread.gamma`, from the coefficients of V."""
+    return np.array([theta[:free].dot(directions[:free]), theta[free:].dot(directions[free:])])
+
+
 def fit_spread(
     sample: Sample,
     start: Spread,
@@ -203,24 +230,16 @@ def fit_spread(
     if len(sample) >= 2 * _WARM_UP_ROWS:
         part = sample.take(*thinned(order, sample.counts, int(sample.size // _WARM_UP_ROWS)))
         start = fit_spread(part, start, terms, np.arange(len(part)), ROUGH, relocate, rows)
-    w, total = sample.weights, float(np.add.reduce(sample.weights))
-    location, place = _location(sample, start, order)
+    w, (location, place) = sample.weights, _location(sample, start, order)
+    model, directions = scale_model(sample, start, terms, rows)
     columns = linear_columns(sample.basis, sample.spread)
-    V, directions, free = _orthonormal(columns, w, terms)
-    smooth = any(each.term.smooth for each in terms)
-    position = index.Ranked.of(sample, start.coef).position if smooth else np.zeros(0)
-    # Each level of a factor gets one more row of the common spread, which steadies a rare one.
-    ridge = gram(V.T, w * (1 / total + np.add.reduce(V * V)))
-    length = (total / index.NODES) ** 0.5
-    model = Scale(V, ridge, free, *_bounds(sample, terms), position, *index.smoothing(rows), length)
-
-    theta = V.dot(w * columns.dot(np.add.reduce(start.gamma)))
-    state = np.concatenate([place, theta, start.curve * length])
+    theta = model.V.dot(w * columns.dot(np.add.reduce(start.gamma)))
+    state = np.concatenate([place, theta, start.curve * model.length])
     step = partial(one_round, location, model, relocate)
-    state = fixed_point(step, state, tol, _LONGEST * total**0.5)
+    state = fixed_point(step, state, tol, _LONGEST * float(np.add.reduce(w)) ** 0.5)
     place, theta = state[: len(place)] * location.units, state[len(place) : -index.NODES]
-    gamma = np.array([theta[:free].dot(directions[:free]), theta[free:].dot(directions[free:])])
-    coef, curve = place[:-1] if relocate else start.coef, state[-index.NODES :] / length
+    gamma, curve = in_parts(theta, directions, model.free), state[-index.NODES :] / model.length
+    coef = place[:-1] if relocate else start.coef
     found = Spread(
         terms, coef, gamma, curve, start.coef, w, float(place[-1]), start.scale_coef_weight
     )

@@ -139,30 +139,28 @@ def local_linear(
         curve[j] = (s2 * t0 - s1 * t1) / (s0 * s2 - s1 * s1)
 
 
-_THIRDS = np.array([1 / 3 - 1e-9, 2 / 3 + 1e-9])
-
-
 def reach(sample: Sample, ranked: Ranked, order: Ints) -> tuple[float, float]:
     """The lowest height of the residuals' product-limit curve in any part, and its height in all.
 
     The parts are the thirds of an index, or a factor's levels. `order` is the risk order.
     """
-    part = ranked.rank.astype(np.intp) if sample.levels else _THIRDS.searchsorted(ranked.rank)
     steady = constants.STEADYING_ROWS
-    return _reached(sample.event, sample.weights, order, part, sample.levels or 3, steady)
+    return _reached(sample.event, sample.weights, order, ranked.rank, sample.levels, steady)
 
 
 @compiled
 def _reached(
-    event: Bools, weights: Floats, order: Ints, part: Ints, parts: int, steady: float
+    event: Bools, weights: Floats, order: Ints, rank: Floats, levels: int, steady: float
 ) -> tuple[float, float]:
+    parts = levels if levels else 3
     table = np.empty((2, parts + 1), np.float64)
     risk, survival = table[0], table[1]
     for k in range(parts + 1):
         risk[k], survival[k] = steady, 1.0
     for i in range(len(order) - 1, -1, -1):
         row = order[i]
-        for k in (part[row], parts):
+        third = (rank[row] > 1 / 3 - 1e-9) + (rank[row] > 2 / 3 + 1e-9)
+        for k in (int(rank[row]) if levels else third, parts):
             risk[k] += weights[row]
             survival[k] *= 1 - event[row] * weights[row] / risk[k]
     lowest = height = 1.0

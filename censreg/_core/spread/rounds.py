@@ -148,26 +148,38 @@ def move_location(rows: Location, scale: Floats, state: Floats, steps: int) -> F
 
 
 @compiled
-def one_round(rows: Location, model: Scale, relocate: bool, state: Floats) -> None:
-    """Move the `state` on: beta and c if `relocate`, then theta or s."""
-    w, parts = rows.weights, np.empty((2, len(rows.z)), np.float64)
-    theta, curve = state[len(rows.units) : -NODES], state[-NODES:]
+def unclipped(model: Scale, theta: Floats, curve: Floats) -> Floats:
+    """The free and the bounded part of log sigma."""
+    parts = np.empty((2, model.V.shape[1]), np.float64)
     combine(theta[: model.free], model.V[: model.free], parts[0])
     combine(theta[model.free :], model.V[model.free :], parts[1])
     for i in range(len(model.position)):
         parts[1, i] = interpolated(curve, model.position[i]) / model.length
+    return parts
+
+
+@compiled
+def move_curve(model: Scale, size: Floats, weights: Floats, curve: Floats) -> None:
+    """s = the smoothed a* s, where a* is the `size`, which is spoilt."""
+    for i in range(len(size)):
+        size[i] *= np.exp(interpolated(curve, model.position[i]) / model.length)
+    local_linear(model.position, size, weights, model.bandwidth, curve)
+    for j in range(NODES):
+        curve[j] = model.length * np.log(max(curve[j], model.floor))
+
+
+@compiled
+def one_round(rows: Location, model: Scale, relocate: bool, state: Floats) -> None:
+    """Move the `state` on: beta and c if `relocate`, then theta or s."""
+    w, theta, curve = rows.weights, state[len(rows.units) : -NODES], state[-NODES:]
+    parts = unclipped(model, theta, curve)
     clip(parts, w, model.low, model.high)
     errors = move_location(
         rows, relative_scale(parts, w), state, STEPS_PER_ROUND if relocate else 0
     )
     size = sizes(errors, rows.event, w, rows.order)
-
-    if len(model.position):  # s = the smoothed a* s
-        for i in range(len(w)):
-            size[i] *= np.exp(interpolated(curve, model.position[i]) / model.length)
-        local_linear(model.position, size, w, model.bandwidth, curve)
-        for j in range(NODES):
-            curve[j] = model.length * np.log(max(curve[j], model.floor))
+    if len(model.position):
+        move_curve(model, size, w, curve)
         return
     # theta = V'W(log sigma + a* - 1) - ridge theta. Steps from theta itself would never end where
     # the data ask for more than the bound.

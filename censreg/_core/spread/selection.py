@@ -3,15 +3,22 @@
 import math
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from censreg._core import constants
-from censreg._core.sample import Sample, SpreadTerm
+from censreg._core.numerics.least_squares import Singular
+from censreg._core.sample import Sample, SpreadTerm, thinned
 from censreg._core.spread.fitting import ROUGH, SETTLED, Chosen, Spread, fit_spread
+from censreg._core.spread.newton import Guide
 from censreg._core.spread.score_tests import Standardisers
 from censreg._core.spread.term_tests import TermTests, testable, totals
 from censreg._types import Floats, Ints
 
 # Resamples of a wide model choose ever new sets of terms, so only this much is kept for them.
 _KEPT_NUMBERS = 4_000_000
+# Among more candidates than this, few resamples share a set of terms, and a guide to one that the
+# whole sample did not choose would not repay its cost.
+_GUIDED_CANDIDATES = 16
 
 
 @dataclass(eq=False)
@@ -41,6 +48,8 @@ class Selection:
     _tests: dict[tuple[str, ...], TermTests] = field(default_factory=dict)  # by the terms in
     _last: TermTests | None = None
     _evidence: dict[str, float] = field(default_factory=dict)
+    _whole: tuple[Sample, Spread, Ints] | None = None
+    _guides: dict[tuple[int, tuple[str, ...]], Guide | None] = field(default_factory=dict)
     _kept: dict[tuple[str, ...], Standardisers] = field(default_factory=dict)
 
     @classmethod
@@ -58,6 +67,8 @@ class Selection:
 
     def fit(self, sample: Sample, start: Spread, order: Ints) -> Spread:
         """`start` is a constant spread, and `order` a guess at its residuals' risk order."""
+        if self.relocate and sample.events >= constants.SMOOTH_EVENTS * sample.unpenalised:
+            self._whole = sample, start, order.copy()
         spread = self._search(sample, start, order, None)
         self._evidence = {each.term.name: each.evidence for each in spread.terms}
         return spread
@@ -69,7 +80,7 @@ class Selection:
     def _search(self, sample: Sample, spread: Spread, order: Ints, rough: float | None) -> Spread:
         if self.given:
             terms = tuple(map(Chosen, self.given))
-            spread = fit_spread(sample, spread, terms, order, rough or SETTLED, self.relocate)
+            spread = self._fitted(sample, spread, terms, order, rough)
         used, cut = spread, constants.ENTRY_CUT + 2 * math.log(len(self.candidates) or 1)
         for _ in range(constants.MOST_SPREAD_TERMS):
             if not (left := self._left(spread)):
@@ -84,10 +95,49 @@ class Selection:
             if not (most := evidence[best.name]) > cut:
                 break
             share = min((1 - cut / most) / (1 - 1 / constants.FULL_EVIDENCE), 1.0)
-            terms, tol = (*spread.terms, Chosen(best, most)), rough / share if rough else SETTLED
-            spread = fit_spread(sample, spread, terms, order, tol, self.relocate)
+            terms = (*spread.terms, Chosen(best, most))
+            spread = self._fitted(sample, spread, terms, order, rough and rough / share)
             used = spread if share == 1 else spread.partly(sample, share, used)
         return used
+
+    def _fitted(
+        self,
+        sample: Sample,
+        start: Spread,
+        terms: tuple[Chosen, ...],
+        order: Ints,
+        rough: float | None,
+    ) -> Spread:
+        # Resamples of part of the rows are guided by about as many.
+        step = 2 ** int(math.log2(max(self.rows / sample.size, 1)))
+        guide = rough and self._guide(step, terms)
+        found = rough and guide and guide.followed(sample, start, terms, order, rough)
+        return found or fit_spread(sample, start, terms, order, rough or SETTLED, self.relocate)
+
+    def _guide(self, step: int, terms: tuple[Chosen, ...]) -> Guide | None:
+        """From every `step`-th row. It depends on nothing else, or `n_jobs` would move results."""
+        names = tuple(each.term.name for each in terms)
+        if (step, names) not in self._guides:
+            self._guides[step, names] = self._new_guide(step, terms, names)
+        return self._guides[step, names]
+
+    def _new_guide(
+        self, step: int, terms: tuple[Chosen, ...], names: tuple[str, ...]
+    ) -> Guide | None:
+        common = len(self.candidates) <= _GUIDED_CANDIDATES or {*names} <= {*self._evidence}
+        if not (self._whole and common):
+            return None
+        sample, start, order = self._whole
+        if len(terms) > max(len(self.given), 1):
+            if not (before := self._guide(step, terms[:-1])):
+                return None
+            start = before.spread
+        if step > 1:
+            sample = sample.take(*thinned(order, sample.counts, step))
+        try:
+            return Guide.of(sample, start, terms)
+        except Singular:
+            return None
 
     def _left(self, spread: Spread) -> list[SpreadTerm]:
         """A curve is the first term and the last."""

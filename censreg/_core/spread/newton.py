@@ -1,0 +1,215 @@
+"""A resample's spread, by Newton's steps from the whole sample's.
+
+The rounds of `rounds.py` stand still where these are 0, for x = (beta, c, theta, any curve):
+
+    sum w (b / sigma) e*  -  ridge beta
+    sum w (u / sigma) e*  -  penalty c        u is the part of sigma that the basis b does not span
+    sum w v (r - mean r)  -  ridge theta      r = a* + what the bounds add to log sigma
+    log(the smoothed a* s)  -  log s
+
+Their derivatives barely differ between resamples, so the whole sample's serve for all. About two
+steps then do, each with one sort, where the rounds take five with four sorts each.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from censreg._core.distributions.product_limit import tail_means
+from censreg._core.numerics.algebra import dot, multiply, subtract
+from censreg._core.numerics.compiled import compiled, summing
+from censreg._core.sample import Sample
+from censreg._core.spread import fitting, index
+from censreg._core.spread.fitting import Chosen, Spread
+from censreg._core.spread.martingale import sizes
+from censreg._core.spread.rounds import Scale, clip, move_curve, relative_scale, unclipped
+from censreg._types import Bools, Floats, Ints
+
+# A step leaves about this share of its own length still to go.
+_LEFT = 0.3
+# Steps that have not settled by now, or that stop shrinking, give way to the rounds.
+_MOST_STEPS = 6
+# Derivatives are taken over this many standard errors on each side, which evens out the jumps.
+_STRIDE = 1.5
+
+
+class _Rows(NamedTuple):
+    """`basis` is ``(p, rows)``, and `inverse` is that of its Gram matrix with the `ridge`."""
+
+    basis: Floats
+    z: Floats
+    event: Bools
+    weights: Floats
+    order: Ints
+    inverse: Floats
+    ridge: Floats
+
+    @classmethod
+    def of(cls, sample: Sample, order: Ints) -> "_Rows":
+        known = sample.z, sample.event, sample.weights, order
+        return cls(sample.basis.T, *known, sample.gram.inverse, sample.ridge)
+
+
+@compiled
+def _scale(model: Scale, weights: Floats, theta_and_curve: Floats) -> tuple[Floats, Floats]:
+    """sigma, and what the bounds have added to its log."""
+    parts = unclipped(model, theta_and_curve[: len(model.V)], theta_and_curve[len(model.V) :])
+    added = np.empty(len(weights), np.float64)
+    for i in range(len(added)):
+        added[i] = -parts[0, i] - parts[1, i]
+    clip(parts, weights, model.low, model.high)
+    for i in range(len(added)):
+        added[i] += parts[0, i] + parts[1, i]
+    return relative_scale(parts, weights), added
+
+
+@summing
+def _equations(rows: _Rows, model: Scale, x: Floats, with_c: bool, share: float) -> Floats:
+    """Their left sides with a penalty of 1. The sums are divided by the `share`."""
+    w, p, n, k = rows.weights, len(rows.basis), len(rows.z), len(model.V)
+    scale, r = _scale(model, w, x[p + 1 :])
+    errors, u, work = np.empty(n, np.float64), np.empty(n, np.float64), np.empty(n, np.float64)
+    for i in range(n):
+        errors[i], u[i], work[i] = rows.z[i], scale[i] * with_c, w[i] * scale[i]
+    if with_c:
+        subtract(u, multiply(rows.inverse, multiply(rows.basis, work)), rows.basis)
+    subtract(errors, x[:p], rows.basis)
+    for i in range(n):
+        errors[i] = (errors[i] - x[p] * u[i]) / scale[i]
+    size = sizes(errors, rows.event, w, rows.order)
+    imputed, mean, total = tail_means(errors, rows.event, w, rows.order), 0.0, 0.0
+    for i in range(n):
+        work[i], r[i] = w[i] * imputed[i] / scale[i], r[i] + size[i]
+        mean, total = mean + w[i] * r[i], total + w[i]
+    for i in range(n):
+        r[i] = w[i] * (r[i] - mean / total)
+
+    sides = np.empty(len(x), np.float64)
+    for j in range(p):
+        sides[j] = dot(rows.basis[j], work)
+    sides[p] = dot(u, work) - x[p]
+    for j in range(k):
+        sides[p + 1 + j] = dot(model.V[j], r)
+    subtract(sides[:p], x[: len(rows.ridge)], rows.ridge)
+    subtract(sides[p + 1 : p + 1 + k], x[p + 1 : p + 1 + k], model.ridge)
+    for j in range(len(x)):
+        sides[j] = sides[j] / share if j <= p + k else x[j]
+    if len(model.position):
+        move_curve(model, size, w, sides[p + 1 + k :])
+    for j in range(p + 1 + k, len(x)):
+        sides[j] -= x[j]
+    return sides
+
+
+@compiled
+def _settle(
+    rows: _Rows,
+    model: Scale,
+    inverse: Floats,
+    units: Floats,
+    share: float,
+    slack: float,
+    tol: float,
+    x: Floats,
+) -> Floats:
+    """Step `x` to the root, and return sigma there; or nothing, if the steps do not settle.
+
+    The `inverse` of minus the derivatives, and the `units` of x, are those of a sample of which
+    this is the `share`. `slack` is 1 / (penalty - 1), so that 0 holds c at 0.
+    """
+    c, last = len(rows.basis), np.inf
+    for _ in range(_MOST_STEPS):
+        move = multiply(inverse, _equations(rows, model, x, slack > 0, share))
+        # The rest of the penalty changes one derivative, and so the inverse by rank one.
+        pull, length = (x[c] + move[c]) / (share * slack + inverse[c, c]), 0.0
+        for j in range(len(x)):
+            step = move[j] - pull * inverse[j, c]
+            x[j], length = x[j] + step, length + share * (step / units[j]) * (step / units[j])
+        if _LEFT * np.sqrt(length) < tol:
+            return _scale(model, rows.weights, x[c + 1 :])[0]
+        if not length < last:
+            break
+        last = length
+    return np.empty(0, np.float64)
+
+
+def _state(spread: Spread, model: Scale, projection: Floats) -> Floats:
+    theta = projection.dot(spread.gamma[0] + spread.gamma[1])
+    curve = spread.curve * model.length if len(model.position) else ()
+    return np.concatenate([spread.coef, [spread.scale_coef], theta, curve])
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """What a sample's fit of some terms tells its resamples.
+
+    Attributes
+    ----------
+    spread, model
+        That fit and its model, without their rows.
+    directions, projection : (k, columns)
+        From `linear_columns` to V, and from coefficients of those columns to theta.
+    shift
+        From the x at which that fit set out, to that at which it ended.
+    inverse, units
+        See `_settle`.
+    size
+        That of the sample.
+    """
+
+    spread: Spread
+    model: Scale
+    directions: Floats
+    projection: Floats
+    shift: Floats
+    inverse: Floats
+    units: Floats
+    size: float
+
+    @classmethod
+    def of(cls, sample: Sample, start: Spread, terms: tuple[Chosen, ...]) -> "Guide":
+        order, p = np.arange(len(sample)), len(start.coef)
+        spread = fitting.fit_spread(sample, start, terms, order, fitting.ROUGH)
+        model, directions = fitting.scale_model(sample, start, terms, sample.size)
+        columns = fitting.linear_columns(sample.basis, sample.spread)
+        projection, rows = (model.V * sample.weights).dot(columns), _Rows.of(sample, order)
+        x = _state(spread, model, projection)
+
+        units, norms = np.ones(len(x)), np.ones(len(x))
+        units[: p + 1] = location = fitting.location_units(sample, start.coef)
+        units[:p] *= np.sqrt(rows.inverse[0, 0])  # the basis is orthonormal on all the rows
+        norms[: p + 1] = location[0] ** 2 / units[: p + 1]
+        below, above = (
+            np.array([_equations(rows, model, x + move, True, 1.0) for move in np.diag(stride)])
+            for stride in (-_STRIDE * units, _STRIDE * units)
+        )
+        # In these units of x and norms of the equations, the response's units decide no rank.
+        slopes = ((below - above) / (2 * _STRIDE * norms)).T
+        inverse = np.ascontiguousarray(units[:, None] * np.linalg.pinv(slopes, 1e-9) / norms)
+        shift = x - _state(start, model, projection)
+        spread = replace(spread, scale=np.ones(1))
+        model = model._replace(V=np.zeros((0, 0)), position=model.position[:1].copy())
+        return cls(spread, model, directions, projection, shift, inverse, units, sample.size)
+
+    def followed(
+        self, resample: Sample, start: Spread, terms: tuple[Chosen, ...], order: Ints, tol: float
+    ) -> Spread | None:
+        """As `fit_spread`; None if the steps do not settle."""
+        p, k, weight = len(start.coef), len(self.directions), start.scale_coef_weight
+        V = self.directions.dot(fitting.linear_columns(resample.basis, resample.spread).T)
+        model = self.model._replace(V=V)
+        if len(model.position):
+            bandwidth, floor = index.smoothing(resample.size)
+            position = index.Ranked.of(resample, start.coef).position
+            model = model._replace(position=position, bandwidth=bandwidth, floor=floor)
+        x = _state(start, model, self.projection) + self.shift
+        x[p] *= weight > 0
+        slack = 1 / (fitting.penalty_on_c(resample.size, weight) - 1 + 1e-100) if weight else 0.0
+        rows, share = _Rows.of(resample, order), resample.size / self.size
+        scale = _settle(rows, model, self.inverse, self.units, share, slack, tol, x)
+        if not len(scale):
+            return None
+        gamma = fitting.in_parts(x[p + 1 : p + 1 + k], self.directions, model.free)
+        curve = x[p + 1 + k :] / model.length if len(model.position) else start.curve
+        return Spread(terms, x[:p], gamma, curve, start.coef, scale, x[p] * (weight > 0), weight)
