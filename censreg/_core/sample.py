@@ -1,5 +1,6 @@
 """What an estimator sees of the data."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -198,3 +199,19 @@ def thinned(order: Ints, counts: Floats, step: int) -> tuple[Ints, Floats]:
     """Every `step`-th of the counted rows, taken in `order`: the rows, and how often each is."""
     taken = np.diff((np.cumsum(counts[order]) + (step - 1 - step // 2)) // step, prepend=0.0)
     return order[taken > 0], taken[taken > 0]
+
+
+def representatives(
+    sample: Sample, order: Ints, columns: Iterable[Floats], size: int
+) -> tuple[Ints, Floats]:
+    """From `size` to three times as many rows, taken evenly in `order`, and the count of each.
+
+    A row's chance follows its weight, or its share of the events, or its leverage in some
+    orthonormal `columns`, whichever is most. So rare events and rare levels all stay.
+    """
+    w, chance = sample.weights, np.zeros(len(sample))
+    leverage = sum(np.einsum("ij,ij->i", block, block) for block in columns)
+    for part in (w, w * sample.event, w * leverage):
+        chance = np.maximum(chance, np.minimum(part * (size / part.sum()), 1.0))
+    rows = order[np.diff(np.floor(chance[order].cumsum() + 0.5), prepend=0.0) > 0]
+    return rows, sample.counts[rows] / chance[rows]

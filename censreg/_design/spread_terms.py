@@ -13,6 +13,8 @@ from censreg._design.design import Design
 from censreg._types import Floats
 
 FITTED = "fitted values"
+# A number shows itself within this many rows, which spares a pass over the rest.
+_FIRST_ROWS = 1000
 
 
 def _term(name: str, sample: Sample, columns: Floats, of_spread: bool = False) -> SpreadTerm:
@@ -55,6 +57,8 @@ def whole_terms(design: Design) -> dict[str, list[int]]:
 
 def _is_factor(X: Floats, columns: Sequence[int]) -> bool:
     """Whether these `columns` give each of their distinct rows a level of its own."""
+    if len(X) > _FIRST_ROWS and not _is_factor(X[:_FIRST_ROWS], columns):
+        return False
     mixed = np.zeros(len(X))
     for k, j in enumerate(columns):
         mixed += X[:, j] / (np.ptp(X[:, j]) or 1.0) * np.log(k + 2.5)

@@ -69,9 +69,10 @@ def _outside(columns: Floats, sample: Sample, most: int = _MORE) -> Floats:
     kept = values > 1e-12 * values[-1]
     columns = columns @ (axes[:, kept] / np.sqrt(values[kept]))
     columns -= sample.basis @ (sample.basis.T @ (w[:, None] * columns))
-    constant = 1 - sample.basis @ (w @ sample.basis)
-    if (length := w @ constant**2) > _SPANNED * w.sum():
-        columns -= np.outer(constant, (w * constant) @ columns / length)
+    if not sample.intercept:
+        constant = 1 - sample.basis @ (w @ sample.basis)
+        if (length := w @ constant**2) > _SPANNED * w.sum():
+            columns -= np.outer(constant, (w * constant) @ columns / length)
     shares, axes = (part[..., -most:] for part in np.linalg.eigh(gram(columns, w)))
     return columns @ (axes[:, shares > _SPANNED] / np.sqrt(shares[shares > _SPANNED]))
 

@@ -15,7 +15,7 @@ from censreg._core.sample import Sample, SpreadTerm
 from censreg._core.spread.fitting import SETTLED, Chosen, Spread, relocated
 from censreg._core.spread.score_tests import ScoreTest, whitening
 from censreg._core.spread.selection import Selection
-from censreg._core.spread.term_tests import TermTests, testable
+from censreg._core.spread.term_tests import Sandwich, TermTests, testable
 from censreg._design import spread_terms
 from censreg._diagnostics import sparse
 from censreg._diagnostics.bends import bends
@@ -43,7 +43,7 @@ _BROKE_DOWN = (
 
 
 class Check(NamedTuple):
-    """One test, and the size of the departure by one step of Newton's method.
+    """One test, and the size of any clear departure, by one step of Newton's method.
 
     Attributes
     ----------
@@ -80,13 +80,19 @@ def _chosen(
     return rule.fit(sample, start, np.arange(len(sample)))
 
 
-def _with_columns(sample: Sample, extra: Floats) -> Sample:
-    """A sample whose mean has the `extra` columns too, which are orthogonal to its own."""
-    whitened = whitening(gram(extra, sample.weights)).T @ extra.T
-    basis, penalty = np.asfortranarray(np.vstack([sample.basis.T, whitened]).T), sample.penalty
+def _with_columns(sample: Sample, extra: Floats) -> tuple[Sample, Floats]:
+    """A sample whose mean spans the `extra` columns too, which are orthogonal to its own.
+
+    Also the matrix that makes those from its new columns, so that they need not be kept.
+    """
+    products, p, penalty = gram(extra, sample.weights), sample.basis.shape[1], sample.penalty
+    W = whitening(products)
+    basis = np.empty((len(sample), p + W.shape[1]), order="F")
+    np.matmul(W.T, extra.T, out=basis.T[p:])
+    basis[:, :p] = sample.basis
     if penalty and penalty.ridge.size:
-        penalty = penalty._replace(ridge=np.pad(penalty.ridge, (0, len(whitened))))
-    return replace(sample, mean=Mean(basis), penalty=penalty)
+        penalty = penalty._replace(ridge=np.pad(penalty.ridge, (0, W.shape[1])))
+    return replace(sample, mean=Mean(basis), penalty=penalty), W.T @ products
 
 
 @dataclass(eq=False)
@@ -194,16 +200,15 @@ class Checks:
         return _chosen(self._sample, self._constant, terms, ())
 
     def _beside_curves(
-        self, extra: Floats, terms: Sequence[SpreadTerm], more: Sequence[SpreadTerm]
+        self, wider: Sample, terms: Sequence[SpreadTerm], more: Sequence[SpreadTerm]
     ) -> Spread:
-        """The spread with these `terms` and any of `more`, fitted as if the mean had the curves.
+        """The spread with these `terms` and any of `more`, fitted under the `wider` mean.
 
         Otherwise a curve would be taken for a spread, which would then hide it.
         """
         sample, start = self._sample, self._constant
         # A free location could take up a curve too, so it is kept for tails that are mostly unseen.
         start = start if start.scale_coef_weight > 0.5 else replace(start, scale_coef_weight=0.0)
-        wider = _with_columns(sample, extra)
         rows = [len(start.coef)] * (wider.basis.shape[1] - len(start.coef))
 
         def widened(term: SpreadTerm) -> SpreadTerm:
@@ -245,11 +250,10 @@ class Checks:
     def _tests(self, spread: Spread, extra: Floats | None = None) -> TermTests:
         sample, cluster = self._sample, self._design.cluster
 
-        def covariance(scores: Floats) -> Floats:
-            if cluster is None:  # with no copy of the scores, which are the largest array
-                return gram(scores, 1 / sample.counts)
+        def of_clusters(scores: Floats) -> Floats:
             return covariance_of_sum(scores, np.ones(len(scores)), cluster)
 
+        covariance: Sandwich = "rows" if cluster is None else of_clusters
         return TermTests.of(sample, spread, np.arange(len(sample)), extra, covariance)
 
     @cached_property
@@ -270,12 +274,14 @@ class Checks:
     def _spread_checks(self, spread: Spread, tested: Sequence[SpreadTerm]) -> Iterator[Check]:
         tests, known = self._tests(spread), [each.term for each in spread.terms]
         rows, events = self._sample.size, self._sample.events
-        for term, test in zip(tested, tests.spread(tested, known), strict=True):
+        results = tests.spread(tested, known)
+        level = _CLEAR / max(sum(t.df > 0 and testable(t.df, events) for t in results), 1)
+        for term, test in zip(tested, results, strict=True):
             if test.df and not testable(test.df, events):
                 yield Check(term.name, "spread", None)
             elif test.df:
                 size = shift = 0.0
-                if test.pvalue < _CLEAR:
+                if test.pvalue < level:
                     size, shift = tests.departure(tests.of_spread(term.directions), known)
                 yield Check(term.name, "spread", test, size / np.sqrt(rows), shift)
 
@@ -287,22 +293,25 @@ class Checks:
         extra = np.vstack([curve.columns.T for curve in found]).T
         ends = np.cumsum([0, *(curve.columns.shape[1] for curve in found)])
         names, known = [(c.term, c.better) for c in found], [each.term for each in spread.terms]
-        del found  # a second copy of `extra`
+        del found  # each is a copy of the curves
+        wider, curves = _with_columns(sample, extra)
+        extra = wider.basis[:, sample.basis.shape[1] :]
         left = {each.term: each.pvalue for each in of_spread if each.test}
         more = [term for term in self._terms if term.name in left]
         suspect = left and min(left.values()) * len(left) < _SUSPECT
         if self._one_sided and (suspect or known):
             given = [each.term for each in spread.terms if np.isinf(each.evidence)]
-            spread = self._beside_curves(extra, given, more)
+            spread = self._beside_curves(wider, given, more)
             known = [each.term for each in spread.terms]
         elif suspect:
             known.append(min(more, key=lambda term: left[term.name]))
             for _ in range(_NEWTON_STEPS):
                 spread = self._tests(spread).stepped(sample, spread, known)
         tests = self._tests(spread, extra)
-        sets = [tests.of_mean(range(*pair)) for pair in pairwise(ends)]
+        sets = [tests.of_mean(curves[:, start:stop]) for start, stop in pairwise(ends)]
         results = tests.moments.tests(sets, tests.estimated(known))
+        level = _CLEAR / max(sum(test.df > 0 for test in results), 1)
         for (term, better), columns, test in zip(names, sets, results, strict=True):
-            size = tests.departure(columns, known)[0] if test.pvalue < _CLEAR else 0.0
+            size = tests.departure(columns, known)[0] if test.pvalue < level else 0.0
             size /= np.sqrt(sample.size) * tests.moments.size
             yield Check(term, "mean", test if test.df else None, size, better=better)

@@ -166,7 +166,7 @@ class AdaptiveFit:
         return replace(estimate, parameters=parameters, refitter=refitter, scale_model=model)
 
     def _spread_of_resample(self, sample: Sample, parameters: Parameters) -> Spread:
-        return self.refit().spread(sample, parameters)
+        return replace(self.refit(), selection=self.selection.unguided).spread(sample, parameters)
 
 
 def _furthest(pilot: bj.Pilot, scale: str) -> float:

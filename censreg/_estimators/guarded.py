@@ -71,6 +71,8 @@ def fit(first: adaptive.AdaptiveFit, options: published.KernelOptions) -> Estima
         smoothing = replace(smoothing, bandwidth=published.best(*(tried := criterion())))
     final = problem.solve(smoothing)
 
+    if rows > 2 * _JUDGED_ROWS and not options.exact:  # and its resamples need still fewer
+        coarse = replace(coarse, density=COARSE / 2)
     refitter = partial(_GuardedRefit.of, first, replace(coarse, bandwidth=smoothing.bandwidth))
     if used := bool(trust or first.power):
         scores = Scores(final.synthetic)

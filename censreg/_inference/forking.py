@@ -15,11 +15,10 @@ _inherited: list[Callable[[Any], Any]] = []
 
 def is_possible() -> bool:
     """Only Linux forks safely. A back end that the user has chosen for joblib comes first."""
-    from joblib.parallel import get_active_backend
-
     alone = threading.current_thread() is threading.main_thread()
     alone &= multiprocessing.parent_process() is None
-    chosen = type(get_active_backend()[0]).__name__ != "LokyBackend"
+    joblib = sys.modules.get("joblib.parallel")  # to import it would take a tenth of a second
+    chosen = joblib and type(joblib.get_active_backend()[0]).__name__ != "LokyBackend"
     return sys.platform == "linux" and alone and not chosen
 
 
@@ -32,10 +31,14 @@ def _apply(item: Any) -> Any:
     return _inherited[0](item)
 
 
-def mapped(work: Callable[[Any], Any], items: Sequence[Any], cores: int) -> Iterator[Any]:
+def mapped(work: Callable[[Any], Any], items: Sequence[Any], n_jobs: int) -> Iterator[Any]:
     """`work` on each of the `items`, as they finish."""
+    if n_jobs < 0:
+        from joblib import effective_n_jobs
+
+        n_jobs = effective_n_jobs(n_jobs)
     context = multiprocessing.get_context("fork")
-    pool = ProcessPoolExecutor(min(cores, len(items)), context, _inherit, (work,))
+    pool = ProcessPoolExecutor(min(n_jobs, len(items)), context, _inherit, (work,))
     try:
         # Python warns of a fork beside any thread, as BLAS's are. The copies only do arithmetic.
         with warnings_ignored(category=DeprecationWarning):

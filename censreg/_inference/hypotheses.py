@@ -194,7 +194,9 @@ def quadratic_form(covariance: Floats, vectors: Floats) -> Floats:
     values, axes = np.linalg.eigh(covariance / size[..., None] / size[..., None, :])
     scaled = vectors / size
     along = scaled @ axes if axes.ndim == 2 else (scaled[..., None, :] @ axes)[..., 0, :]
-    return (along**2 / np.where(values > 1e-11, values, np.nan)).sum(axis=-1)
+    return np.einsum(
+        "...j,...j,...j->...", along, along, 1 / np.where(values > 1e-11, values, np.nan)
+    )
 
 
 def covariance_of_sum(scores: Floats, counts: Floats, cluster: Ints | None) -> Floats:

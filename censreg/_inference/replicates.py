@@ -96,13 +96,13 @@ class Replicates:
         plan = self._plan
         if plan.n_jobs == 1 and "joblib" not in sys.modules:
             return (_run_block(self._task, plan.seed, block) for block in blocks)
-        from joblib import Parallel, delayed, effective_n_jobs
-
         if plan.n_jobs != 1 and len(blocks) > 1 and forking.is_possible():
             # One resample loads the compiled loops, which the copies of this process then share.
             self._task(np.random.default_rng(0), blocks[0][:1])
             work = partial(_run_block, self._task, plan.seed)
-            return forking.mapped(work, blocks, effective_n_jobs(plan.n_jobs))
+            return forking.mapped(work, blocks, plan.n_jobs)
+        from joblib import Parallel, delayed, effective_n_jobs
+
         # With the default of one job, an enclosing joblib.parallel_config decides.
         n_jobs = None if plan.n_jobs == 1 else plan.n_jobs
         # A batch carries one copy of the data, and shares what its resamples work out.

@@ -55,7 +55,10 @@ def test_flags_and_options(release):
 def test_estimates_and_seeded_errors_stay(name):
     """These are censreg's own past numbers. They show a change, and not that a number is right."""
     fit = fitted(name)[0]
-    assert_allclose([fit.params, fit.bse], [*FROZEN[name].values()], rtol=1e-6)
+    frozen = FROZEN[name]
+    assert_allclose([fit.params, fit.bse], [frozen["params"], frozen["bse"]], rtol=1e-6)
+    # CHANGELOG.md says that a quicker search for the spread has moved these by under 3%.
+    assert_allclose(fit.bse, frozen.get("bse of 0.3.0", fit.bse), rtol=0.03)
 
 
 @quiet

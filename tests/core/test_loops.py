@@ -106,3 +106,15 @@ def test_importing_and_help_compile_nothing(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     subprocess.run([sys.executable, "-m", "censreg", "--help"], check=True, capture_output=True)
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_window_reaches_just_past_its_share_of_the_events(seed):
+    rng = np.random.default_rng(seed)
+    x = np.sort(rng.lognormal(size=60).round(seed % 3))
+    event, counts = rng.random(60) < 0.1 + seed / 25, 1.0 + rng.poisson(1, 60)
+    centres = np.sort(rng.uniform(x[0], x[-1], 30).round(1).clip(x[0], x[-1]))
+    found = Beran(Points(x, x, event, counts, counts)).windows(centres, 1e-9, 0.25).width
+    distances = np.sort(np.abs(centres[:, None] - np.repeat(x, (counts * event).astype(int))))
+    needed = min(max(5, int(np.ceil(distances.shape[1] / 4))), distances.shape[1])
+    assert_allclose(found, np.maximum(1.05 * distances[:, needed - 1], 1e-9))

@@ -158,8 +158,10 @@ def _location(sample: Sample, start: Spread, order: Ints) -> tuple[Location, Flo
     """What the steps of the location need, and the state from which they start."""
     w, p, (root, inverse) = sample.weights, len(start.coef), sample.gram
     size, units = p + bool(start.scale_coef_weight), location_units(sample, start.coef)
-    columns, matrix = np.zeros((size, len(w))), np.zeros((size, size))
-    columns[:p], matrix[:p, :p] = sample.basis.T, root
+    columns = np.ascontiguousarray(sample.basis.T)
+    columns = np.vstack([columns, np.zeros(len(w))]) if size > p else columns
+    matrix = np.zeros((size, size))
+    matrix[:p, :p] = root
     penalty = penalty_on_c(np.add.reduce(w), start.scale_coef_weight)
     known = sample.z, sample.event, w, order, np.ascontiguousarray(inverse), sample.ridge
     state = np.concatenate([start.coef, [start.scale_coef]]) / units
@@ -203,8 +205,8 @@ def scale_model(
     position = index.Ranked.of(sample, start.coef).position if smooth else np.zeros(0)
     # Each level of a factor gets one more row of the common spread, which steadies a rare one.
     ridge = gram(V.T, w * (1 / total + np.add.reduce(V * V)))
-    curve = position, *index.smoothing(rows), (total / index.NODES) ** 0.5
-    return Scale(V, ridge, free, *_bounds(sample, terms), *curve), directions
+    (low, high), length = _bounds(sample, terms), (total / index.NODES) ** 0.5
+    return Scale(V, ridge, free, low, high, position, *index.smoothing(rows), length), directions
 
 
 def in_parts(theta: Floats, directions: Floats, free: int) -> Floats:

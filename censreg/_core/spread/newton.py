@@ -168,24 +168,26 @@ class Guide:
     size: float
 
     @classmethod
-    def of(cls, sample: Sample, start: Spread, terms: tuple[Chosen, ...]) -> "Guide":
-        order, p = np.arange(len(sample)), len(start.coef)
-        spread = fitting.fit_spread(sample, start, terms, order, fitting.ROUGH)
+    def of(
+        cls, sample: Sample, start: Spread, terms: tuple[Chosen, ...], coarser: float
+    ) -> "Guide":
+        """A `sample` that stands for more rows has standard errors this many times `coarser`."""
+        order, p, stride = np.arange(len(sample)), len(start.coef), _STRIDE * coarser
+        spread = fitting.fit_spread(sample, start, terms, order, fitting.ROUGH * coarser)
         model, directions = fitting.scale_model(sample, start, terms, sample.size)
         columns = fitting.linear_columns(sample.basis, sample.spread)
         projection, rows = (model.V * sample.weights).dot(columns), _Rows.of(sample, order)
         x = _state(spread, model, projection)
 
-        units, norms = np.ones(len(x)), np.ones(len(x))
-        units[: p + 1] = location = fitting.location_units(sample, start.coef)
-        units[:p] *= np.sqrt(rows.inverse[0, 0])  # the basis is orthonormal on all the rows
-        norms[: p + 1] = location[0] ** 2 / units[: p + 1]
+        units = np.ones(len(x))
+        units[: p + 1] = fitting.location_units(sample, start.coef)
+        norms = np.where(np.arange(len(x)) <= p, units[0] ** 2 / units, 1.0)
         below, above = (
-            np.array([_equations(rows, model, x + move, True, 1.0) for move in np.diag(stride)])
-            for stride in (-_STRIDE * units, _STRIDE * units)
+            np.array([_equations(rows, model, x + move, True, 1.0) for move in np.diag(moves)])
+            for moves in (-stride * units, stride * units)
         )
         # In these units of x and norms of the equations, the response's units decide no rank.
-        slopes = ((below - above) / (2 * _STRIDE * norms)).T
+        slopes = ((below - above) / (2 * stride * norms)).T
         inverse = np.ascontiguousarray(units[:, None] * np.linalg.pinv(slopes, 1e-9) / norms)
         shift = x - _state(start, model, projection)
         spread = replace(spread, scale=np.ones(1))

@@ -35,6 +35,9 @@ class Columns(NamedTuple):
         values = np.vstack([block.T.take(rows, axis=1) for block in self.blocks])
         return values if self.scale is None else values / self.scale[rows]
 
+    def part(self, rows: Ints) -> "Columns":
+        return Columns([self.take(rows).T])
+
     def totals(self, weights: Floats) -> Floats:
         weights = weights if self.scale is None else weights / self.scale
         return np.concatenate([weights.dot(block) for block in self.blocks])

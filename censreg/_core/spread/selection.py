@@ -1,14 +1,16 @@
 """Choosing the terms of the spread, by forward selection on their score tests."""
 
 import math
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from censreg._core import constants
 from censreg._core.numerics.least_squares import Singular
-from censreg._core.sample import Sample, SpreadTerm, thinned
-from censreg._core.spread.fitting import ROUGH, SETTLED, Chosen, Spread, fit_spread
+from censreg._core.sample import Sample, SpreadTerm, representatives
+from censreg._core.spread.fitting import ROUGH, SETTLED, Chosen, Spread, fit_spread, linear_columns
 from censreg._core.spread.newton import Guide
 from censreg._core.spread.score_tests import Standardisers
 from censreg._core.spread.term_tests import TermTests, testable, totals
@@ -19,6 +21,8 @@ _KEPT_NUMBERS = 4_000_000
 # Among more candidates than this, few resamples share a set of terms, and a guide to one that the
 # whole sample did not choose would not repay its cost.
 _GUIDED_CANDIDATES = 16
+# From this many rows, a part of them makes the guides, which then serve the whole sample too.
+_GUIDED_ROWS = 200_000
 
 
 @dataclass(eq=False)
@@ -48,8 +52,8 @@ class Selection:
     _tests: dict[tuple[str, ...], TermTests] = field(default_factory=dict)  # by the terms in
     _last: TermTests | None = None
     _evidence: dict[str, float] = field(default_factory=dict)
-    _whole: tuple[Sample, Spread, Ints] | None = None
-    _guides: dict[tuple[int, tuple[str, ...]], Guide | None] = field(default_factory=dict)
+    _source: tuple[Sample, Spread, float] | None = None
+    _guides: dict[tuple[str, ...], Guide | None] = field(default_factory=dict)
     _kept: dict[tuple[str, ...], Standardisers] = field(default_factory=dict)
 
     @classmethod
@@ -68,7 +72,7 @@ class Selection:
     def fit(self, sample: Sample, start: Spread, order: Ints) -> Spread:
         """`start` is a constant spread, and `order` a guess at its residuals' risk order."""
         if self.relocate and sample.events >= constants.SMOOTH_EVENTS * sample.unpenalised:
-            self._whole = sample, start, order.copy()
+            self._source = _guiding(sample, start, order)
         spread = self._search(sample, start, order, None)
         self._evidence = {each.term.name: each.evidence for each in spread.terms}
         return spread
@@ -76,6 +80,15 @@ class Selection:
     def refit(self, resample: Sample, start: Spread, order: Ints, power: float = 1.0) -> Spread:
         """The result will be raised to this `power`, which shrinks its rounding too."""
         return self._search(resample, start, order, ROUGH / power)
+
+    @cached_property
+    def unguided(self) -> "Selection":
+        """The same rule, for where the spread itself is reported.
+
+        What Newton's steps leave undone lies towards the whole sample's spread. The mean hardly
+        feels that, but it could take a quarter off the standard error of a spread at its bound.
+        """
+        return replace(self, _source=None, _guides={})
 
     def _search(self, sample: Sample, spread: Spread, order: Ints, rough: float | None) -> Spread:
         if self.given:
@@ -88,8 +101,9 @@ class Selection:
             if rough:
                 scores = totals(sample, spread, order, self.rows, any(each.smooth for each in left))
             else:
-                self._tests[_names(spread)] = self._last = TermTests.of(sample, spread, order)
-                scores = self._last.moments.total
+                tests = TermTests.of(sample, spread, order).without_rows()
+                self._tests[_names(spread)] = self._last = tests
+                scores = tests.moments.total
             evidence = self._weighed(sample, spread, left, scores, cut)
             best = max(left, key=lambda term: evidence[term.name])
             if not (most := evidence[best.name]) > cut:
@@ -108,36 +122,26 @@ class Selection:
         order: Ints,
         rough: float | None,
     ) -> Spread:
-        # Resamples of part of the rows are guided by about as many.
-        step = 2 ** int(math.log2(max(self.rows / sample.size, 1)))
-        guide = rough and self._guide(step, terms)
-        found = rough and guide and guide.followed(sample, start, terms, order, rough)
+        """By Newton's steps if a guide serves, and otherwise by the rounds."""
+        guide = self._guide(terms, not rough) if rough or len(sample) >= _GUIDED_ROWS else None
+        found = guide.followed(sample, start, terms, order, rough or SETTLED) if guide else None
         return found or fit_spread(sample, start, terms, order, rough or SETTLED, self.relocate)
 
-    def _guide(self, step: int, terms: tuple[Chosen, ...]) -> Guide | None:
-        """From every `step`-th row. It depends on nothing else, or `n_jobs` would move results."""
-        names = tuple(each.term.name for each in terms)
-        if (step, names) not in self._guides:
-            self._guides[step, names] = self._new_guide(step, terms, names)
-        return self._guides[step, names]
+    def _guide(self, terms: tuple[Chosen, ...], chosen: bool = False) -> Guide | None:
+        """It depends on the whole sample alone, or `n_jobs` would move the results.
 
-    def _new_guide(
-        self, step: int, terms: tuple[Chosen, ...], names: tuple[str, ...]
-    ) -> Guide | None:
-        common = len(self.candidates) <= _GUIDED_CANDIDATES or {*names} <= {*self._evidence}
-        if not (self._whole and common):
-            return None
-        sample, start, order = self._whole
-        if len(terms) > max(len(self.given), 1):
-            if not (before := self._guide(step, terms[:-1])):
-                return None
-            start = before.spread
-        if step > 1:
-            sample = sample.take(*thinned(order, sample.counts, step))
-        try:
-            return Guide.of(sample, start, terms)
-        except Singular:
-            return None
+        `chosen` says that the whole sample is now fitting these terms.
+        """
+        if (names := tuple(each.term.name for each in terms)) not in self._guides:
+            guide, chosen = None, chosen or {*names} <= {*self._evidence}
+            if self._source and (chosen or len(self.candidates) <= _GUIDED_CANDIDATES):
+                sample, start, coarser = self._source
+                if len(terms) > max(len(self.given), 1) and (before := self._guide(terms[:-1])):
+                    start = before.spread
+                with suppress(Singular):
+                    guide = Guide.of(sample, start, terms, coarser)
+            self._guides[names] = guide
+        return self._guides[names]
 
     def _left(self, spread: Spread) -> list[SpreadTerm]:
         """A curve is the first term and the last."""
@@ -160,13 +164,25 @@ class Selection:
         """The evidence for each term that is `left`. Under the `cut`, it may be an upper bound."""
         share = sample.size / self.rows
         scores = scores / math.sqrt(share * self.design_effect)
-        tests = self._standardisers(spread, left).tests(scores)
+        standardisers = self._standardisers(spread, left)
         # Part of the rows shows the whole sample's evidence only in part. The rest is carried over.
         rest, found = (1 - share**0.5) * (share < constants.WHOLE_SHARE), {}
-        for term, test in zip(left, tests, strict=True):
-            carried = rest * self._evidence.get(term.name, 0.0) ** 0.5 if test.df else 0.0
-            found[term.name] = (test.evidence(0.0 if carried else cut) ** 0.5 + carried) ** 2
+        for term, test in zip(left, standardisers.tests(scores), strict=True):
+            if rest and test.df and term.name in self._evidence:
+                carried = rest * self._evidence[term.name] ** 0.5
+                found[term.name] = (test.evidence() ** 0.5 + carried) ** 2
+            else:
+                found[term.name] = test.evidence(cut)
         return found
+
+
+def _guiding(sample: Sample, start: Spread, order: Ints) -> tuple[Sample, Spread, float]:
+    """The rows from which guides are made, their start, and how many times coarser they are."""
+    if len(sample) < _GUIDED_ROWS:
+        return sample, start, 1.0
+    columns = [linear_columns(sample.basis, sample.spread)]
+    part = sample.take(*representatives(sample, order, columns, _GUIDED_ROWS // 10))
+    return part, replace(start, scale=np.ones(len(part))), (len(sample) / len(part)) ** 0.5
 
 
 def _names(spread: Spread) -> tuple[str, ...]:

@@ -2,12 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Literal
 
 import numpy as np
 
 from censreg._core import constants
-from censreg._core.sample import Sample, SpreadTerm
+from censreg._core.distributions.product_limit import mend_order
+from censreg._core.numerics.least_squares import gram
+from censreg._core.response import Response
+from censreg._core.sample import Sample, SpreadTerm, representatives
 from censreg._core.spread import interval_scores, martingale
 from censreg._core.spread.fitting import Spread, linear_columns
 from censreg._core.spread.index import Ranked, trend_and_bend
@@ -16,6 +20,12 @@ from censreg._types import Floats, Ints
 
 # No step changes the log of a row's scale by more than this.
 _LONGEST = 0.7
+# In a sample of four times this size the scores come from every row, but their derivatives and
+# variance from about this many. That leaves those within about 1%.
+_MOMENT_ROWS = 50_000
+
+# What gives the variance of the scores' sum from each row's own: independent rows, or a function.
+Sandwich = Literal["rows"] | Callable[[Floats], Floats] | None
 
 
 def testable(df: int, events: float) -> bool:
@@ -51,6 +61,33 @@ def totals(sample: Sample, spread: Spread, order: Ints, rows: float, curves: boo
     return np.concatenate([g.dot(sample.basis), a.dot(linear), index])
 
 
+def _moments(
+    sample: Sample,
+    errors: Response,
+    columns: tuple[Columns, Columns],
+    order: Ints,
+    sandwich: Sandwich,
+) -> ScoreMoments:
+    weights, counts = sample.weights, sample.counts
+    covariance = partial(gram, weights=1 / counts) if sandwich == "rows" else sandwich
+    if errors.kind == "interval":
+        return interval_scores.moments(errors.ends, weights, counts, columns, covariance)
+    known = errors.values, errors.event, weights
+    if len(errors) < 4 * _MOMENT_ROWS or errors.entry is not None or callable(sandwich):
+        return martingale.moments(*known, counts, columns, order, errors.entry, covariance)
+
+    mend_order(errors.values, errors.event, order)
+    blocks = (*columns[0].blocks, *columns[1].blocks)
+    rows, counts = representatives(sample, order, blocks, _MOMENT_ROWS)
+    kept = errors.values[rows], errors.event[rows], (weights / sample.counts)[rows] * counts, counts
+    part = columns[0].part(rows), columns[1].part(rows)
+    covariance = partial(gram, weights=1 / counts) if sandwich else None
+    found = martingale.moments(*kept, part, np.arange(len(rows)), None, covariance)
+    scores = martingale.row_scores(*known, order, constants.SIZE_CAP)
+    total = np.concatenate([columns[0].totals(scores[0]), columns[1].totals(scores[1])])
+    return found._replace(total=total, residuals=scores / weights)
+
+
 @dataclass(frozen=True, eq=False)
 class TermTests:
     """The `moments` of the scores of these columns, in order:
@@ -73,9 +110,9 @@ class TermTests:
         spread: Spread,
         order: Ints,
         extra: Floats | None = None,
-        covariance: Callable[[Floats], Floats] | None = None,
+        sandwich: Sandwich = None,
     ) -> "TermTests":
-        """`order` and `covariance` are as for `martingale.moments`."""
+        """`order` is a guess at the residuals' risk order."""
         errors = sample.residuals(spread.origin(sample), spread.scale)
         index = index_columns(sample, spread.coef, sample.size)
         of_mean = sample.basis, extra
@@ -85,13 +122,7 @@ class TermTests:
             for blocks in (of_mean, of_spread)
         )
         columns = Columns(mean, spread.scale), Columns(scale)
-        rows = sample.weights, sample.counts, columns
-        if errors.kind == "interval":
-            moments = interval_scores.moments(errors.ends, *rows, covariance)
-        else:
-            moments = martingale.moments(
-                errors.values, errors.event, *rows, order, errors.entry, covariance
-            )
+        moments = _moments(sample, errors, columns, order, sandwich)
         free = _free_location(sample, spread)
         return cls(
             moments,
@@ -100,15 +131,21 @@ class TermTests:
             columns[1].width,
         )
 
+    def without_rows(self) -> "TermTests":
+        """For keeping: the residuals are all that grows with the rows."""
+        return replace(self, moments=self.moments._replace(residuals=np.zeros((2, 0))))
+
     def of_spread(self, directions: Floats) -> Floats:
         """Combinations of the spread's columns, as those of all."""
         full = np.zeros((len(self.location), directions.shape[1]))
         full[-len(directions) :] = directions
         return full
 
-    def of_mean(self, columns: Sequence[int]) -> Floats:
-        """Some of the `extra` columns, as combinations of all."""
-        return np.eye(len(self.location))[:, self.p + np.asarray(columns, dtype=np.intp)]
+    def of_mean(self, directions: Floats) -> Floats:
+        """Combinations of the `extra` columns, as those of all."""
+        full = np.zeros((len(self.location), directions.shape[1]))
+        full[self.p : self.p + len(directions)] = directions
+        return full
 
     def estimated(self, known: Sequence[SpreadTerm]) -> Floats:
         """The mean, and the `known` terms of the spread. A curve has both a trend and a bend."""

@@ -78,11 +78,15 @@ class ScoreLikelihood(EmpiricalLikelihood):
         self.level = np.log(sample.size) / 2
         basis, weights = sample.basis, sample.weights * scores.weights
         self._weighted = basis * (weights / sample.counts)[:, None]
-        bread = np.linalg.inv(owen.cross(basis, weights))
+        self._bread = bread = np.linalg.inv(owen.cross(basis, weights))
         # Residuals from the response's own least squares: the scores vanish at the estimate.
         self._residuals = scores.response - basis @ (bread @ (weights * scores.response @ basis))
-        self._influence = (self._weighted * self._residuals[:, None]) @ bread
-        self._sandwich = owen.cross(np.column_stack([known, self._influence]), sample.counts)
+        influence = self._influence(np.eye(len(coef)))
+        self._sandwich = owen.cross(np.column_stack([known, influence]), sample.counts)
+
+    def _influence(self, A: Floats) -> Floats:
+        """That of each row on ``A @ coef``."""
+        return self._weighted @ (self._bread @ A.T) * self._residuals[:, None]
 
     def _scores(self, coef: Floats, level: Floats) -> Floats:
         residuals = self._residuals - (coef - self.coef) @ self.sample.basis.T
@@ -103,7 +107,7 @@ class ScoreLikelihood(EmpiricalLikelihood):
         moments = np.column_stack([np.tile(self._known_total, (len(b), 1)), gap])
         naive_form = quadratic_form(pick @ self._sandwich @ pick.T, moments)
         factor = self._calibration(true_form, naive_form)
-        factor /= owen.inflation(self._influence @ A.T, self.sample.counts, self.level)
+        factor /= owen.inflation(self._influence(A), self.sample.counts, self.level)
         if np.isnan(factor).any():
             return np.full(len(b), np.nan)
         start = self._nearest(A, A @ self.coef - gap, sandwich)
