@@ -26,7 +26,7 @@ from censreg._smooth import smooth
 from censreg._smooth.locations import LFunctional
 from censreg._smooth.result import SmoothResult
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "CensregError",
     "CensregWarning",

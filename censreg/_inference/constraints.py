@@ -1,4 +1,8 @@
-"""Read linear constraints on the coefficients, as "x1 - x2 = 0", and functions of them."""
+"""Read linear constraints on the coefficients, as "x1 - x2 = 0", and functions of them.
+
+formulaic's reader (1.2.2) will not do. It fails on `a:b` and `x = -0.97`, and reads `a = b = 2` as
+`a - b = -2`.
+"""
 
 import re
 from collections.abc import Callable, Iterator, Sequence

@@ -1,4 +1,8 @@
-"""Expand the mean's formula and the spread's into terms, in the order that R gives them."""
+"""Expand the mean's formula and the spread's into terms, in the order that R gives them.
+
+formulaic's own algebra (1.2.2) will not do. It reads `x + x^2`, `x*x`, `(x - 1)^2` and `x - z` as
+`x` in silence, and has no `offset()`.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""Polynomials, splines and scaling, learned from the rows of the fit. The numbers are R's."""
+"""Polynomials, splines and scaling, learned from the rows of the fit. The numbers are R's.
+
+`poly` is formulaic's, on x moved to [-1, 1]: for x near 1e9 it would lose orthogonality. Its `bs`
+(1.2.2) is slower than SciPy's, and has other knots than R's if the boundary lies inside the data.
+Its `scale` gives NaN beside a missing value, and divides by zero for a constant.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
