@@ -10,6 +10,7 @@ from functools import partial
 from censreg._core import constants
 from censreg._core.parameters import Parameters
 from censreg._core.sample import Sample
+from censreg._core.smoothing import at_once
 from censreg._core.smoothing.location_scale import Smoothing
 from censreg._core.smoothing.nodes import COARSE
 from censreg._estimators import adaptive, published
@@ -21,12 +22,27 @@ from censreg._types import Floats
 _JUDGED_ROWS = 10_000
 
 
+def _index(sample: Sample, fitted: Floats) -> Floats:
+    return fitted if sample.levels else sample.index(fitted)
+
+
 def _problem(
     sample: Sample, coef: Floats, scale: Floats | float, trust: float
 ) -> published.Problem:
     fitted = sample.mean(coef)
-    index = fitted if sample.levels else sample.index(fitted)
-    return published.Problem(sample, index, fitted, scale, trust)
+    return published.Problem(sample, _index(sample, fitted), fitted, scale, trust)
+
+
+def _solved(
+    sample: Sample, coef: Floats, scale: Floats | float, trust: float, smoothing: Smoothing
+) -> Floats:
+    """The coefficients of `_problem`'s solution."""
+    if len(sample) > at_once.MOST_ROWS or not sample.event.any():
+        return _problem(sample, coef, scale, trust).solve(smoothing).coef
+    fitted = sample.mean(coef)
+    rows = _index(sample, fitted), (sample.z - fitted) / scale
+    added = at_once.shortfall_about_trend(sample, *rows, trust, smoothing)
+    return sample.least_squares(sample.z + scale * added)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +58,7 @@ class _GuardedRefit:
         plain, (coef, scale, power), trust = self.start.fit(sample)
         if trust or power:
             smoothing = published.resized(self.smoothing, sample, self.start.selection.rows)
-            coef = _problem(sample, coef, scale, trust).solve(smoothing).coef
+            coef = _solved(sample, coef, scale, trust, smoothing)
         return Parameters(coef, pilot=plain)
 
 

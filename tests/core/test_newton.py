@@ -8,6 +8,7 @@ from test_loops import imputed, masses
 
 import censreg
 from censreg._core.sample import representatives
+from censreg._core.smoothing import at_once
 from censreg._core.spread import fitting, newton, selection, term_tests
 
 pytestmark = quiet
@@ -103,3 +104,18 @@ def test_a_large_sample_gets_the_answers_of_all_its_rows(monkeypatch):
     assert (abs(quick.params - exact.params) < 0.02 * errors).all()
     assert_allclose(quick.bse, errors, rtol=0.03)
     assert_allclose(quick.check().statistic ** 0.5, expected.statistic**0.5, rtol=0.03, atol=0.1)
+
+
+@pytest.mark.parametrize("rows", [80, 900])
+@pytest.mark.parametrize("tied", [False, True])
+@pytest.mark.parametrize(
+    "options", [{}, {"boundary": False, "kernel": "uniform", "weights": "1 + w"}]
+)
+def test_a_resample_is_smoothed_at_once_as_it_is_in_steps(monkeypatch, rows, tied, options):
+    def resamples():
+        data = sample(2, rows, varying=True, tied=tied)
+        return censreg.fit("Surv(z, d) ~ x + g", data, n_boot=10, **options).boot_params
+
+    quick = resamples()
+    monkeypatch.setattr(at_once, "MOST_ROWS", 0)
+    assert_allclose(quick, resamples(), atol=1e-10)

@@ -78,11 +78,11 @@ class Distribution:
 
     def lower_moments(self, fraction: float) -> Floats:
         """The mean and standard deviation of the lowest `fraction` of each open curve."""
-        return _lower_moments(self.values, self.cdf, fraction)
+        return lower_moments(self.values, self.cdf, fraction)
 
 
 @summing
-def _lower_moments(values: Floats, cdf: Floats, fraction: float) -> Floats:
+def lower_moments(values: Floats, cdf: Floats, fraction: float) -> Floats:
     moments, centre = np.empty((2, len(cdf)), np.float64), values[len(values) // 2]
     for k in range(len(cdf)):
         curve = cdf[k]

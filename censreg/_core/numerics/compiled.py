@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -47,3 +48,8 @@ def compiled(function: F, **options: Any) -> F:
 def summing(function: F) -> F:
     """Compile a function whose sums may be taken in any order, and so several terms at once."""
     return compiled(function, fastmath={"reassoc", "contract"})
+
+
+def inner(function: F) -> F:
+    """A function that only other loops call. With no entry from Python, it compiles sooner."""
+    return register_jitable(error_model="numpy", fastmath=False)(function)

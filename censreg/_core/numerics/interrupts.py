@@ -1,5 +1,6 @@
 """Letting Ctrl-C through compiled code."""
 
+import gc
 import signal
 import threading
 from typing import Any
@@ -30,9 +31,13 @@ class Loop(CPUDispatcher):
             return super().compile(sig)
         heard: list[Any] = []
         signal.signal(signal.SIGINT, lambda *details: heard.append(details))
+        collecting = gc.isenabled()
+        gc.disable()  # collecting the compiler's garbage would take a tenth of its time
         try:
             return super().compile(sig)
         finally:
+            if collecting:
+                gc.enable()
             signal.signal(signal.SIGINT, handler)
             if heard:
                 handler(*heard[0])

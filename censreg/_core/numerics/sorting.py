@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from censreg._core.numerics.compiled import compiled
+from censreg._core.numerics.compiled import inner
 from censreg._types import Floats, Ints
 
 
-@compiled
+@inner
 def _deal(keys: Floats, order: Ints, centre: float, spread: float) -> None:
     """Sort roughly, into two buckets a row. The buckets widen in the tails."""
     rows = len(keys)
@@ -30,7 +30,7 @@ def _deal(keys: Floats, order: Ints, centre: float, spread: float) -> None:
         keys[to], order[to] = dealt_keys[i], dealt_order[i]
 
 
-@compiled
+@inner
 def sort_together(keys: Floats, order: Ints, centre: float, spread: float) -> None:
     """Sort `keys` and move `order` with them, given their rough `centre` and `spread`.
 

@@ -13,11 +13,11 @@ import numpy as np
 from censreg._core import constants
 from censreg._core.distributions.product_limit import mend_order, risk_order, step_starts
 from censreg._core.distributions.steps import Distribution
-from censreg._core.numerics.compiled import compiled, summing
+from censreg._core.numerics.compiled import compiled, inner, summing
 from censreg._core.sample import Sample
 from censreg._core.smoothing.kernels import EDGE, boundary_kernel, plain_kernel
 from censreg._core.smoothing.nodes import nodes
-from censreg._types import Bools, Floats, Ints
+from censreg._types import Bools, Floats
 
 # A chunk of windows has at most about this many weights...
 _CHUNK = 1_000_000
@@ -76,9 +76,8 @@ class Beran:
         It is then raised to hold five events, or this `share` of them if that is more.
         """
         x, rows = self.points.x, self._rows
-        events = max(constants.WINDOW_EVENTS, share * rows.counts.dot(rows.event))
-        reach = float(events), 1 + constants.WINDOW_MARGIN
-        table = _windows(rows.x, rows.event, rows.counts, centre, bandwidth, x[0], x[-1], reach)
+        reach = window_reach(rows.counts.dot(rows.event), share)
+        table = window_table(rows.x, rows.event, rows.counts, centre, bandwidth, x[0], x[-1], reach)
         return Windows(table[0], table[1], table[2])
 
     def curves(
@@ -97,20 +96,15 @@ class Beran:
             steps = values[first]
             where = windows.centre[chunk], windows.width[chunk], windows.room[chunk]
             kernel = exponent, boundary, constants.BOUNDARY_HEIGHT
-            tables, top = _curves(
+            tables, top = curve_tables(
                 x[rows], values, observed, first, weights[rows], *where, len(steps), kernel
             )
             risk = tables[0]
             yield chunk, *(Distribution(steps, tables[k], risk, top) for k in (1, -1))  # type: ignore[misc]
 
-    def centroids(self, windows: Windows, exponent: int) -> Floats:
-        """The mean of x under each window's plain weights."""
-        x, reach = self._rows.x, windows.width * (1 + 2 * EDGE)
-        span = (
-            x.searchsorted(windows.centre - reach),
-            x.searchsorted(windows.centre + reach, "right"),
-        )
-        return _centroids(x, self._rows.weights, windows.centre, windows.width, *span, exponent)
+    def along_trend(self, location: Floats, windows: Windows, exponent: int) -> Floats:
+        """The `location` of each window, corrected for the boundary."""
+        return along_trend(self._rows.x, self._rows.weights, *windows[:2], exponent, location)
 
     def _chunks(self, windows: Windows) -> Iterator[tuple[slice, slice]]:
         """Group neighbouring windows, with the rows that they reach, wasting little work."""
@@ -132,8 +126,13 @@ class Beran:
             start += best + 1
 
 
+def window_reach(events: float, share: float) -> tuple[float, float]:
+    """The events that a window must hold, and the factor by which it reaches beyond the last."""
+    return float(max(constants.WINDOW_EVENTS, share * events)), 1 + constants.WINDOW_MARGIN
+
+
 @compiled
-def _windows(
+def window_table(
     x: Floats,
     event: Bools,
     repeats: Floats,
@@ -173,28 +172,51 @@ def _windows(
     return table
 
 
+@inner
+def count_below(ascending: Floats, value: float) -> int:
+    low, high = 0, len(ascending)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if ascending[middle] < value else (low, middle)
+    return low
+
+
+@inner
+def interpolate(x: float, nodes: Floats, values: Floats) -> float:
+    """As `np.interp`, which takes Numba seconds to compile."""
+    k = count_below(nodes, x)
+    if k == 0 or k == len(nodes):
+        return values[k - (k > 0)]
+    return values[k] + (x - nodes[k]) * (values[k] - values[k - 1]) / (nodes[k] - nodes[k - 1])
+
+
 @summing
-def _centroids(
-    x: Floats,
-    weights: Floats,
-    centre: Floats,
-    width: Floats,
-    first: Ints,
-    stop: Ints,
-    exponent: int,
+def along_trend(
+    x: Floats, weights: Floats, nodes: Floats, width: Floats, exponent: int, location: Floats
 ) -> Floats:
-    found = np.empty(len(centre), np.float64)
-    for k in range(len(centre)):
-        total = moment = 0.0
-        for i in range(first[k], stop[k]):
-            gap = x[np.uint64(i)] - centre[k]
+    """m(x) + (x - centroid) * slope, since a window estimates the location at its mean of X.
+
+    The published boundary kernels take the rows to be evenly spread. Where rows thin out towards
+    an end their weights cancel, and the curve spikes. This needs no negative weight.
+    """
+    centroid, moved = np.empty(len(nodes), np.float64), np.empty(len(nodes), np.float64)
+    for k in range(len(nodes)):
+        total, moment, reach = 0.0, 0.0, width[k] * (1 + 2 * EDGE)
+        for i in range(count_below(x, nodes[k] - reach), count_below(x, nodes[k] + reach)):
+            gap = x[np.uint64(i)] - nodes[k]
             weight = plain_kernel(gap / width[k], exponent) * weights[np.uint64(i)]
             total, moment = total + weight, moment + weight * gap
-        found[k] = centre[k] + moment / total
-    return found
+        centroid[k] = nodes[k] + moment / total
+    for k in range(len(nodes)):
+        low, high, gap = nodes[k] - width[k], nodes[k] + width[k], nodes[k] - centroid[k]
+        rise = interpolate(high, nodes, location) - interpolate(low, nodes, location)
+        run = interpolate(high, nodes, centroid) - interpolate(low, nodes, centroid)
+        # The slope is rise / run, damped so that the correction is at most twice the rise.
+        moved[k] = location[k] + gap * rise * run / (run * run + gap * gap / 16 + 1e-300)
+    return moved
 
 
-@compiled
+@inner
 def _curve(weights: Floats, event: Bools, first: Bools, cdf: Floats, at_risk: Floats) -> None:
     """Fill in one curve. Negative weights can make it leave [0, 1] or fall, which is undone."""
     step, risk, deaths = len(cdf) - 1, 0.0, 0.0
@@ -217,7 +239,7 @@ def _curve(weights: Floats, event: Bools, first: Bools, cdf: Floats, at_risk: Fl
 
 
 @compiled
-def _curves(
+def curve_tables(
     x: Floats,
     z: Floats,
     event: Bools,

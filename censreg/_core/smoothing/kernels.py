@@ -3,7 +3,7 @@
 The product-limit estimator ignores the scale of its weights, so no kernel is normalised.
 """
 
-from censreg._core.numerics.compiled import compiled
+from censreg._core.numerics.compiled import inner
 
 EXPONENTS = {"biweight": 2, "epanechnikov": 1, "uniform": 0, "triweight": 3}
 
@@ -12,7 +12,7 @@ EXPONENTS = {"biweight": 2, "epanechnikov": 1, "uniform": 0, "triweight": 3}
 EDGE = 1e-9
 
 
-@compiled
+@inner
 def _raised(base: float, exponent: int) -> float:
     """The positive part of `base` to a small whole exponent."""
     if exponent == 0:
@@ -21,13 +21,13 @@ def _raised(base: float, exponent: int) -> float:
     return base * (base if exponent > 1 else 1.0) * (base if exponent > 2 else 1.0)
 
 
-@compiled
+@inner
 def plain_kernel(u: float, exponent: int) -> float:
     """The weight on -1 < u < 1; the uniform kernel includes both ends."""
     return _raised(1.0 - EDGE - u * u, exponent)
 
 
-@compiled
+@inner
 def boundary_kernel(u: float, q: float, exponent: int) -> float:
     """Müller and Wang's (1994) weight on -1 < u < q, which has first moment zero.
 

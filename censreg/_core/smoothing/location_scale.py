@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from censreg._core import constants
-from censreg._core.smoothing.beran import Beran, Windows
+from censreg._core.smoothing.beran import Beran
 from censreg._core.smoothing.nodes import density
 from censreg._types import Floats
 
@@ -55,20 +55,6 @@ class LocationScale(NamedTuple):
         return np.interp(x, self.nodes, self.scale)
 
 
-def _along_trend(location: Floats, windows: Windows, centroid: Floats) -> Floats:
-    """m(x) + (x - centroid) * slope, since a window estimates the location at its mean of X.
-
-    The published boundary kernels take the rows to be evenly spread. Where rows thin out towards
-    an end their weights cancel, and the curve spikes. This needs no negative weight.
-    """
-    nodes, width, gap = windows.centre, windows.width, windows.centre - centroid
-    ends = nodes + np.multiply.outer((-1, 1), width)
-    (m_low, m_high), (x_low, x_high) = (np.interp(ends, nodes, y) for y in (location, centroid))
-    rise, run = m_high - m_low, x_high - x_low
-    # The slope is rise / run, damped so that the correction is at most twice the rise.
-    return location + gap * rise * run / (run**2 + (gap / 4) ** 2 + 1e-300)
-
-
 def location_scale(beran: Beran, smoothing: Smoothing) -> LocationScale:
     """The mean and standard deviation of the part of F(.|x) that every window reaches.
 
@@ -91,7 +77,7 @@ def location_scale(beran: Beran, smoothing: Smoothing) -> LocationScale:
         if smoothing.varying:
             scale[chunk] = plain.lower_moments(plain_fraction)[1]
     if smoothing.boundary and not smoothing.published:
-        location[:] = _along_trend(location, windows, beran.centroids(windows, smoothing.exponent))
+        location[:] = beran.along_trend(location, windows, smoothing.exponent)
     if smoothing.varying:
         x, weights = beran.points.x, beran.points.weights
         typical = np.interp(x, nodes, scale).dot(weights) / weights.sum()

@@ -24,11 +24,11 @@ def nodes(x: Floats, counts: Floats, bandwidth: float, per_bandwidth: float) -> 
     """
     if per_bandwidth == np.inf:
         return np.unique(x)
-    return _spaced(x, counts, bandwidth, per_bandwidth)
+    return spaced(x, counts, bandwidth, per_bandwidth)
 
 
 @compiled
-def _spaced(x: Floats, counts: Floats, bandwidth: float, per_bandwidth: float) -> Floats:
+def spaced(x: Floats, counts: Floats, bandwidth: float, per_bandwidth: float) -> Floats:
     rows, size = len(x), 0.0
     for i in range(rows):
         size += counts[i]

@@ -53,9 +53,9 @@ class ScoreTest(NamedTuple):
     def pvalue(self) -> float:
         return float(chdtrc(self.df, self.statistic)) if self.df else 1.0
 
-    def evidence(self, enough: float = 0.0) -> float:
-        """The statistic on 1 df that has the same p-value. Under `enough`, only an upper bound."""
-        if self.df <= 1 or self.statistic <= enough:
+    def evidence(self) -> float:
+        """The statistic on 1 df that has the same p-value."""
+        if self.df <= 1:
             return self.statistic
         return min(self.statistic, float(chdtri(1, self.pvalue)))
 
@@ -70,9 +70,11 @@ class Standardisers(NamedTuple):
     owners: Ints
     dfs: Ints
 
+    def statistics(self, scores: Floats) -> Floats:
+        return np.bincount(self.owners, self.R.dot(scores) ** 2, len(self.dfs)).astype(float)
+
     def tests(self, scores: Floats) -> list[ScoreTest]:
-        statistics = np.bincount(self.owners, self.R.dot(scores) ** 2, len(self.dfs))
-        return [*map(ScoreTest, statistics.tolist(), self.dfs.tolist())]
+        return [*map(ScoreTest, self.statistics(scores).tolist(), self.dfs.tolist())]
 
 
 class ScoreMoments(NamedTuple):

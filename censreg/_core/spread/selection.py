@@ -12,7 +12,7 @@ from censreg._core.numerics.least_squares import Singular
 from censreg._core.sample import Sample, SpreadTerm, representatives
 from censreg._core.spread.fitting import ROUGH, SETTLED, Chosen, Spread, fit_spread, linear_columns
 from censreg._core.spread.newton import Guide
-from censreg._core.spread.score_tests import Standardisers
+from censreg._core.spread.score_tests import ScoreTest, Standardisers
 from censreg._core.spread.term_tests import TermTests, testable, totals
 from censreg._types import Floats, Ints
 
@@ -104,9 +104,8 @@ class Selection:
                 tests = TermTests.of(sample, spread, order).without_rows()
                 self._tests[_names(spread)] = self._last = tests
                 scores = tests.moments.total
-            evidence = self._weighed(sample, spread, left, scores, cut)
-            best = max(left, key=lambda term: evidence[term.name])
-            if not (most := evidence[best.name]) > cut:
+            best, most = self._clearest(sample, spread, left, scores, cut)
+            if not most > cut:
                 break
             share = min((1 - cut / most) / (1 - 1 / constants.FULL_EVIDENCE), 1.0)
             terms = (*spread.terms, Chosen(best, most))
@@ -147,7 +146,9 @@ class Selection:
         """A curve is the first term and the last."""
         if not (taken := _names(spread)):
             return list(self.candidates)
-        return [t for t in self.candidates if not (spread.smooth or t.smooth or t.name in taken)]
+        if spread.smooth:
+            return []
+        return [term for term in self.candidates if not (term.smooth or term.name in taken)]
 
     def _standardisers(self, spread: Spread, left: list[SpreadTerm]) -> Standardisers:
         if (found := self._kept.get(key := _names(spread))) is None:
@@ -158,22 +159,20 @@ class Selection:
                 self._kept[key] = found
         return found
 
-    def _weighed(
+    def _clearest(
         self, sample: Sample, spread: Spread, left: list[SpreadTerm], scores: Floats, cut: float
-    ) -> dict[str, float]:
-        """The evidence for each term that is `left`. Under the `cut`, it may be an upper bound."""
-        share = sample.size / self.rows
-        scores = scores / math.sqrt(share * self.design_effect)
-        standardisers = self._standardisers(spread, left)
+    ) -> tuple[SpreadTerm, float]:
+        """The term with the most evidence, and that. Under the `cut`, it may be an upper bound."""
+        share, tests = sample.size / self.rows, self._standardisers(spread, left)
+        found, dfs = tests.statistics(scores) / (share * self.design_effect), tests.dfs
         # Part of the rows shows the whole sample's evidence only in part. The rest is carried over.
-        rest, found = (1 - share**0.5) * (share < constants.WHOLE_SHARE), {}
-        for term, test in zip(left, standardisers.tests(scores), strict=True):
-            if rest and test.df and term.name in self._evidence:
-                carried = rest * self._evidence[term.name] ** 0.5
-                found[term.name] = (test.evidence() ** 0.5 + carried) ** 2
-            else:
-                found[term.name] = test.evidence(cut)
-        return found
+        rest = (1 - share**0.5) * (share < constants.WHOLE_SHARE)
+        for k, (term, statistic) in enumerate(zip(left, found.tolist(), strict=True)):
+            carried = rest * self._evidence.get(term.name, 0.0) ** 0.5 if rest and dfs[k] else 0.0
+            if carried or statistic > cut:
+                found[k] = (ScoreTest(statistic, dfs[k]).evidence() ** 0.5 + carried) ** 2
+        best = int(found.argmax())
+        return left[best], float(found[best])
 
 
 def _guiding(sample: Sample, start: Spread, order: Ints) -> tuple[Sample, Spread, float]:
