@@ -69,7 +69,7 @@ def test_a_module_with_a_loop_imports_only_what_the_digest_covers():
 def fresh(tmp_path, monkeypatch):
     """Makes a loop as a new process would find it, with its cache in `tmp_path`."""
     monkeypatch.setattr(cache.numba.config, "CACHE_DIR", str(tmp_path))
-    return lambda: compiled.compiled(kernels._raised.py_func)
+    return lambda: compiled.compiled(kernels._raised)
 
 
 @pytest.mark.parametrize(("pattern", "content"), [("*.nbi", b""), ("*.nbc", b"\x80\x05junk")])

@@ -4,7 +4,10 @@ It is `location_scale` for a constant scale, from the same loops. With a few hun
 Python between those loops would take longer than they do.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from censreg._core.distributions.product_limit import mend_order, tail_means
 from censreg._core.distributions.steps import lower_moments
@@ -34,7 +37,7 @@ def shortfall_about_trend(
 
 
 @compiled
-def _taken(values: Floats, rows: Ints) -> Floats:
+def _taken(values: NDArray[Any], rows: Ints) -> NDArray[Any]:
     taken = np.empty(len(rows), values.dtype)
     for i in range(len(rows)):
         taken[i] = values[np.uint64(rows[i])]
