@@ -86,4 +86,6 @@ def draw(checks: Checks, ax: "Axes", term: Term, alpha: float) -> "Axes":
         f"Groups' averages, with {numbers.percent(1 - alpha)} intervals. Censored residuals are "
         "imputed, which draws the averages towards the fit."
     )
+    low, high = ax.get_ylim()
+    ax.set_ylim(low - (high - low) / 5, high)  # room for the legend
     return canvas.finish(ax, name, "residuals, in units of their mean size", title)

@@ -139,7 +139,9 @@ def _scale(fitted: Fitted, cautions: Cautions, ax: "Axes", options: PlotOptions)
     order = np.argsort(index)
     apart = sample.spread is not None or any(not each.term.smooth for each in terms)
     label = (
-        "of the fit's residuals" if np.ptp(scale) else "of the fit's residuals (taken as constant)"
+        "spread of the residuals"
+        if np.ptp(scale)
+        else "spread of the residuals (taken as constant)"
     )
     ax.plot(
         sign * index[order],

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from censreg._errors import CensregError
 from censreg._numerals import is_number
 from censreg._reader import sizes
-from censreg._reader.cells import has_number
+from censreg._reader.cells import has_number, respell
 from censreg._reader.grid import SAMPLE, Grid, usual_width
 from censreg._reader.split import (
     NO_SEPARATOR,
@@ -109,11 +109,16 @@ def _holds_separator(cell: str) -> bool:
     return " " not in cell and bool(re.search("[,;]", cell)) and not is_number(cell)
 
 
+def _has_value(row: tuple[str, ...]) -> bool:
+    """Whether any cell is a number, a limit or a range."""
+    return has_number(row) or any(respell(cell, mark) for cell in row for mark in ".,")
+
+
 def _score(lines: list[str], sep: str) -> float:
     """The share of lines that become data rows of one width, and a half for a header on top."""
     rows = [split_line(line, sep) for line in lines]
     width = usual_width(rows) if rows else 0
-    data = [i for i, row in enumerate(rows) if len(row) == width and has_number(row)]
+    data = [i for i, row in enumerate(rows) if len(row) == width and _has_value(row)]
     if not data or (width == 1) != (sep == NO_SEPARATOR):
         return 0
     above = lines[: data[0]]

@@ -341,3 +341,13 @@ def test_floats_round_trip(mark):
     values = rng.normal(size=2000) * 10.0 ** rng.integers(-300, 300, size=2000)
     cells = [repr(value).replace(".", mark) for value in values.tolist()]
     np.testing.assert_array_equal(column(cells, sep=";"), values)
+
+
+@pytest.mark.parametrize(
+    ("content", "cell"),
+    [("conc;site\n" + "0,5-1,0;a\n" * 9, "0.5-1.0"), ("site;conc\n" + "a;1,5 to 2,5\n" * 9, "1.5")],
+)
+def test_a_table_whose_only_numbers_are_ranges(content, cell):
+    frame = read(content)
+    assert frame["site"].tolist() == ["a"] * 9
+    assert frame["conc"].str.startswith(cell).all()
