@@ -171,25 +171,6 @@ def under_delayed_entry(errors, entries, args):
     return {"Errors": errors, "Entries": entries, **dict(zip(names, cells, strict=True))}
 
 
-def short_follow_up(end, n, rng):
-    """y = -b/2 + x/10 + a normal error, censored uniformly between -1.5 and `end`."""
-    b, x = rng.integers(2, size=n), rng.uniform(-1, 1, n)
-    data = censored(x / 10 - b / 2 + rng.normal(size=n), rng.uniform(-1.5, end, n), b=b, x=x)
-    chosen = {"n_boot": 199, "seed": seed_from(rng)}
-    fit = unless_refused(censreg.fit, "Surv(z, delta) ~ b + x", data, "quantile", **chosen)
-    if not fit:
-        return [np.nan] * 4
-    return [fit.params["b"] + 0.5, *covers(fit, [0, -0.5, 0.1])]
-
-
-def near_the_reach(end, args):
-    found = simulate(f"reach-{end}", partial(short_follow_up, end, 200), args)
-    error, *covered = found.dropna().to_numpy(float).T
-    row = {"Follow-up ends": end, "Not refused": len(error) / len(found)}
-    row["b's bias / SD"] = error.mean() / error.std()
-    return row | dict(zip(["Covers intercept", "b", "x"], np.mean(covered, axis=1), strict=True))
-
-
 def parametric_speed():
     import lifelines
 
@@ -205,17 +186,6 @@ def parametric_speed():
             "survreg": 1e3 * float(in_r(_SURVREG % law, ours())),
             "lifelines": 1e3 * processor_seconds(theirs),
         }
-
-
-def summary_speed():
-    levels = {"lung": 0.5, "gbsg": 0.25, "colon_full": 0.5, "nwtco": 0.1, "flchain": 0.5}
-    for model, q in levels.items():
-
-        def summary(method, model=model, **chosen):
-            return processor_seconds(lambda: str(real.fit(model, method, **chosen).summary()), 2)
-
-        row = {"Model": model, "Default": summary(None), "parametric": summary("parametric")}
-        yield row | {"rank": summary("rank"), "quantile": summary("quantile", q=q), "q": q}
 
 
 def scaling():
@@ -235,7 +205,7 @@ def scaling():
 
 
 def main():
-    args = options(__doc__, 200, ["r", "rank", "linear", "entry", "reach", "speed"])
+    args = options(__doc__, 200, ["r", "rank", "linear", "entry", "speed"])
     warnings.simplefilter("ignore", censreg.CensregWarning)
     counted = f"{args.samples} simulated samples"
     if "r" in args.only:
@@ -251,13 +221,9 @@ def main():
         rows = [under_delayed_entry(law, kind, args) for law in real.ERRORS for kind in kinds]
         title = f"rank under delayed entry: bias / SD and coverage, {counted} of 200 rows"
         show(title, rows, ".2f", "entry")
-    if "reach" in args.only:
-        rows = [near_the_reach(end, args) for end in (0.1, 0.3, 1.2)]
-        show(f"The median under short follow-up, {counted} of 200 rows", rows, ".2f", "reach")
     if "speed" in args.only:
         title = "Processor milliseconds for a parametric fit to flchain, with standard errors"
         show(title, list(parametric_speed()), ".0f", "parametric-speed")
-        show("Processor seconds for a summary", list(summary_speed()), ".2f", "summary-speed")
         show("One fit with four covariates, on simulated data", list(scaling()), None, "scaling")
 
 

@@ -147,20 +147,6 @@ def coverage(args):
     harness.show(title, rows, name="coverage")
 
 
-def speed(args):
-    study, rng, rows = STUDIES["Bi-exponential"], np.random.default_rng(0), []
-    samples = {n: study.draw(rng, rows=n) for n in (100, 1000, 10_000, 100_000)}
-    for method in METHODS:
-        fit = partial(censreg.fit, study.formula, method=method, start=study.start(rng))
-        fit(samples[100], n_boot=50).summary()  # which loads the compiled loops
-        row = {"Method": method}
-        row["Summary, 100"] = harness.processor_seconds(lambda f=fit: f(samples[100]).summary(), 1)
-        for n in list(samples)[1:]:
-            row[f"Fit, {n:,}"] = harness.processor_seconds(partial(fit, samples[n]), 1)
-        rows.append(row)
-    harness.show("Processor seconds for four parameters, by rows", rows, ".2f", "speed")
-
-
 def slopes(skewed, rng):
     """The true slope is 1, and a third of x and of y lie under limits."""
     x = rng.exponential(size=150) if skewed else rng.normal(size=150)
@@ -193,7 +179,7 @@ def covariate(args):
 
 
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (accuracy, coverage, speed, covariate)}
+    parts = {each.__name__: each for each in (accuracy, coverage, covariate)}
     arguments = harness.options(__doc__, 200, list(parts))
     for part in arguments.only:
         parts[part](arguments)

@@ -84,24 +84,29 @@ def coverage(args):
     show(title, rows, name="coverage")
 
 
+def cost(columns, levels):
+    """Of an average and of the checks, beside the fit and its bootstrap."""
+    rng, n = np.random.default_rng(0), 5000
+    data = pd.DataFrame(rng.normal(size=(n, columns))).add_prefix("x")
+    y, limit = data["x0"] + rng.normal(size=n), rng.normal(0.7, 1, n)
+    data = data.assign(z=np.minimum(y, limit), seen=y <= limit)
+    if levels:
+        data["g"] = pd.Categorical(np.arange(n) % levels)
+    once = partial(processor_seconds, repeats=1)
+    work = partial(censreg.fit, "Surv(z, seen) ~ .", data, progress=False)
+    row = {"Columns": columns, "Levels": levels, "Fit": processor_seconds(work)}
+    row["check()"] = min(once(work().check) for _ in range(3))
+    fit = work()
+    row["Bootstrap"] = once(fit.cov_params)
+    fit.check()
+    return row | {"Average": once(partial(fit.avg_comparisons, "g") if levels else fit.avg_slopes)}
+
+
 def speed():
-    rows, once = [], partial(processor_seconds, repeats=1)
     censreg.fit(TRIAL, trial(np.random.default_rng(0), 200, 0.3), n_boot=50).summary()  # warms up
-    for varying, method, spread in [
-        (0, "hvk", None),
-        (0.3, "hvk", None),
-        (0.3, "parametric", "~ x"),
-    ]:
-        data = trial(np.random.default_rng(1), 1000, varying)
-        fit = censreg.fit(TRIAL, data, method, spread=spread)
-        row = {"Method": method, "Spread": "varies" if varying else "constant"}
-        row["Summary"] = once(fit.summary)
-        average = partial(fit.avg_comparisons, "arm", type="restricted_mean", tau=TAU)
-        row["Averaged difference"] = once(average)
-        each = partial(fit.predict_restricted_mean, data, TAU, interval=True)
-        rows.append(row | {"Every row's interval": once(each)})
-    title = "Processor seconds for restricted means of 1,000 simulated rows, after the summary"
-    show(title, rows, ".1f", name="speed")
+    rows = [cost(*size) for size in [(20, 0), (200, 0), (1, 20), (1, 200)]]
+    title = "Processor seconds on 5,000 simulated rows, with avg_slopes or avg_comparisons"
+    show(title, rows, ".2f", name="speed")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Rerun Table 1 of Fang, Li, Lu and Qin (2013), and check the likelihood tests' size and power.
+"""Rerun Table 1 of Fang, Li, Lu and Qin (2013).
 
 fang2013_table1.csv holds the published figures at the 95% level. All data here are simulated.
 """
@@ -70,33 +70,17 @@ def default_method(cell, rng):
     return {"hvk": covers(draw(cell, rng), "hvk", rng)}
 
 
-def three_covariates(rng, n=200):
-    """Correlation 0.5 between covariates; a third of the rows are censored."""
-    x, a, b = np.sqrt(0.5) * (rng.normal(size=(3, n)) + rng.normal(size=n))
-    y = 1 + x + 0.5 * a - 0.5 * b + rng.normal(size=n)
-    data = censored(y, 2 + 0.5 * x + 2 * rng.normal(size=n), x=x, a=a, b=b)
-    return {name: 1 - covers(data, name, rng, FORMULA + " + a + b") for name in ("bj", "hvk")}
-
-
-def strong_slope(rng, n=100):
-    """Model A with 30% censored and a slope of 1.2, which is ten standard errors."""
-    x = rng.normal(0, 0.5, n)
-    data = censored(1 + 1.2 * x + rng.normal(0, 0.5, n), rng.normal(3.1, 4, n), x=x)
-    fits = {name: censreg.fit(FORMULA, data, name, n_boot=RESAMPLES) for name in ("bj", "hvk")}
-    return {name: fit.el_test().pvalue for name, fit in fits.items()}
-
-
 def name_of(cell):
     return f"{cell['model']}-{cell['n']}-{cell['censored']}"
 
 
 def main():
-    args = options(__doc__, 1000, ["table", "varying", "size"])
+    args = options(__doc__, 1000, ["table", "varying"])
     if "table" in args.only:
         rows, refused = [], 0
         for cell in map(with_shift, CELLS):
             found = simulate(f"fang-{name_of(cell)}", partial(published_methods, cell), args)
-            refused += found[TESTS].isna().sum()
+            refused += found[TESTS].isna().sum().sum()
             unbounded = np.isinf(found["width"]).sum() / found["width"].count()
             found = found.fillna(dict.fromkeys(TESTS, 0)).replace(np.inf, np.nan).mean()
             rows.append(
@@ -109,11 +93,10 @@ def main():
             )
         show(
             f"Coverage and mean width at 95% in {args.samples} simulated samples "
-            "(with the published figure)",
+            f"(with the published figure). {refused} tests were refused, and count as misses",
             rows,
             name="coverage",
         )
-        show("Tests refused, which count as misses", [dict(refused)], name="refused")
     if "varying" in args.only:
         cells = [c for c in CELLS if c["model"] == "E" and c["censored"] == 0.3 and c["n"] >= 100]
         found = [
@@ -128,20 +111,6 @@ def main():
             "Coverage of the default method in the simulated model E, 30% censored",
             rows,
             name="varying",
-        )
-    if "size" in args.only:
-        size = simulate("fang-size", three_covariates, args).mean(skipna=False)
-        show(
-            "Rejections of one true coefficient of three at 5%, n = 200, simulated",
-            [dict(size)],
-            name="size",
-        )
-        pvalues = simulate("fang-power", strong_slope, args, 200)
-        show(
-            "The largest of 200 p-values for a strong simulated slope",
-            [dict(pvalues.max())],
-            ".1e",
-            "power",
         )
 
 

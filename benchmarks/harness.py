@@ -85,14 +85,16 @@ def geometric_mean(values):
     return float(np.exp(np.log(values).mean()))
 
 
-def show(title, rows, floatfmt=".3f", name=None):
-    """Print a Markdown table, and save it in tables/ under the script's name and its own.
+def show(title, rows, floatfmt=".3f", name="table"):
+    """Print a Markdown table, and save it in tables/ with the version and the command that made it.
 
     With no `floatfmt`, the cells are text already.
     """
     style = {"floatfmt": floatfmt} if floatfmt else {"disable_numparse": True}
     text = f"{title}\n\n{tabulate(rows, 'keys', 'github', **style)}\n"
     print(f"\n{text}", end="", flush=True)
-    name = name or "-".join(re.findall(r"[a-z0-9]+", title.lower())[:5])
+    script = Path(sys.argv[0])
+    asked = re.sub(r" --resume| --jobs \S+", "", " ".join([script.name, *sys.argv[1:]]))
+    text += f"\nMade with censreg {censreg.__version__}, by `python benchmarks/{asked}`.\n"
     TABLES.mkdir(exist_ok=True)
-    (TABLES / f"{Path(sys.argv[0]).stem}-{name}.md").write_text(text, encoding="utf-8")
+    (TABLES / f"{script.stem}-{name}.md").write_text(text, encoding="utf-8")

@@ -61,8 +61,10 @@ def main():
             )
             rows[-1][location] = f"{beran:.3f} / {shared:.3f}"
             wins[location] += int(shared < beran)
-    show("IMSE of beran / of location-scale, on simulated data", rows, ".1f", "imse")
-    show("Simulated designs in which location-scale has the smaller IMSE", [wins], name="wins")
+    rows.append({"Design": "Wins for location-scale"} | wins)
+    show(
+        f"IMSE of beran / of location-scale, in {args.samples} simulated samples", rows, name="imse"
+    )
 
 
 if __name__ == "__main__":

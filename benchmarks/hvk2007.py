@@ -58,18 +58,11 @@ def main():
     bias, variance = pd.DataFrame(biases).T, pd.DataFrame(variances).T
     mse, designs = bias**2 + variance, pd.DataFrame(DESIGNS, bias.index)
 
-    for title, ours in {"Bias": bias, "Variance": variance, "MSE": mse}.items():
-        table = ours.map("{:.3f}".format)
-        if title != "Variance":
-            title, key = f"{title}, with the paper's figure in brackets", title.lower()
-            for name, theirs in IN_THE_PAPER.items():
-                table[name] += designs[f"{theirs}_{key}"].map(" ({:.3f})".format)
-        show(
-            title,
-            table.reset_index(names="Design").to_dict("records"),
-            None,
-            title.split(",")[0].lower(),
-        )
+    table = mse.map("{:.3f}".format)
+    for name, theirs in IN_THE_PAPER.items():
+        table[name] += designs[f"{theirs}_mse"].map(" ({:.3f})".format)
+    title = f"MSE in {args.samples} simulated samples, with the paper's figure in brackets"
+    show(title, table.reset_index(names="Design").to_dict("records"), None, "mse")
 
     ratios = {
         f"{name} / the paper's": mse[name] / designs[f"{theirs}_mse"]

@@ -129,34 +129,10 @@ def coverage(title, cells, args):
 
 
 def timed_data(kind, n):
-    """Three covariates. z and delta are the same response under about 30% of right censoring."""
     rng = np.random.default_rng(0)
-    x, v, w, errors, limit = rng.normal(size=(5, n))
-    y, limit = x + errors, limit + 0.9
-    lo, hi = KINDS[kind](y, rng)
-    columns = {"x": x, "v": v, "w": w, "lo": lo, "hi": hi}
-    return pd.DataFrame(columns | {"z": np.minimum(y, limit), "delta": y <= limit})
-
-
-def summarise(data, response=RESPONSE):
-    return str(censreg.fit(f"{response} ~ x + v + w", data, "bj").summary())
-
-
-def speed():
-    rows = []
-    for kind in KINDS:
-        data = timed_data(kind, 1000)
-        ours = processor_seconds(partial(summarise, data), 4)
-        right = processor_seconds(partial(summarise, data, "Surv(z, delta)"), 4)
-        rows.append(
-            {"Response": kind, "Summary": ours, "Right-censored": right, "Ratio": ours / right}
-        )
-    show(
-        "Speed of a summary: CPU seconds for 1,000 rows and three covariates, simulated",
-        rows,
-        ".2f",
-        "speed",
-    )
+    x, v, w, errors = rng.normal(size=(4, n))
+    lo, hi = KINDS[kind](x + errors, rng)
+    return pd.DataFrame({"x": x, "v": v, "w": w, "lo": lo, "hi": hi})
 
 
 def growth():
@@ -185,13 +161,10 @@ def growth():
 
 
 if __name__ == "__main__":
-    arms = [(kind, "lognormal", "two arms", 1000) for kind in ("two limits", "five brackets")]
     parts = {
         "accuracy": lambda: accuracy("Accuracy", MAIN, args),
         "coverage": lambda: coverage("Coverage", MAIN, args),
         "other": lambda: accuracy("Other covariates", OTHER, args),
-        "arms": lambda: coverage("Two arms", arms, args),
-        "speed": speed,
         "growth": growth,
     }
     args = options(__doc__, 400, list(parts))

@@ -1,6 +1,6 @@
 """Kendall's test: its size, its line's bias and coverage, its speed, and NADA's values.
 
-The "nada" parts need R with the NADA package. Set RSCRIPT if that R is not the one on the path.
+The "nada" part needs R with the NADA package. Set RSCRIPT if that R is not the one on the path.
 """
 
 import io
@@ -159,11 +159,6 @@ for (name in names(sets)) {
   cat(sprintf("%s,%.10g,%.10g,%.10g\\n", name, k$tau, k$p, k$slope))
 }
 """
-_R_LINES = """
-suppressMessages(library(NADA))  # which takes every value to be positive
-for (d in split(read.csv("samples.csv"), ~sample))
-  cat(with(d, cenken(y + 20, y_seen == "False", x + 20, x_seen == "False"))$slope, "")
-"""
 
 
 def run_r(script, folder):
@@ -172,16 +167,6 @@ def run_r(script, folder):
     if done.returncode:
         sys.exit(done.stderr)
     return done.stdout
-
-
-def nada_line(args, samples=50):
-    rng = np.random.default_rng(0)
-    data = [pd.DataFrame(line_sample(False, rng)[1]).assign(sample=k) for k in range(samples)]
-    with tempfile.TemporaryDirectory() as folder:
-        pd.concat(data).to_csv(f"{folder}/samples.csv")
-        found = np.array(run_r(_R_LINES, folder).split(), dtype=float)
-    rows = [{"Samples": len(found), "Mean": found.mean(), "SD": found.std(ddof=1)}]
-    show("NADA's slope for a censored normal x. The truth is 1", rows, name="nada-line")
 
 
 def signs(values, seen):
@@ -210,7 +195,7 @@ def nada(args):
 
 
 if __name__ == "__main__":
-    parts = {"speed": speed, "nada": nada, "nada-line": nada_line, "size": size, "bias": bias}
+    parts = {"speed": speed, "nada": nada, "size": size, "bias": bias}
     args = options(__doc__, 1000, list(parts))
     for part in args.only:
         parts[part](args)

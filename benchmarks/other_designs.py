@@ -57,22 +57,8 @@ def at_one_limit(limit, n, rng):
     return slope_errors(data) | {"censored": 1 - data["delta"].mean()}
 
 
-def three_covariates(rng, n=3000):
-    """The spread grows with the mean, and the censoring (35%) depends on the covariates."""
-    a, b, g = rng.uniform(size=n), rng.uniform(size=n), rng.integers(2, size=n)
-    mean = 1 + 2 * a + b + g
-    y = mean + 0.5 * (mean - 0.7) * rng.normal(size=n)
-    c = 1.9 + 1.8 * a + b + 0.8 * g + 1.2 * rng.normal(size=n)
-    data, truth = censored(y, c, a=a, b=b, g=g), {"a": 2, "b": 1, "g": 1}
-    fits = {name: censreg.fit("Surv(z, delta) ~ a + b + g", data, name) for name in METHODS[:3]}
-    errors = {
-        f"{k} {term}": fit.params[term] - truth[term] for k, fit in fits.items() for term in truth
-    }
-    return errors | {"censored": 1 - data["delta"].mean()}
-
-
 def main():
-    args, rows = options(__doc__, 300, ["shapes", "limit", "covariates"]), []
+    args, rows = options(__doc__, 300, ["shapes", "limit"]), []
     if "shapes" in args.only:
         for cell in CELLS:
             found = simulate("other-" + "-".join(cell), partial(shaped, cell, 200), args)
@@ -90,14 +76,6 @@ def main():
             "Bias (SD) of the slope, which is 2, under one fixed limit, n = 200, simulated",
             rows,
             name="limit",
-        )
-    if "covariates" in args.only:
-        bias = simulate("other-three", three_covariates, args).mean()
-        rows = [{"Method": k} | {term: bias[f"{k} {term}"] for term in "abg"} for k in METHODS[:3]]
-        show(
-            f"Bias with three covariates, n = 3,000, {bias['censored']:.0%} censored, simulated",
-            rows,
-            name="covariates",
         )
 
 

@@ -1,30 +1,24 @@
 """Time censreg beside its peers, and measure its scaling, its shortcuts and its use of two cores.
 
-The large and the wide data are simulated, with 35% censoring. Run this on a quiet machine.
+The large data are simulated, with 35% censoring. Run this on a quiet machine.
 """
 
 import argparse
-import cProfile
 import multiprocessing
 import os
-import pstats
-import resource
 import subprocess
 import sys
 import tempfile
 import time
 import tracemalloc
 import warnings
-from collections import Counter
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import peers
 import real
-from harness import censored, show
-from joblib import parallel_config
+from harness import censored, geometric_mean, show, timed
 from peers import seconds
 from threadpoolctl import threadpool_limits
 
@@ -35,14 +29,7 @@ LINE, CURVE = "Surv(z, delta) ~ .", "Surv(z, delta) ~ poly(x0, 2)"
 # In all but the first two, the default finds a spread that varies.
 MODELS = ["lung", "gbsg", "colon_full", "nwtco", "flchain", "pbc_bili", "bmt", *real.TIMED]
 # The peers are timed on this many resamples, and scaled to 1,000.
-PEER_RESAMPLES = 100
-STEPS = {
-    "Buckley-James steps": ["buckley_james.iterate"],
-    "Choosing and fitting the spread": ["selection._search"],
-    "Beran's windows, and imputing": ["published.__post_init__", "published.solve"],
-    "Drawing resamples": ["resamples.__call__"],
-    "EL tests": ["profile.el_test"],
-}
+PEER_RESAMPLES = 50
 fit = partial(censreg.fit, progress=False)
 
 
@@ -62,13 +49,6 @@ def plain_columns(model):
     return columns.assign(z=design.response.values, delta=design.response.event)
 
 
-def likelihood_intervals(model, method):
-    """Their time once the bootstrap has run, as it has after a summary."""
-    fitted = real.fit(model, method)
-    fitted.cov_params()
-    return seconds(fitted.el_conf_int)
-
-
 def on_real_data():
     rows = []
     for model in MODELS:
@@ -79,11 +59,12 @@ def on_real_data():
             for peer, timer in peers.installed().items()
         }
         best = min((x for x in theirs.values() if x > 0), default=np.nan)
-        slowest = max(likelihood_intervals(model, name) for name in ("hvk", "bj"))
         row = {"Model": model} | theirs | {"bj": bj, "Peer / bj": best / bj, "Summary": summary}
-        rows.append(
-            row | {"Peer / summary": best / summary, "el_conf_int / summary": slowest / summary}
-        )
+        rows.append(row | {"Peer / summary": best / summary})
+    ratios = ("Peer / bj", "Peer / summary")
+    rows.append(
+        {"Model": "Geometric mean"} | {k: geometric_mean([r[k] for r in rows]) for k in ratios}
+    )
     show(
         "Seconds on one core: 1,000 resamples of Buckley-James, and the default summary",
         rows,
@@ -92,71 +73,27 @@ def on_real_data():
     )
 
 
-def peak_of_a_million_rows(p):
-    fit(LINE, draw(10**6, p))
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+def in_a_new_process(function, *arguments):
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(function, arguments)
 
 
-def at_a_million_rows(peaks):
-    rows, timer = [], next((t for name, t in peers.installed().items() if "surpyval" in name), None)
-    for p, varying in [(1, False), (5, False), (5, True)]:
-        data = draw(10**6, p, varying=varying)
-        theirs, ours = timer(data, 0) if timer else np.nan, seconds(partial(fit, LINE, data))
-        summary = seconds(lambda data=data: str(fit(LINE, data).summary()))
-        row = {
-            "Covariates": p,
-            "Spread": ["constant", "varying"][varying],
-            "surpyval's fit": theirs,
-        }
-        row |= {"Fit": ours, "Fit / surpyval's": ours / theirs, "Summary": summary}
-        rows.append(
-            row
-            | {
-                "Summary / surpyval's fit": summary / theirs,
-                "Peak MB": None if varying else peaks[p],
-            }
-        )
-    show("Seconds on one core for the default on a million simulated rows", rows, ".3g", "million")
+def warm_up():
+    """Load the compiled loops, or compile them."""
+    warnings.simplefilter("ignore", censreg.CensregWarning)
+    str(fit(LINE, draw(500, 2, varying=True), n_boot=50).summary())
 
 
-def on_wide_models():
-    models = {"200 columns, n = 5,000": draw(5000, 200)}
-    models["300 levels, n = 6,000"] = draw(6000).assign(g=pd.Categorical(np.arange(6000) % 300))
-    rows = []
-    for name, data in models.items():
-        start, fitted = time.perf_counter(), fit(LINE, data)
-        fitted.cov_params()
-        bootstrap, rest = time.perf_counter() - start, seconds(lambda f=fitted: str(f.summary()))
-        row = {"Model": name, "Bootstrap": bootstrap, "Summary / bootstrap": 1 + rest / bootstrap}
-        for method in ("hvk", "bj"):
-            work = partial(fit, LINE, data, method, n_boot=0)
-            row[f"{method}, n_boot=0: summary / fit"] = seconds(
-                lambda w=work: str(w().summary())
-            ) / seconds(work)
-        rows.append(row)
-    show("Seconds on one core for wide simulated models", rows, ".3g", "wide")
+def a_million_rows(p, varying):
+    warm_up()
+    with threadpool_limits(1):
+        found = timed(partial(fit, LINE, draw(10**6, p, varying=varying)), 1)
+    return {"Covariates": p, "Spread": ["constant", "varying"][varying]} | found
 
 
-def shares(work):
-    """The share of the time inside each step. The profiler inflates Python's own a little."""
-    work()
-    (profile := cProfile.Profile()).runcall(work)
-    found, times = pstats.Stats(profile), Counter()
-    for (path, _, function), (*_, inside, _) in found.stats.items():
-        times[f"{Path(path).stem}.{function}"] += inside / found.total_tt
-    column = pd.Series({step: sum(times[f] for f in parts) for step, parts in STEPS.items()})
-    return pd.concat([column, pd.Series({"The rest": 1 - column.sum()})])
-
-
-def hot_spots():
-    table = {
-        model: shares(lambda model=model: str(real.fit(model).summary()))
-        for model in ("lung", "colon_full", "flchain")
-    }
-    table["Fit, 10⁶ rows"] = shares(partial(fit, LINE, draw(10**6, 5, varying=True)))
-    title = "Shares of the time of a default summary, and of a fit to simulated rows"
-    show(title, pd.DataFrame(table), ".0%", "shares")
+def at_a_million_rows():
+    rows = [in_a_new_process(a_million_rows, *x) for x in [(1, False), (5, False), (5, True)]]
+    show("The default on a million simulated rows, on one core", rows, ".3g", "million")
 
 
 def on_first_use():
@@ -245,28 +182,24 @@ def subsamples():
 
 
 def cores():
+    """Each call starts its own processes, so a first call is like any other."""
     rows, large = [], draw(200_000, 5, varying=True)
     works = {model: partial(real.fit, model) for model in ("colon_full", "flchain", "rotterdam")}
     works["200,000 simulated rows"] = partial(fit, LINE, large)
     for name, work in works.items():
-        one, two = (partial(lambda w, n: str(w(n_jobs=n).summary()), work, n) for n in (1, 2))
-        alone, first, later = seconds(one, 3), seconds(two, 1e-9), seconds(two, 3)
-        row = {"Model": name, "One core": alone}
-        rows.append(row | {"Gain, first call": alone / first, "Gain, later": alone / later})
-        with parallel_config(backend="threading"):
-            rows[-1]["Gain, threads"] = alone / seconds(two, 3)
-    show("Seconds for the default summary, and the gain from n_jobs=2", rows, ".2f", "cores")
+        turns = [
+            [seconds(lambda w=work, n=n: w(n_jobs=n).summary(), 1e-9) for n in (1, 2)]
+            for _ in range(7)
+        ]
+        one, two = np.median(turns, axis=0)
+        rows.append({"Model": name, "One core": one, "Two cores": two, "Gain": one / two})
+    show("Seconds for the default summary: the median of seven turns", rows, ".2f", "cores")
 
 
 def main():
-    peaks = {}
     parts = {
+        "million": at_a_million_rows,  # first, as a child inherits its parent's peak of memory
         "real": on_real_data,
-        "million": partial(at_a_million_rows, peaks),
-        "wide": on_wide_models,
-    }
-    parts |= {
-        "shares": hot_spots,
         "start": on_first_use,
         "scaling": scaling,
         "exact": shortcuts,
@@ -276,11 +209,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     asked = parser.parse_args().only
-    warnings.simplefilter("ignore", censreg.CensregWarning)
-    str(fit(LINE, draw(300, 2, varying=True), n_boot=50).summary())  # compiles, if it must
-    # A child starts with its parent's peak of memory, so this comes before anything large.
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        peaks |= {p: pool.apply(peak_of_a_million_rows, [p]) for p in (1, 5) if "million" in asked}
+    warm_up()
     with threadpool_limits(1):
         for name in asked:
             parts[name]()
