@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from censreg._core.parameters import Block, Parameters
+from censreg._errors import warn
 from censreg._inference import intervals
 from censreg._inference.between import BetweenWithin
 from censreg._inference.intervals import Ends, Expansion
@@ -38,6 +39,15 @@ def symmetric_ends(estimate: Floats, errors: Floats, df: Floats | None = None) -
     """The estimate ± z standard errors, or with `df` ± t."""
     quantile = ndtri if df is None else partial(stdtrit, df)
     return lambda alpha: estimate[:, None] + intervals.either_side(-quantile(alpha / 2) * errors)
+
+
+def _warn_if_replaced(kind: str) -> None:
+    """Warn that a symmetric interval stands in for the one asked for. "expanded" is the default."""
+    if kind not in ("expanded", "normal"):
+        warn(
+            f'method="{kind}" needs resamples, and this fit has none, so these are Wald intervals. '
+            'Refit with n_boot=1000 and bootstrap="pairs", or leave method= out.'
+        )
 
 
 class Uncertainty(ABC):
@@ -81,6 +91,7 @@ class Uncertainty(ABC):
     def intervals(self, A: Floats, alpha: float, kind: str, block: Block = "mean") -> Floats:
         """The ``(k, 2)`` ends."""
         intervals.check_interval(alpha, kind)
+        _warn_if_replaced(kind)
         df = self.t_df(A, kind, block)
         return symmetric_ends(self._estimate(A, block), self.errors(A, block), df)(alpha)
 
@@ -120,6 +131,7 @@ class Uncertainty(ABC):
         return values(self.parameters.like(self.parameters.flat[None]))[:, 0]
 
     def _ends_of(self, values: Values, A: Floats, alpha: float, kind: str) -> Ends:
+        _warn_if_replaced(kind)
         return symmetric_ends(self._at_fit(values), self._error_of(values, A), self.t_df(A, kind))
 
     def of_function(

@@ -106,6 +106,14 @@ def test_bca_agrees_with_scipy():
     assert_allclose(fit.conf_int(method="bca").iloc[0], expected.confidence_interval)
 
 
+@pytest.mark.parametrize("kind", ["percentile", "basic", "bca"])
+def test_a_fit_without_resamples_says_that_its_intervals_are_walds(kind):
+    fit = censreg.fit(LINE, sample(2, 60), "parametric", n_boot=0)
+    with pytest.warns(censreg.CensregWarning, match=f'"{kind}" needs resamples'):
+        ends = fit.conf_int(method=kind)
+    assert_allclose(ends["upper"], fit.params + stats.norm.ppf(0.975) * fit.bse)
+
+
 def test_wald_tests(fit):
     assert_allclose(fit.wald_test("w").pvalue, fit.tidy(method="normal")["p_value"][2])
     names = ["g[T.b]", "g[T.c]"]
