@@ -40,7 +40,7 @@ def rare(rows, n=100):
 def test_fixed_effects_clustered_on_their_unit(options, rtol):
     fit = censreg.fit(PANEL, panel(), cluster="g", **options)
     assert_allclose(fit.bse["x"], within_error(panel()), rtol)
-    table = fit.tidy(method="bca").set_index("term")
+    table = fit.tidy(method="normal" if "n_boot" in options else "bca").set_index("term")
     assert table.drop(columns="estimate").dropna(how="all").index.tolist() == ["x"]
     # The groups cost no degrees of freedom: t on 19 is 2.09.
     assert np.ptp(fit.conf_int().loc["x"]) / 2 / fit.bse["x"] == pytest.approx(2, abs=0.25)
