@@ -18,6 +18,14 @@ def dot(a: Floats, b: Floats) -> float:
 
 
 @summing
+def total_of(values: Floats) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total
+
+
+@summing
 def multiply(matrix: Floats, vector: Floats) -> Floats:
     """matrix @ vector."""
     product, rest = np.empty(len(matrix), np.float64), len(matrix) % 4
@@ -63,9 +71,7 @@ def gram_schmidt(V: Floats, directions: Floats, weights: Floats, least: float) -
 
     A row that is left with a sum of squares of under `least` becomes 0.
     """
-    weighted, total = np.empty(len(weights), np.float64), 0.0
-    for i in range(len(weights)):
-        total += weights[i]
+    weighted, total = np.empty(len(weights), np.float64), total_of(weights)
     for j in range(len(V)):
         mean = dot(weights, V[j]) / total
         for i in range(len(weights)):

@@ -9,18 +9,17 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
+
+from censreg._types import Bools, Ints
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Unless it is stated, a function takes `fastmath` from the caller that first compiles it, and its
 # rounding would depend on what the user ran first.
-_OPTIONS: dict[str, Any] = {
-    "error_model": "numpy",
-    "fastmath": False,
-    "no_cfunc_wrapper": True,
-    "nogil": True,
-}
+_ARITHMETIC: dict[str, Any] = {"error_model": "numpy", "fastmath": False}
+_OPTIONS = _ARITHMETIC | {"no_cfunc_wrapper": True, "nogil": True}
 
 
 def compiled(function: F, **options: Any) -> F:
@@ -52,4 +51,14 @@ def summing(function: F) -> F:
 
 def inner(function: F) -> F:
     """A function that only other loops call. With no entry from Python, it compiles sooner."""
-    return register_jitable(error_model="numpy", fastmath=False)(function)
+    return register_jitable(**_ARITHMETIC)(function)
+
+
+@inner
+def as_numbers(flags: Bools) -> Ints:
+    """The same memory, as 0 and 1, for a loop that multiplies by them.
+
+    LLVM turns a product with a boolean into a branch, and on a status that branch is often
+    mispredicted, which doubles the time of a pass.
+    """
+    return flags.view(np.uint8)

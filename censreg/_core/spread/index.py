@@ -6,8 +6,8 @@ import numpy as np
 
 from censreg._core import constants
 from censreg._core.distributions.product_limit import tie_width
-from censreg._core.numerics.algebra import dot
-from censreg._core.numerics.compiled import compiled, summing
+from censreg._core.numerics.algebra import dot, total_of
+from censreg._core.numerics.compiled import as_numbers, compiled, summing
 from censreg._core.sample import Sample
 from censreg._core.smoothing.kernels import EXPONENTS, plain_kernel
 from censreg._types import Bools, Floats, Ints
@@ -66,9 +66,7 @@ def _ranked(index: Floats, weights: Floats, order: Ints, tie: float) -> tuple[Fl
 @summing
 def trend_and_bend(position: Floats, weights: Floats, rows: float) -> Floats:
     """The ``(2, n)`` orthogonal polynomials in `position`, with mean squares of 1 / `rows`."""
-    columns, total = np.empty((2, len(position)), np.float64), 0.0
-    for i in range(len(position)):
-        total += weights[i]
+    columns, total = np.empty((2, len(position)), np.float64), total_of(weights)
     mean, second, third, left = dot(weights, position) / total, 0.0, 0.0, 0.0
     for i in range(len(position)):
         gap = position[i] - mean
@@ -110,10 +108,7 @@ def local_linear(
     """
     rows, total = np.empty(NODES + 1, np.float64), np.empty(NODES + 1, np.float64)
     kernel = np.empty(2 * NODES, np.float64)  # at each distance, from -NODES
-    step, weight = 1 / (bandwidth * (NODES - 1)), 0.0
-    for i in range(len(size)):
-        weight += weights[i]
-    mean = dot(size, weights) / weight
+    step, mean = 1 / (bandwidth * (NODES - 1)), dot(size, weights) / total_of(weights)
     for j in range(NODES + 1):
         rows[j], total[j] = 0.0, 0.0
     for j in range(2 * NODES):
@@ -154,15 +149,17 @@ def _reached(
 ) -> tuple[float, float]:
     parts = levels if levels else 3
     table = np.empty((2, parts + 1), np.float64)
-    risk, survival = table[0], table[1]
+    risk, survival, seen = table[0], table[1], as_numbers(event)
     for k in range(parts + 1):
         risk[k], survival[k] = steady, 1.0
     for i in range(len(order) - 1, -1, -1):
-        row = order[i]
+        row = np.uint64(order[np.uint64(i)])
         third = (rank[row] > 1 / 3 - 1e-9) + (rank[row] > 2 / 3 + 1e-9)
-        for k in (int(rank[row]) if levels else third, parts):
-            risk[k] += weights[row]
-            survival[k] *= 1 - event[row] * weights[row] / risk[k]
+        own = np.uint64(int(rank[row]) if levels else third)
+        risk[own] += weights[row]
+        survival[own] *= 1 - seen[row] * weights[row] / risk[own]
+        risk[parts] += weights[row]
+        survival[parts] *= 1 - seen[row] * weights[row] / risk[parts]
     lowest = height = 1.0
     for k in range(parts + 1):
         if risk[k] > steady:

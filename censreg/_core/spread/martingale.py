@@ -19,8 +19,8 @@ import numpy as np
 
 from censreg._core import constants
 from censreg._core.distributions.product_limit import at_risk, mend_order, step_starts, tail_means
-from censreg._core.numerics.algebra import dot
-from censreg._core.numerics.compiled import compiled
+from censreg._core.numerics.algebra import dot, total_of
+from censreg._core.numerics.compiled import as_numbers, compiled, summing
 from censreg._core.spread.score_tests import Columns, ScoreMoments
 from censreg._types import Bools, Floats, Ints
 
@@ -28,26 +28,28 @@ from censreg._types import Bools, Floats, Ints
 _RUN = 4096
 
 
-@compiled
+@summing
 def _clip(
     errors: Floats, event: Bools, weights: Floats, order: Ints, cap: float, g: Floats
 ) -> float:
     """Fill `g` with the errors about the median of the seen part, in mean sizes up to `cap`."""
-    risk = 0.0
+    mass, seen, risk = np.empty(len(order), np.float64), as_numbers(event), 0.0
     for i in range(len(order) - 1, -1, -1):
-        risk += weights[order[i]]
-        g[i] = weights[order[i]] / max(risk, weights[order[i]]) if event[order[i]] else 0.0
+        row = np.uint64(order[np.uint64(i)])
+        risk += weights[row]
+        g[np.uint64(i)] = seen[row] * weights[row] / risk
     survival = 1.0
-    for i in range(len(order)):  # from hazards to masses
-        g[i] *= survival
-        survival -= g[i]
-    centre, passed = errors[order[0]], 0.0
-    for i in range(len(order)):
-        if passed < (1 - survival) / 2 - 1e-9:
-            centre, passed = errors[order[i]], passed + g[i]
+    for i in range(len(order)):  # from the hazards in risk order to each row's mass
+        mass[np.uint64(order[i])] = g[i] * survival
+        survival *= 1 - g[i]
+    middle, passed = 0, mass[order[0]]
+    while passed < (1 - survival) / 2 - 1e-9 and middle < len(order) - 1:
+        middle += 1
+        passed += mass[np.uint64(order[np.uint64(middle)])]
+    centre = errors[order[middle]]
     mean = survival * abs(errors[order[-1]] - centre)
     for i in range(len(order)):
-        mean += g[i] * abs(errors[order[i]] - centre)
+        mean += mass[i] * abs(errors[i] - centre)
     for i in range(len(order)):
         g[i] = min(max((errors[i] - centre) / mean, -cap), cap) if mean > 0 else 0.0
     return mean
@@ -74,12 +76,9 @@ def row_scores(errors: Floats, event: Bools, weights: Floats, order: Ints, cap: 
     mend_order(errors, event, order)
     g, found = np.empty(len(errors), np.float64), np.empty((2, len(errors)), np.float64)
     _clip(errors, event, weights, order, cap, g)
-    total = 0.0
-    for i in range(len(g)):
-        total += weights[i]
     for kind in range(2):
         imputed = tail_means(g, event, weights, order)
-        mean = dot(weights, imputed) / total
+        mean = dot(weights, imputed) / total_of(weights)
         for i in range(len(g)):
             found[kind, i], g[i] = weights[i] * (imputed[i] - mean), abs(g[i])
     return found

@@ -15,6 +15,7 @@ from censreg._core.numerics.algebra import (
     dot,
     multiply,
     subtract,
+    total_of,
 )
 from censreg._core.numerics.compiled import compiled
 from censreg._core.regression.buckley_james import scores
@@ -82,7 +83,7 @@ class Scale(NamedTuple):
 def clip(parts: Floats, weights: Floats, low: float, high: float) -> None:
     """Clip the free and the bounded part of log sigma about their means."""
     for part, below, above in ((parts[0], -_WIDEST, _WIDEST), (parts[1], low, high)):
-        mean = dot(weights, part) / weights.sum()
+        mean = dot(weights, part) / total_of(weights)
         for i in range(len(part)):
             part[i] = min(max(part[i], mean + below), mean + above)
 
@@ -91,7 +92,7 @@ def clip(parts: Floats, weights: Floats, low: float, high: float) -> None:
 def relative_scale(parts: Floats, weights: Floats) -> Floats:
     """sigma, with a geometric mean of 1."""
     scale = np.empty(len(weights), np.float64)
-    mean = (dot(weights, parts[0]) + dot(weights, parts[1])) / weights.sum()
+    mean = (dot(weights, parts[0]) + dot(weights, parts[1])) / total_of(weights)
     for i in range(len(scale)):
         scale[i] = np.exp(parts[0, i] + parts[1, i] - mean)
     return scale
