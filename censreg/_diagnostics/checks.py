@@ -73,6 +73,11 @@ class Check(NamedTuple):
         return np.nan if self.test is None else self.test.pvalue
 
 
+def _level_among(tests: int) -> float:
+    """The p-value under which a departure is clear."""
+    return _CLEAR / max(tests, 1)
+
+
 def _chosen(
     sample: Sample, start: Spread, given: Sequence[SpreadTerm], candidates: Sequence[SpreadTerm]
 ) -> Spread:
@@ -177,7 +182,7 @@ class Checks:
 
     @property
     def _level(self) -> float:
-        return _CLEAR / max(sum(each.test is not None for each in self.all), 1)
+        return _level_among(sum(each.test is not None for each in self.all))
 
     @property
     def _one_sided(self) -> bool:
@@ -253,8 +258,8 @@ class Checks:
         def of_clusters(scores: Floats) -> Floats:
             return covariance_of_sum(scores, np.ones(len(scores)), cluster)
 
-        covariance: Sandwich = "rows" if cluster is None else of_clusters
-        return TermTests.of(sample, spread, np.arange(len(sample)), extra, covariance)
+        order, clustered = np.arange(len(sample)), None if cluster is None else of_clusters
+        return TermTests.of(sample, spread, order, extra, Sandwich(clustered))
 
     @cached_property
     def _terms(self) -> list[SpreadTerm]:
@@ -275,7 +280,7 @@ class Checks:
         tests, known = self._tests(spread), [each.term for each in spread.terms]
         rows, events = self._sample.size, self._sample.events
         results = tests.spread(tested, known)
-        level = _CLEAR / max(sum(t.df > 0 and testable(t.df, events) for t in results), 1)
+        level = _level_among(sum(t.df > 0 and testable(t.df, events) for t in results))
         for term, test in zip(tested, results, strict=True):
             if test.df and not testable(test.df, events):
                 yield Check(term.name, "spread", None)
@@ -310,7 +315,7 @@ class Checks:
         tests = self._tests(spread, extra)
         sets = [tests.of_mean(curves[:, start:stop]) for start, stop in pairwise(ends)]
         results = tests.moments.tests(sets, tests.estimated(known))
-        level = _CLEAR / max(sum(test.df > 0 for test in results), 1)
+        level = _level_among(sum(test.df > 0 for test in results))
         for (term, better), columns, test in zip(names, sets, results, strict=True):
             size = tests.departure(columns, known)[0] if test.pvalue < level else 0.0
             size /= np.sqrt(sample.size) * tests.moments.size

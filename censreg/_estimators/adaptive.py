@@ -9,7 +9,7 @@ import numpy as np
 from censreg._core import constants
 from censreg._core.distributions.product_limit import mend_order
 from censreg._core.parameters import Parameters
-from censreg._core.regression.buckley_james import impute, iterate
+from censreg._core.regression.buckley_james import NO_SCALE, impute, iterate
 from censreg._core.sample import Sample
 from censreg._core.spread.fitting import ROUGH, SETTLED, Spread, relocated, weighted_inverse
 from censreg._core.spread.index import Ranked, reach
@@ -52,20 +52,27 @@ class Weighted(NamedTuple):
     """Buckley-James with the weights 1 / `scale`^2, which is a spread raised to the `power`."""
 
     coef: Floats
-    scale: Floats | float = 1.0
+    scale: Floats = NO_SCALE
     power: float = 0.0
 
 
 def _weighted(
-    sample: Sample, plain: Weighted, spread: Spread, power: float, stop: bj.Stop, furthest: float
+    sample: Sample,
+    plain: Weighted,
+    spread: Spread,
+    power: float,
+    order: Ints,
+    stop: bj.Stop,
+    furthest: float,
 ) -> Weighted:
     """The fit at this `power`, which is cut in proportion if that moves the mean over `furthest`.
 
-    The move is that of least squares on the synthetic responses, from the `plain` fit.
+    The move is that of least squares on the synthetic responses, from the `plain` fit. `order` is
+    a guess at the residuals' risk order, and is mended.
     """
     if not (spread.terms and power):
         return plain
-    w, order, (tol, floor, steps) = sample.weights, np.arange(len(sample)), stop
+    w, (tol, floor, steps) = sample.weights, stop
 
     def at(power: float) -> Weighted:
         # There can be several fixed points, so the start moves with the power.
@@ -102,12 +109,11 @@ class AdaptiveRefit:
         spread = self.selection.refit(
             sample, Spread.constant(sample, plain, 1 - allowed), order, used
         )
-        stop = self.pilot.stop
-        return spread, _weighted(sample, Weighted(plain), spread, allowed, stop, self.furthest)
+        limits = self.pilot.stop, self.furthest
+        return spread, _weighted(sample, Weighted(plain), spread, allowed, order, *limits)
 
-    def fit(self, sample: Sample) -> tuple[Floats, Weighted, float]:
-        """The Buckley-James coefficients, the weighted fit, and the trust."""
-        order = np.arange(len(sample))
+    def fit(self, sample: Sample, order: Ints) -> tuple[Floats, Weighted, float]:
+        """The Buckley-James coefficients, the weighted fit, and the trust. `order` is mended."""
         plain = self.pilot(sample, order)
         trust, allowed = guards(sample, plain, order, self.scale)
         weighted = (
@@ -116,7 +122,7 @@ class AdaptiveRefit:
         return plain, weighted, trust
 
     def __call__(self, sample: Sample) -> Parameters:
-        plain, weighted, _ = self.fit(sample)
+        plain, weighted, _ = self.fit(sample, np.arange(len(sample)))
         return Parameters(weighted.coef, pilot=plain)
 
     def spread(self, sample: Sample, parameters: Parameters) -> Spread:
@@ -145,7 +151,7 @@ class AdaptiveFit:
         selection = Selection.of(sample, scale)
         spread = selection.fit(sample, Spread.constant(sample, pilot.coef, 1 - allowed), order)
         limits = bj.strict_stop(sample), _furthest(pilot, scale)
-        weighted = _weighted(sample, Weighted(pilot.coef), spread, allowed, *limits)
+        weighted = _weighted(sample, Weighted(pilot.coef), spread, allowed, order, *limits)
         return cls(pilot, scale, selection, spread, weighted, trust)
 
     @property

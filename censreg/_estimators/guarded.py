@@ -7,6 +7,8 @@ have no level to borrow, and their local location is used only as far as the dat
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from censreg._core import constants
 from censreg._core.parameters import Parameters
 from censreg._core.sample import Sample
@@ -26,23 +28,9 @@ def _index(sample: Sample, fitted: Floats) -> Floats:
     return fitted if sample.levels else sample.index(fitted)
 
 
-def _problem(
-    sample: Sample, coef: Floats, scale: Floats | float, trust: float
-) -> published.Problem:
-    fitted = sample.mean(coef)
+def _problem(sample: Sample, weighted: adaptive.Weighted, trust: float) -> published.Problem:
+    fitted, scale = sample.mean(weighted.coef), weighted.scale if weighted.power else 1.0
     return published.Problem(sample, _index(sample, fitted), fitted, scale, trust)
-
-
-def _solved(
-    sample: Sample, coef: Floats, scale: Floats | float, trust: float, smoothing: Smoothing
-) -> Floats:
-    """The coefficients of `_problem`'s solution."""
-    if len(sample) > at_once.MOST_ROWS or not sample.event.any():
-        return _problem(sample, coef, scale, trust).solve(smoothing).coef
-    fitted = sample.mean(coef)
-    rows = _index(sample, fitted), (sample.z - fitted) / scale
-    added = at_once.shortfall_about_trend(sample, *rows, trust, smoothing)
-    return sample.least_squares(sample.z + scale * added)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +43,15 @@ class _GuardedRefit:
         return cls(first.refit(), smoothing)
 
     def __call__(self, sample: Sample) -> Parameters:
-        plain, (coef, scale, power), trust = self.start.fit(sample)
-        if trust or power:
-            smoothing = published.resized(self.smoothing, sample, self.start.selection.rows)
-            coef = _solved(sample, coef, scale, trust, smoothing)
+        order = np.arange(len(sample))
+        plain, weighted, trust = self.start.fit(sample, order)
+        if not (trust or weighted.power):
+            return Parameters(weighted.coef, pilot=plain)
+        smoothing = published.resized(self.smoothing, sample, self.start.selection.rows)
+        index = _index(sample, sample.mean(weighted.coef))
+        coef = at_once.solved(sample, index, weighted.coef, weighted.scale, order, trust, smoothing)
+        if coef is None:
+            coef = _problem(sample, weighted, trust).solve(smoothing).coef
         return Parameters(coef, pilot=plain)
 
 
@@ -68,13 +61,13 @@ def _criterion(
     """The `grid` of bandwidths, and the paper's criterion at each."""
     sample = first.pilot.sample
     step = max(1, int(sample.size // _JUDGED_ROWS))
-    problem = _problem(sample, *first.weighted[:2], first.trust).thinned(step)
+    problem = _problem(sample, first.weighted, first.trust).thinned(step)
     return grid, step * problem.criterion(smoothing, grid * step**constants.BANDWIDTH_RATE)
 
 
 def fit(first: adaptive.AdaptiveFit, options: published.KernelOptions) -> Estimate:
     pilot, sample, trust = first.pilot, first.pilot.sample, first.trust
-    problem, rows = _problem(sample, *first.weighted[:2], trust), sample.size
+    problem, rows = _problem(sample, first.weighted, trust), sample.size
 
     grid = published.default_grid(problem.index, rows) if options.grid is None else options.grid
     bandwidth = constants.GUARDED_BANDWIDTH * grid[-1] if options.grid is None else grid[0]

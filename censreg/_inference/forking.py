@@ -4,13 +4,14 @@ import multiprocessing
 import signal
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 from censreg._errors import warnings_ignored
 
-_inherited: list[Callable[[Any], Any]] = []
+_inherited: list[Callable[[], list[Any]]] = []
 
 
 def is_possible() -> bool:
@@ -22,27 +23,41 @@ def is_possible() -> bool:
     return sys.platform == "linux" and alone and not chosen
 
 
-def _inherit(work: Callable[[Any], Any]) -> None:
+def _inherit(do_next: Callable[[], list[Any]]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # which the parent hears, and acts on
-    _inherited.append(work)
+    _inherited.append(do_next)
 
 
-def _apply(item: Any) -> Any:
-    return _inherited[0](item)
+def _do_next() -> list[Any]:
+    return _inherited[0]()
 
 
 def mapped(work: Callable[[Any], Any], items: Sequence[Any], n_jobs: int) -> Iterator[Any]:
-    """`work` on each of the `items`, as they finish."""
+    """`work` on each of the `items`, as they finish. This process is one of the `n_jobs`."""
     if n_jobs < 0:
         from joblib import effective_n_jobs
 
         n_jobs = effective_n_jobs(n_jobs)
     context = multiprocessing.get_context("fork")
-    pool = ProcessPoolExecutor(min(n_jobs, len(items)), context, _inherit, (work,))
+    taken = context.Value("q", 0)
+
+    def do_next() -> list[Any]:
+        """The result of the first item that no process has taken, if any is left."""
+        with taken.get_lock():
+            number, taken.value = taken.value, taken.value + 1
+        return [work(item) for item in items[number : number + 1]]
+
+    copies = min(n_jobs, len(items)) - 1
+    pool = ProcessPoolExecutor(max(copies, 1), context, _inherit, (do_next,))
     try:
         # Python warns of a fork beside any thread, as BLAS's are. The copies only do arithmetic.
         with warnings_ignored(category=DeprecationWarning):
-            futures = [pool.submit(_apply, item) for item in items]
-        yield from (future.result() for future in as_completed(futures))
+            pending = deque(pool.submit(_do_next) for _ in (items if copies else ()))
+        while found := do_next():
+            yield from found
+            while pending and pending[0].done():
+                yield from pending.popleft().result()
+        for future in [each for each in pending if not each.cancel()]:
+            yield from future.result()
     finally:
         pool.shutdown(cancel_futures=True)

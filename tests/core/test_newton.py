@@ -98,8 +98,7 @@ def test_a_large_sample_gets_the_answers_of_all_its_rows(monkeypatch):
     data = arms(2, 40_000, per_x=0.2)
     exact = censreg.fit("Surv(z, d) ~ x + arm", data, n_boot=20)
     expected, errors = exact.check(), exact.bse
-    monkeypatch.setattr(term_tests, "_MOMENT_ROWS", 10_000)
-    monkeypatch.setattr(selection, "_GUIDED_ROWS", 40_000)
+    monkeypatch.setattr(term_tests, "LARGE_ROWS", 40_000)
     quick = censreg.fit("Surv(z, d) ~ x + arm", data, n_boot=20)
     assert (abs(quick.params - exact.params) < 0.02 * errors).all()
     assert_allclose(quick.bse, errors, rtol=0.03)
@@ -117,5 +116,5 @@ def test_a_resample_is_smoothed_at_once_as_it_is_in_steps(monkeypatch, rows, tie
         return censreg.fit("Surv(z, d) ~ x + g", data, n_boot=10, **options).boot_params
 
     quick = resamples()
-    monkeypatch.setattr(at_once, "MOST_ROWS", 0)
+    monkeypatch.setattr(at_once, "solved", lambda *_: None)
     assert_allclose(quick, resamples(), atol=1e-10)

@@ -6,7 +6,7 @@
 import numpy as np
 
 from censreg._core.distributions.steps import Distribution
-from censreg._core.numerics.compiled import as_numbers, compiled, summing
+from censreg._core.numerics.compiled import as_numbers, compiled, inner, summing
 from censreg._core.numerics.sorting import sort_together
 from censreg._types import Bools, Floats, Ints
 
@@ -56,6 +56,17 @@ def risk_order(values: Floats, event: Bools, guess: Ints | None = None) -> Ints:
     return order
 
 
+@inner
+def ascending(values: Floats) -> Ints:
+    """As `argsort`, which takes Numba seconds to compile."""
+    keys, order = np.empty(len(values), np.float64), np.empty(len(values), np.intp)
+    for i in range(len(values)):
+        keys[i], order[i] = values[i], i
+    centre, spread, _ = _measured(values)
+    sort_together(keys, order, centre, spread)
+    return order
+
+
 @summing
 def tail_means(g: Floats, event: Bools, weights: Floats, order: Ints) -> Floats:
     """g for an event; for a censored row, E[g | error > its own]. `order` is the risk order.
@@ -80,6 +91,18 @@ def shortfall(
 ) -> Floats:
     """What imputation adds to each residual e: E[error | error > e] - e, or 0 for an event."""
     return tail_means(residuals, event, weights, risk_order(residuals, event, order)) - residuals
+
+
+@inner
+def synthetic_responses(
+    z: Floats, errors: Floats, scale: Floats, event: Bools, weights: Floats, order: Ints
+) -> Floats:
+    """z + scale * (E[error | error > its own] - its own), or for an event z. `order` is mended."""
+    mend_order(errors, event, order)
+    found = tail_means(errors, event, weights, order)
+    for i in range(len(z)):
+        found[i] = z[i] + (found[i] - errors[i]) * (scale[i] if len(scale) else 1.0)
+    return found
 
 
 def at_risk(weights: Floats) -> Floats:

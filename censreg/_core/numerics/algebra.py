@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from censreg._core.numerics.compiled import compiled, summing
+from censreg._core.numerics.compiled import compiled, inner, summing
 from censreg._types import Floats
 
 
@@ -63,6 +63,18 @@ def subtract(values: Floats, coef: Floats, matrix: Floats) -> None:
         for i in range(len(values)):
             first = a * matrix[j, i] + b * matrix[j + 1, i]
             values[i] -= first + c * matrix[j + 2, i] + d * matrix[j + 3, i]
+
+
+@inner
+def standardised(z: Floats, coef: Floats, columns: Floats, scale: Floats) -> Floats:
+    """(z - coef @ columns) / scale. An empty `scale` is 1."""
+    residuals = np.empty(len(z), np.float64)
+    for i in range(len(z)):
+        residuals[i] = z[i]
+    subtract(residuals, coef, columns)
+    for i in range(len(scale)):
+        residuals[i] /= scale[i]
+    return residuals
 
 
 @summing

@@ -19,7 +19,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Unless it is stated, a function takes `fastmath` from the caller that first compiles it, and its
 # rounding would depend on what the user ran first.
 _ARITHMETIC: dict[str, Any] = {"error_model": "numpy", "fastmath": False}
-_OPTIONS = _ARITHMETIC | {"no_cfunc_wrapper": True, "nogil": True}
+_OPTIONS: dict[str, Any] = _ARITHMETIC | {"no_cfunc_wrapper": True, "nogil": True}
 
 
 def compiled(function: F, **options: Any) -> F:

@@ -1,4 +1,7 @@
-"""Sorting, where fits spend most of their time. An iteration mends its last step's order."""
+"""Sorting, where fits spend most of their time, and searching what is sorted.
+
+An iteration mends its last step's order.
+"""
 
 import numpy as np
 
@@ -59,3 +62,21 @@ def sort_together(keys: Floats, order: Ints, centre: float, spread: float) -> No
         if moves > allowed:
             gap, allowed = rows, np.inf
         gap = 0 if gap == 1 else (gap * 5 // 11) | 1
+
+
+@inner
+def count_below(ascending: Floats, value: float) -> int:
+    low, high = 0, len(ascending)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if ascending[middle] < value else (low, middle)
+    return low
+
+
+@inner
+def interpolate(x: float, nodes: Floats, values: Floats) -> float:
+    """As `np.interp`, which takes Numba seconds to compile."""
+    k = count_below(nodes, x)
+    if k == 0 or k == len(nodes):
+        return values[k - (k > 0)]
+    return values[k] + (x - nodes[k]) * (values[k] - values[k - 1]) / (nodes[k] - nodes[k - 1])

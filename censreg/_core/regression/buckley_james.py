@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from censreg._core import constants
-from censreg._core.distributions.product_limit import mend_order, shortfall, tail_means
-from censreg._core.numerics.algebra import dot, multiply, subtract
-from censreg._core.numerics.compiled import compiled, summing
+from censreg._core.distributions.product_limit import mend_order, synthetic_responses, tail_means
+from censreg._core.numerics.algebra import dot, multiply, standardised, subtract, total_of
+from censreg._core.numerics.compiled import compiled, inner
 from censreg._core.sample import Sample
 from censreg._types import Bools, Floats, Ints
 
 # Python regains control, and so can hear Ctrl-C, after about this many products.
 _BURST = 5_000_000
-UNCONDITIONED, _NO_SCALE = np.empty((0, 0)), np.empty(0)
+UNCONDITIONED, NO_SCALE = np.empty((0, 0)), np.empty(0)
 
 
 class End(NamedTuple):
@@ -43,7 +43,7 @@ def iterate(
     floor: float = 0.0,
     preconditioner: Floats = UNCONDITIONED,
     order: Ints | None = None,
-    scale: Floats = _NO_SCALE,
+    scale: Floats = NO_SCALE,
 ) -> End:
     """Step until an iterate returns to within `tol` units, or `floor`, of an earlier one.
 
@@ -71,14 +71,28 @@ def iterate(
 
 
 def impute(
-    sample: Sample, coef: Floats, scale: Floats | float = 1.0, order: Ints | None = None
+    sample: Sample, coef: Floats, scale: Floats = NO_SCALE, order: Ints | None = None
 ) -> Floats:
     """The responses, each censored one replaced by its conditional mean."""
-    errors = (sample.z - sample.mean(coef)) / scale
-    return sample.z + scale * shortfall(errors, sample.event, sample.weights, order)
+    order = np.arange(len(sample)) if order is None else order
+    return _imputed(sample.basis.T, sample.z, sample.event, sample.weights, scale, order, coef)
 
 
-@summing
+@compiled
+def _imputed(
+    columns: Floats,
+    z: Floats,
+    event: Bools,
+    weights: Floats,
+    scale: Floats,
+    order: Ints,
+    coef: Floats,
+) -> Floats:
+    errors = standardised(z, coef, columns, scale)
+    return synthetic_responses(z, errors, scale, event, weights, order)
+
+
+@inner
 def scores(
     columns: Floats,
     z: Floats,
@@ -89,21 +103,15 @@ def scores(
     coef: Floats,
 ) -> tuple[Floats, float, float]:
     """The imputed residuals' products with the columns and with themselves, and the weight."""
-    residuals = np.empty(len(z), np.float64)
-    for i in range(len(z)):
-        residuals[i] = z[i]
-    subtract(residuals, coef, columns)
-    for i in range(len(scale)):
-        residuals[i] /= scale[i]
+    residuals = standardised(z, coef, columns, scale)
     mend_order(residuals, event, order)
     imputed = tail_means(residuals, event, weights, order)
-    squares = total = 0.0
     for i in range(len(z)):
         residuals[i] = weights[i] * imputed[i]
-        squares, total = squares + residuals[i] * imputed[i], total + weights[i]
+    squares = dot(residuals, imputed)
     for i in range(len(scale)):
         residuals[i] /= scale[i]
-    return multiply(columns, residuals), squares, total
+    return multiply(columns, residuals), squares, total_of(weights)
 
 
 @compiled

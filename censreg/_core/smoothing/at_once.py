@@ -1,7 +1,7 @@
-"""The smoothing step of a small resample in one compiled call.
+"""The smoothing step of a resample in one compiled call.
 
-It is `location_scale` for a constant scale, from the same loops. With a few hundred rows, the
-Python between those loops would take longer than they do.
+It is `location_scale` for a constant scale, from the same loops. On a resample, the Python between
+those loops would take longer than they do.
 """
 
 from typing import Any
@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from censreg._core.distributions.product_limit import mend_order, tail_means
+from censreg._core.distributions.product_limit import ascending, mend_order, synthetic_responses
 from censreg._core.distributions.steps import lower_moments
+from censreg._core.numerics.algebra import multiply, standardised
 from censreg._core.numerics.compiled import compiled
+from censreg._core.numerics.sorting import interpolate
 from censreg._core.sample import Sample
 from censreg._core.smoothing import beran
 from censreg._core.smoothing.beran import along_trend, curve_tables, window_table
@@ -19,21 +21,32 @@ from censreg._core.smoothing.location_scale import Smoothing
 from censreg._core.smoothing.nodes import spaced
 from censreg._types import Bools, Floats, Ints
 
-# Beyond this, `Beran` saves more by giving each window only the rows that it reaches.
-MOST_ROWS = 3000
+# Beyond this many rows times nodes, `Beran` saves more by giving each window only the rows that it
+# reaches.
+_MOST_WEIGHTS, _USUAL_NODES = 1_000_000, 40
 
 
-def shortfall_about_trend(
-    sample: Sample, index: Floats, residuals: Floats, trust: float, smoothing: Smoothing
-) -> Floats:
-    """What imputation adds to each residual, once `trust` times their location is taken out.
+def solved(
+    sample: Sample,
+    index: Floats,
+    coef: Floats,
+    scale: Floats,
+    order: Ints,
+    trust: float,
+    smoothing: Smoothing,
+) -> Floats | None:
+    """Least squares on the responses, imputed about `trust` times the residuals' local location.
 
-    The sample must have an event.
+    None if the sample is too large, or has no event. `order` is a guess at the residuals' risk
+    order, and is spoilt.
     """
-    reach = beran.window_reach(sample.events, smoothing.share)
+    if not (events := sample.events) or len(sample) * _USUAL_NODES > _MOST_WEIGHTS:
+        return None
+    reach = beran.window_reach(events, smoothing.share)
     kernel = smoothing.bandwidth, smoothing.density, smoothing.exponent, smoothing.boundary
-    rows = index, residuals, sample.event, sample.counts, sample.weights
-    return _shortfall(*rows, index.argsort(), trust, reach, kernel)
+    rows = sample.basis.T, sample.z, sample.event, sample.counts, sample.weights, order
+    products = _products(*rows, index, coef, scale, trust, reach, kernel)
+    return sample.gram.inverse.dot(products) if len(products) else None
 
 
 @compiled
@@ -45,35 +58,40 @@ def _taken(values: NDArray[Any], rows: Ints) -> NDArray[Any]:
 
 
 @compiled
-def _shortfall(
-    index: Floats,
-    residuals: Floats,
+def _products(
+    basis: Floats,
+    z: Floats,
     event: Bools,
     counts: Floats,
     weights: Floats,
-    by_index: Ints,
+    order: Ints,
+    index: Floats,
+    coef: Floats,
+    scale: Floats,
     trust: float,
     reach: tuple[float, float],
     kernel: tuple[float, float, int, bool],
 ) -> Floats:
+    """Those of the `basis` with the synthetic responses; or nothing, if the nodes are too many."""
     bandwidth, density, exponent, boundary = kernel
+    by_index = ascending(index)
     x, repeats = _taken(index, by_index), _taken(counts, by_index)
     nodes = spaced(x, repeats, bandwidth, density)
+    if len(nodes) * len(x) > _MOST_WEIGHTS:
+        return np.empty(0, np.float64)
     windows = window_table(
         x, _taken(event, by_index), repeats, nodes, bandwidth, x[0], x[-1], reach
     )
 
-    order = np.empty(len(x), np.intp)
-    for i in range(len(x)):
-        order[i] = i
-    tie = mend_order(residuals, event, order)
-    z, seen = _taken(residuals, order), _taken(event, order)
+    errors = standardised(z, coef, basis, scale)
+    tie = mend_order(errors, event, order)
+    values, seen = _taken(errors, order), _taken(event, order)
     first, steps, count = np.empty(len(x), np.bool_), np.empty(len(x), np.float64), 0
     for i in range(len(x)):  # as `step_starts`
-        first[i] = seen[i] & ((count == 0) | ~seen[i - 1] | (z[i] - z[i - 1] > tie))
-        steps[count], count = z[i], count + first[i]
+        first[i] = seen[i] & ((count == 0) | ~seen[i - 1] | (values[i] - values[i - 1] > tie))
+        steps[count], count = values[i], count + first[i]
 
-    rows = _taken(index, order), z, seen, first, _taken(weights, order)
+    rows = _taken(index, order), values, seen, first, _taken(weights, order)
     cdf = curve_tables(*rows, nodes, windows[1], windows[2], count, (exponent, False, 0.0))[0][1]
     fraction = 1.0
     for k in range(len(nodes)):
@@ -82,16 +100,9 @@ def _shortfall(
     if boundary:
         location = along_trend(x, _taken(weights, by_index), nodes, windows[1], exponent, location)
 
-    errors, k = np.empty(len(x), np.float64), 0
-    for i in range(len(x)):  # x ascends, and the nodes include its ends
-        while k + 1 < len(nodes) and nodes[k] < x[i]:
-            k += 1
-        slope = (location[k] - location[k - 1]) / (nodes[k] - nodes[k - 1]) if k else 0.0
-        errors[by_index[i]] = residuals[by_index[i]] - trust * (
-            location[k] + (x[i] - nodes[k]) * slope
-        )
-    mend_order(errors, event, order)
-    added = tail_means(errors, event, weights, order)
     for i in range(len(x)):
-        added[i] -= errors[i]
-    return added
+        errors[np.uint64(by_index[i])] -= trust * interpolate(x[i], nodes, location)
+    synthetic = synthetic_responses(z, errors, scale, event, weights, order)
+    for i in range(len(x)):
+        synthetic[i] *= weights[i]
+    return multiply(basis, synthetic)

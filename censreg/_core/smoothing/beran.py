@@ -14,6 +14,7 @@ from censreg._core import constants
 from censreg._core.distributions.product_limit import mend_order, risk_order, step_starts
 from censreg._core.distributions.steps import Distribution
 from censreg._core.numerics.compiled import as_numbers, compiled, inner, summing
+from censreg._core.numerics.sorting import count_below, interpolate
 from censreg._core.sample import Sample
 from censreg._core.smoothing.kernels import EDGE, boundary_kernel, plain_kernel
 from censreg._core.smoothing.nodes import nodes
@@ -172,24 +173,6 @@ def window_table(
     return table
 
 
-@inner
-def count_below(ascending: Floats, value: float) -> int:
-    low, high = 0, len(ascending)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if ascending[middle] < value else (low, middle)
-    return low
-
-
-@inner
-def interpolate(x: float, nodes: Floats, values: Floats) -> float:
-    """As `np.interp`, which takes Numba seconds to compile."""
-    k = count_below(nodes, x)
-    if k == 0 or k == len(nodes):
-        return values[k - (k > 0)]
-    return values[k] + (x - nodes[k]) * (values[k] - values[k - 1]) / (nodes[k] - nodes[k - 1])
-
-
 @summing
 def along_trend(
     x: Floats, weights: Floats, nodes: Floats, width: Floats, exponent: int, location: Floats
@@ -220,16 +203,19 @@ def along_trend(
 def _curve(weights: Floats, event: Bools, first: Bools, cdf: Floats, at_risk: Floats) -> None:
     """Fill in one curve. Negative weights can make it leave [0, 1] or fall, which is undone."""
     step, risk, deaths = len(cdf) - 1, 0.0, 0.0
-    seen, starts = as_numbers(event), as_numbers(first)
-    for i in range(len(weights) - 1, -1, -1):
+    seen = as_numbers(event)
+    for i in range(
+        len(weights) - 1, -1, -1
+    ):  # the weight of rows, and of events, from each step on
         row = np.uint64(i)
         risk += weights[row]
         deaths += weights[row] * seen[row]
         cdf[np.uint64(step)], at_risk[np.uint64(step)] = deaths, risk
-        deaths *= 1.0 - starts[row]
-        step -= np.intp(starts[row])
+        step -= first[row]
         if step < 0:
             break
+    for j in range(len(cdf) - 1):
+        cdf[j] -= cdf[j + 1]
     for j in range(len(cdf)):
         cdf[j] = 1 - (cdf[j] / at_risk[j] if at_risk[j] > 0 else 0.0)
     survival = least = 1.0

@@ -131,7 +131,8 @@ def _bounds(sample: Sample, terms: tuple[Chosen, ...]) -> tuple[float, float]:
 
 
 def linear_columns(basis: Floats, spread: Floats | None) -> Floats:
-    return basis if spread is None else np.hstack([basis, spread])
+    """Stored by columns, as the `basis` is."""
+    return basis if spread is None else np.asfortranarray(np.hstack([basis, spread]))
 
 
 def weighted_inverse(sample: Sample, scale: Floats) -> Floats:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from censreg._core import constants
-from censreg._core.distributions.product_limit import tie_width
+from censreg._core.distributions.product_limit import mend_order
 from censreg._core.numerics.algebra import dot, total_of
 from censreg._core.numerics.compiled import as_numbers, compiled, summing
 from censreg._core.sample import Sample
@@ -38,8 +38,9 @@ class Ranked(NamedTuple):
             index = sample.index(sample.mean(coef))
             if sample.levels:
                 return cls(index, index)
-            found = _ranked(index, sample.weights, index.argsort(), tie_width(index))
-            sample.ranking = kept = key, cls._make(found)
+            order = np.arange(len(index))
+            tie = mend_order(index, np.ones(len(index), bool), order)
+            sample.ranking = kept = key, cls(*_ranked(index, sample.weights, order, tie))
         return kept[1]
 
 

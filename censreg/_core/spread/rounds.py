@@ -14,6 +14,7 @@ from censreg._core.numerics.algebra import (
     combine,
     dot,
     multiply,
+    standardised,
     subtract,
     total_of,
 )
@@ -126,7 +127,7 @@ def _update_gram(rows: Location, scale: Floats) -> None:
 def move_location(rows: Location, scale: Floats, state: Floats, steps: int) -> Floats:
     """Take weighted Buckley-James steps in the `state`, and return the standardised residuals."""
     columns, p, size = rows.columns, len(rows.inverse), len(rows.columns)
-    coef, errors = np.empty(size, np.float64), np.empty(len(scale), np.float64)
+    coef = np.empty(size, np.float64)
     for j in range(size):
         coef[j] = state[j] * rows.units[j]
     if steps:
@@ -140,12 +141,7 @@ def move_location(rows: Location, scale: Floats, state: Floats, steps: int) -> F
         for j in range(size):
             coef[j] += total[j]
             state[j] = coef[j] / rows.units[j]
-    for i in range(len(scale)):
-        errors[i] = rows.z[i]
-    subtract(errors, coef, columns)
-    for i in range(len(scale)):
-        errors[i] /= scale[i]
-    return errors
+    return standardised(rows.z, coef, columns, scale)
 
 
 @compiled

@@ -10,6 +10,7 @@ import numpy as np
 from censreg._core import constants
 from censreg._core.numerics.least_squares import Singular
 from censreg._core.sample import Sample, SpreadTerm, representatives
+from censreg._core.spread import term_tests
 from censreg._core.spread.fitting import ROUGH, SETTLED, Chosen, Spread, fit_spread, linear_columns
 from censreg._core.spread.newton import Guide
 from censreg._core.spread.score_tests import ScoreTest, Standardisers
@@ -21,8 +22,6 @@ _KEPT_NUMBERS = 4_000_000
 # Among more candidates than this, few resamples share a set of terms, and a guide to one that the
 # whole sample did not choose would not repay its cost.
 _GUIDED_CANDIDATES = 16
-# From this many rows, a part of them makes the guides, which then serve the whole sample too.
-_GUIDED_ROWS = 200_000
 
 
 @dataclass(eq=False)
@@ -122,7 +121,8 @@ class Selection:
         rough: float | None,
     ) -> Spread:
         """By Newton's steps if a guide serves, and otherwise by the rounds."""
-        guide = self._guide(terms, not rough) if rough or len(sample) >= _GUIDED_ROWS else None
+        guided = rough or len(sample) >= term_tests.LARGE_ROWS
+        guide = self._guide(terms, not rough) if guided else None
         found = guide.followed(sample, start, terms, order, rough or SETTLED) if guide else None
         return found or fit_spread(sample, start, terms, order, rough or SETTLED, self.relocate)
 
@@ -164,25 +164,29 @@ class Selection:
     ) -> tuple[SpreadTerm, float]:
         """The term with the most evidence, and that. Under the `cut`, it may be an upper bound."""
         share, tests = sample.size / self.rows, self._standardisers(spread, left)
-        found, dfs = tests.statistics(scores) / (share * self.design_effect), tests.dfs
+        found, dfs = tests.statistics(scores).tolist(), tests.dfs.tolist()
         # Part of the rows shows the whole sample's evidence only in part. The rest is carried over.
         rest = (1 - share**0.5) * (share < constants.WHOLE_SHARE)
-        for k, (term, statistic) in enumerate(zip(left, found.tolist(), strict=True)):
+        for k, term in enumerate(left):
+            statistic = found[k] = found[k] / (share * self.design_effect)
             carried = rest * self._evidence.get(term.name, 0.0) ** 0.5 if rest and dfs[k] else 0.0
             if carried or statistic > cut:
                 found[k] = (ScoreTest(statistic, dfs[k]).evidence() ** 0.5 + carried) ** 2
-        best = int(found.argmax())
-        return left[best], float(found[best])
+        most = max(found)
+        return left[found.index(most)], most
 
 
 def _guiding(sample: Sample, start: Spread, order: Ints) -> tuple[Sample, Spread, float]:
-    """The rows from which guides are made, their start, and how many times coarser they are."""
-    if len(sample) < _GUIDED_ROWS:
+    """The rows from which guides are made, their start, and how many times coarser they are.
+
+    In a large sample a part of the rows makes the guides, which then serve the whole sample too.
+    """
+    if len(sample) < term_tests.LARGE_ROWS:
         return sample, start, 1.0
     columns = [linear_columns(sample.basis, sample.spread)]
-    part = sample.take(*representatives(sample, order, columns, _GUIDED_ROWS // 10))
+    part = sample.take(*representatives(sample, order, columns, term_tests.LARGE_ROWS // 10))
     return part, replace(start, scale=np.ones(len(part))), (len(sample) / len(part)) ** 0.5
 
 
 def _names(spread: Spread) -> tuple[str, ...]:
-    return tuple(each.term.name for each in spread.terms)
+    return tuple([each.term.name for each in spread.terms])

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Literal
+from typing import NamedTuple
 
 import numpy as np
 
 from censreg._core import constants
 from censreg._core.distributions.product_limit import mend_order
+from censreg._core.numerics.algebra import dot, standardised
+from censreg._core.numerics.compiled import compiled
 from censreg._core.numerics.least_squares import gram
 from censreg._core.response import Response
 from censreg._core.sample import Sample, SpreadTerm, representatives
@@ -16,16 +18,23 @@ from censreg._core.spread import interval_scores, martingale
 from censreg._core.spread.fitting import Spread, linear_columns
 from censreg._core.spread.index import Ranked, trend_and_bend
 from censreg._core.spread.score_tests import Columns, ScoreMoments, ScoreTest, Standardisers
-from censreg._types import Floats, Ints
+from censreg._types import Bools, Floats, Ints
 
 # No step changes the log of a row's scale by more than this.
 _LONGEST = 0.7
-# In a sample of four times this size the scores come from every row, but their derivatives and
-# variance from about this many. That leaves those within about 1%.
-_MOMENT_ROWS = 50_000
+# In a sample of LARGE_ROWS the scores come from every row, but their derivatives and variance from
+# about a quarter as many. That leaves those within about 1%.
+LARGE_ROWS = 200_000
+_NO_INDEX = np.empty(0)
 
-# What gives the variance of the scores' sum from each row's own: independent rows, or a function.
-Sandwich = Literal["rows"] | Callable[[Floats], Floats] | None
+
+class Sandwich(NamedTuple):
+    """The variance of the scores' sum from each row's own. Rows are independent, or `clustered`."""
+
+    clustered: Callable[[Floats], Floats] | None = None
+
+    def covariance(self, counts: Floats) -> Callable[[Floats], Floats]:
+        return self.clustered or partial(gram, weights=1 / counts)
 
 
 def testable(df: int, events: float) -> bool:
@@ -53,12 +62,40 @@ def totals(sample: Sample, spread: Spread, order: Ints, rows: float, curves: boo
 
     Unless `curves` are to be tested, those of the index are not needed, and are given as 0.
     """
-    errors = (sample.z - sample.mean(spread.origin(sample))) / spread.scale
-    g, a = martingale.row_scores(errors, sample.event, sample.weights, order, constants.SIZE_CAP)
-    index = a.dot(index_columns(sample, spread.coef, rows)) if curves else np.zeros(2)
-    g /= spread.scale
-    linear = linear_columns(sample.basis, sample.spread)
-    return np.concatenate([g.dot(sample.basis), a.dot(linear), index])
+    known = sample.z, sample.event, sample.weights, order, constants.SIZE_CAP
+    columns = sample.basis.T, linear_columns(sample.basis, sample.spread).T
+    position = Ranked.of(sample, spread.coef).position if curves else _NO_INDEX
+    return _totals(*known, *columns, spread.origin(sample), spread.scale, position, rows)
+
+
+@compiled
+def _totals(
+    z: Floats,
+    event: Bools,
+    weights: Floats,
+    order: Ints,
+    cap: float,
+    basis: Floats,
+    linear: Floats,
+    origin: Floats,
+    scale: Floats,
+    position: Floats,
+    rows: float,
+) -> Floats:
+    errors = standardised(z, origin, basis, scale)
+    scores = martingale.row_scores(errors, event, weights, order, cap)
+    g, a, found = scores[0], scores[1], np.empty(len(basis) + len(linear) + 2, np.float64)
+    for i in range(len(g)):
+        g[i] /= scale[i]
+    for j in range(len(basis)):
+        found[j] = dot(basis[j], g)
+    for j in range(len(linear)):
+        found[len(basis) + j] = dot(linear[j], a)
+    found[-2] = found[-1] = 0.0
+    if len(position):
+        index = trend_and_bend(position, weights, rows)
+        found[-2], found[-1] = dot(index[0], a), dot(index[1], a)
+    return found
 
 
 def _moments(
@@ -66,23 +103,22 @@ def _moments(
     errors: Response,
     columns: tuple[Columns, Columns],
     order: Ints,
-    sandwich: Sandwich,
+    sandwich: Sandwich | None,
 ) -> ScoreMoments:
     weights, counts = sample.weights, sample.counts
-    covariance = partial(gram, weights=1 / counts) if sandwich == "rows" else sandwich
+    covariance = sandwich.covariance if sandwich else lambda counts: None
     if errors.kind == "interval":
-        return interval_scores.moments(errors.ends, weights, counts, columns, covariance)
+        return interval_scores.moments(errors.ends, weights, counts, columns, covariance(counts))
     known = errors.values, errors.event, weights
-    if len(errors) < 4 * _MOMENT_ROWS or errors.entry is not None or callable(sandwich):
-        return martingale.moments(*known, counts, columns, order, errors.entry, covariance)
+    if len(errors) < LARGE_ROWS or errors.entry is not None or (sandwich and sandwich.clustered):
+        return martingale.moments(*known, counts, columns, order, errors.entry, covariance(counts))
 
     mend_order(errors.values, errors.event, order)
     blocks = (*columns[0].blocks, *columns[1].blocks)
-    rows, counts = representatives(sample, order, blocks, _MOMENT_ROWS)
+    rows, counts = representatives(sample, order, blocks, LARGE_ROWS // 4)
     kept = errors.values[rows], errors.event[rows], (weights / sample.counts)[rows] * counts, counts
     part = columns[0].part(rows), columns[1].part(rows)
-    covariance = partial(gram, weights=1 / counts) if sandwich else None
-    found = martingale.moments(*kept, part, np.arange(len(rows)), None, covariance)
+    found = martingale.moments(*kept, part, np.arange(len(rows)), None, covariance(counts))
     scores = martingale.row_scores(*known, order, constants.SIZE_CAP)
     total = np.concatenate([columns[0].totals(scores[0]), columns[1].totals(scores[1])])
     return found._replace(total=total, residuals=scores / weights)
@@ -110,7 +146,7 @@ class TermTests:
         spread: Spread,
         order: Ints,
         extra: Floats | None = None,
-        sandwich: Sandwich = None,
+        sandwich: Sandwich | None = None,
     ) -> "TermTests":
         """`order` is a guess at the residuals' risk order."""
         errors = sample.residuals(spread.origin(sample), spread.scale)
