@@ -31,6 +31,7 @@ from censreg._core.spread.rounds import (
     Location,
     Scale,
     clip,
+    in_parts,
     move_location,
     one_round,
     relative_scale,
@@ -210,11 +211,6 @@ def scale_model(
     return Scale(V, ridge, free, low, high, position, *index.smoothing(rows), length), directions
 
 
-def in_parts(theta: Floats, directions: Floats, free: int) -> Floats:
-    """`Spread.gamma`, from the coefficients of V."""
-    return np.array([theta[:free].dot(directions[:free]), theta[free:].dot(directions[free:])])
-
-
 def fit_spread(
     sample: Sample,
     start: Spread,
@@ -241,7 +237,8 @@ def fit_spread(
     step = partial(one_round, location, model, relocate)
     state = fixed_point(step, state, tol, _LONGEST * float(np.add.reduce(w)) ** 0.5)
     place, theta = state[: len(place)] * location.units, state[len(place) : -index.NODES]
-    gamma, curve = in_parts(theta, directions, model.free), state[-index.NODES :] / model.length
+    gamma, curve = np.empty(start.gamma.shape), state[-index.NODES :] / model.length
+    in_parts(theta, directions, model.free, gamma)
     coef = place[:-1] if relocate else start.coef
     found = Spread(
         terms, coef, gamma, curve, start.coef, w, float(place[-1]), start.scale_coef_weight

@@ -39,7 +39,7 @@ class Ranked(NamedTuple):
             if sample.levels:
                 return cls(index, index)
             order = np.arange(len(index))
-            tie = mend_order(index, np.ones(len(index), bool), order)
+            tie = mend_order(index, sample.event, order)  # the status orders only ties
             sample.ranking = kept = key, cls(*_ranked(index, sample.weights, order, tie))
         return kept[1]
 

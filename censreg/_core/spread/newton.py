@@ -18,12 +18,12 @@ import numpy as np
 
 from censreg._core.distributions.product_limit import tail_means
 from censreg._core.numerics.algebra import dot, multiply, subtract
-from censreg._core.numerics.compiled import compiled, summing
+from censreg._core.numerics.compiled import compiled, inner, summing
 from censreg._core.sample import Sample
 from censreg._core.spread import fitting, index
 from censreg._core.spread.fitting import Chosen, Spread
 from censreg._core.spread.martingale import sizes
-from censreg._core.spread.rounds import Scale, clip, move_curve, relative_scale, unclipped
+from censreg._core.spread.rounds import Scale, clip, in_parts, move_curve, relative_scale, unclipped
 from censreg._types import Bools, Floats, Ints
 
 # A step leaves about this share of its own length still to go.
@@ -102,23 +102,64 @@ def _equations(rows: _Rows, model: Scale, x: Floats, with_c: bool, share: float)
     return sides
 
 
+class _Derivatives(NamedTuple):
+    """Of a guide's sample.
+
+    Attributes
+    ----------
+    directions, projection : (k, columns)
+        From `linear_columns` to V, and from coefficients of those columns to theta.
+    shift
+        From the x at which its fit set out, to that at which it ended.
+    inverse, units
+        The inverse of minus the derivatives of the equations, and the units of x.
+    """
+
+    directions: Floats
+    projection: Floats
+    shift: Floats
+    inverse: Floats
+    units: Floats
+
+
+@inner
+def _state(
+    coef: Floats, c: float, gamma: Floats, curve: Floats, model: Scale, projection: Floats
+) -> Floats:
+    """x, from the parts of a `Spread`."""
+    p, k, nodes = len(coef), len(projection), len(curve) if len(model.position) else 0
+    x = np.empty(p + 1 + k + nodes, np.float64)
+    for j in range(p):
+        x[j] = coef[j]
+    x[p] = c
+    for j in range(k):
+        x[p + 1 + j] = dot(projection[j], gamma[0]) + dot(projection[j], gamma[1])
+    for j in range(nodes):
+        x[p + 1 + k + j] = curve[j] * model.length
+    return x
+
+
 @compiled
 def _settle(
     rows: _Rows,
     model: Scale,
-    inverse: Floats,
-    units: Floats,
+    guide: _Derivatives,
+    start: tuple[Floats, float, Floats, Floats],
     share: float,
     slack: float,
     tol: float,
-    x: Floats,
+    found: tuple[Floats, Floats],
 ) -> Floats:
-    """Step `x` to the root, and return sigma there; or nothing, if the steps do not settle.
+    """Step to the root, and return sigma there; or nothing, if the steps do not settle.
 
-    The `inverse` of minus the derivatives, and the `units` of x, are those of a sample of which
-    this is the `share`. `slack` is 1 / (penalty - 1), so that 0 holds c at 0.
+    `found` takes x and gamma. The `rows` are this `share` of the guide's. `slack` is
+    1 / (penalty - 1), so that 0 holds c at 0.
     """
-    c, last = len(rows.basis), np.inf
+    (x, gamma), c, k, last = found, len(rows.basis), len(model.V), np.inf
+    first = _state(*start, model, guide.projection)
+    for j in range(len(x)):
+        x[j] = first[j] + guide.shift[j] if j != c or slack > 0 else 0.0
+    inverse, units = guide.inverse, guide.units
     for _ in range(_MOST_STEPS):
         move = multiply(inverse, _equations(rows, model, x, slack > 0, share))
         # The rest of the penalty changes one derivative, and so the inverse by rank one.
@@ -127,6 +168,7 @@ def _settle(
             step = move[j] - pull * inverse[j, c]
             x[j], length = x[j] + step, length + share * (step / units[j]) * (step / units[j])
         if _LEFT * np.sqrt(length) < tol:
+            in_parts(x[c + 1 : c + 1 + k], guide.directions, model.free, gamma)
             return _scale(model, rows.weights, x[c + 1 :])[0]
         if not length < last:
             break
@@ -134,10 +176,8 @@ def _settle(
     return np.empty(0, np.float64)
 
 
-def _state(spread: Spread, model: Scale, projection: Floats) -> Floats:
-    theta = projection.dot(spread.gamma[0] + spread.gamma[1])
-    curve = spread.curve * model.length if len(model.position) else ()
-    return np.concatenate([spread.coef, [spread.scale_coef], theta, curve])
+def _parts(spread: Spread) -> tuple[Floats, float, Floats, Floats]:
+    return spread.coef, spread.scale_coef, spread.gamma, spread.curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,23 +188,13 @@ class Guide:
     ----------
     spread, model
         That fit and its model, without their rows.
-    directions, projection : (k, columns)
-        From `linear_columns` to V, and from coefficients of those columns to theta.
-    shift
-        From the x at which that fit set out, to that at which it ended.
-    inverse, units
-        See `_settle`.
     size
         That of the sample.
     """
 
     spread: Spread
     model: Scale
-    directions: Floats
-    projection: Floats
-    shift: Floats
-    inverse: Floats
-    units: Floats
+    derivatives: _Derivatives
     size: float
 
     @classmethod
@@ -177,7 +207,7 @@ class Guide:
         model, directions = fitting.scale_model(sample, start, terms, sample.size)
         columns = fitting.linear_columns(sample.basis, sample.spread)
         projection, rows = (model.V * sample.weights).dot(columns), _Rows.of(sample, order)
-        x = _state(spread, model, projection)
+        x = _state(*_parts(spread), model, projection)
 
         units = np.ones(len(x))
         units[: p + 1] = fitting.location_units(sample, start.coef)
@@ -189,29 +219,29 @@ class Guide:
         # In these units of x and norms of the equations, the response's units decide no rank.
         slopes = ((below - above) / (2 * stride * norms)).T
         inverse = np.ascontiguousarray(units[:, None] * np.linalg.pinv(slopes, 1e-9) / norms)
-        shift = x - _state(start, model, projection)
+        shift = x - _state(*_parts(start), model, projection)
         spread = replace(spread, scale=np.ones(1))
         model = model._replace(V=np.zeros((0, 0)), position=model.position[:1].copy())
-        return cls(spread, model, directions, projection, shift, inverse, units, sample.size)
+        derivatives = _Derivatives(directions, projection, shift, inverse, units)
+        return cls(spread, model, derivatives, sample.size)
 
     def followed(
         self, resample: Sample, start: Spread, terms: tuple[Chosen, ...], order: Ints, tol: float
     ) -> Spread | None:
         """As `fit_spread`; None if the steps do not settle."""
-        p, k, weight = len(start.coef), len(self.directions), start.scale_coef_weight
-        V = self.directions.dot(fitting.linear_columns(resample.basis, resample.spread).T)
-        model = self.model._replace(V=V)
+        guide, model, weight = self.derivatives, self.model, start.scale_coef_weight
+        V = guide.directions.dot(fitting.linear_columns(resample.basis, resample.spread).T)
+        model, p = Scale(V, *model[1:]), len(start.coef)
         if len(model.position):
             bandwidth, floor = index.smoothing(resample.size)
             position = index.Ranked.of(resample, start.coef).position
             model = model._replace(position=position, bandwidth=bandwidth, floor=floor)
-        x = _state(start, model, self.projection) + self.shift
-        x[p] *= weight > 0
         slack = 1 / (fitting.penalty_on_c(resample.size, weight) - 1 + 1e-100) if weight else 0.0
         rows, share = _Rows.of(resample, order), resample.size / self.size
-        scale = _settle(rows, model, self.inverse, self.units, share, slack, tol, x)
+        found = x, gamma = np.empty(len(guide.units)), np.empty(start.gamma.shape)
+        scale = _settle(rows, model, guide, _parts(start), share, slack, tol, found)
         if not len(scale):
             return None
-        gamma = fitting.in_parts(x[p + 1 : p + 1 + k], self.directions, model.free)
-        curve = x[p + 1 + k :] / model.length if len(model.position) else start.curve
-        return Spread(terms, x[:p], gamma, curve, start.coef, scale, x[p] * (weight > 0), weight)
+        curve = x[-index.NODES :] / model.length if len(model.position) else start.curve
+        c = float(x[p]) if weight else 0.0
+        return Spread(terms, x[:p], gamma, curve, start.coef, scale, c, weight)

@@ -145,11 +145,17 @@ def move_location(rows: Location, scale: Floats, state: Floats, steps: int) -> F
 
 
 @compiled
+def in_parts(theta: Floats, columns: Floats, free: int, parts: Floats) -> None:
+    """Fill the two `parts` with theta @ columns, over the `free` columns and over the rest."""
+    combine(theta[:free], columns[:free], parts[0])
+    combine(theta[free:], columns[free:], parts[1])
+
+
+@compiled
 def unclipped(model: Scale, theta: Floats, curve: Floats) -> Floats:
     """The free and the bounded part of log sigma."""
     parts = np.empty((2, model.V.shape[1]), np.float64)
-    combine(theta[: model.free], model.V[: model.free], parts[0])
-    combine(theta[model.free :], model.V[model.free :], parts[1])
+    in_parts(theta, model.V, model.free, parts)
     for i in range(len(model.position)):
         parts[1, i] = interpolated(curve, model.position[i]) / model.length
     return parts
