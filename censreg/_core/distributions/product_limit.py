@@ -6,7 +6,7 @@
 import numpy as np
 
 from censreg._core.distributions.steps import Distribution
-from censreg._core.numerics.compiled import as_numbers, compiled, inner, summing
+from censreg._core.numerics.compiled import AS_NUMBER, compiled, inner, summing
 from censreg._core.numerics.sorting import sort_together
 from censreg._types import Bools, Floats, Ints
 
@@ -41,10 +41,10 @@ def mend_order(values: Floats, event: Bools, order: Ints) -> float:
     This is the tie rule: events precede censorings.
     """
     centre, spread, tie = _measured(values)
-    keys, seen = np.empty(len(order), np.float64), as_numbers(event)
+    keys = np.empty(len(order), np.float64)
     for i in range(len(order)):
         row = np.uint64(order[i])
-        keys[i] = values[row] + tie * (1.0 - seen[row])
+        keys[i] = values[row] + tie * (1 - AS_NUMBER[np.intp(event[row])])
     sort_together(keys, order, centre, spread)
     return tie
 
@@ -74,12 +74,12 @@ def tail_means(g: Floats, event: Bools, weights: Floats, order: Ints) -> Floats:
     The mean is under the product-limit estimate, closed at the last row. From the top down,
     E[g | error >= t] = hazard(t) g(t) + (1 - hazard(t)) E[g | error > t].
     """
-    means, seen = np.empty(len(g), np.float64), as_numbers(event)
+    means = np.empty(len(g), np.float64)
     risk, later = 0.0, g[order[-1]]
     for i in range(len(order) - 1, -1, -1):
         row = np.uint64(order[np.uint64(i)])
         risk += weights[row]
-        observed = 1.0 * seen[row]
+        observed = AS_NUMBER[np.intp(event[row])]
         means[row] = observed * g[row] + (1 - observed) * later
         hazard = observed * weights[row] / risk
         later = hazard * g[row] + (1 - hazard) * later

@@ -12,14 +12,16 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from censreg._types import Bools, Ints
-
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Unless it is stated, a function takes `fastmath` from the caller that first compiles it, and its
 # rounding would depend on what the user ran first.
 _ARITHMETIC: dict[str, Any] = {"error_model": "numpy", "fastmath": False}
 _OPTIONS: dict[str, Any] = _ARITHMETIC | {"no_cfunc_wrapper": True, "nogil": True}
+
+# A loop that multiplies by a status looks it up here. LLVM turns a product with a boolean into a
+# branch, which on a status is often mispredicted, and that doubles the time of a pass.
+AS_NUMBER = np.array([0.0, 1.0])
 
 
 def compiled(function: F, **options: Any) -> F:
@@ -52,13 +54,3 @@ def summing(function: F) -> F:
 def inner(function: F) -> F:
     """A function that only other loops call. With no entry from Python, it compiles sooner."""
     return register_jitable(**_ARITHMETIC)(function)
-
-
-@inner
-def as_numbers(flags: Bools) -> Ints:
-    """The same memory, as 0 and 1, for a loop that multiplies by them.
-
-    LLVM turns a product with a boolean into a branch, and on a status that branch is often
-    mispredicted, which doubles the time of a pass.
-    """
-    return flags.view(np.uint8)

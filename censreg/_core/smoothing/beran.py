@@ -13,7 +13,7 @@ import numpy as np
 from censreg._core import constants
 from censreg._core.distributions.product_limit import mend_order, risk_order, step_starts
 from censreg._core.distributions.steps import Distribution
-from censreg._core.numerics.compiled import as_numbers, compiled, inner, summing
+from censreg._core.numerics.compiled import AS_NUMBER, compiled, inner, summing
 from censreg._core.numerics.sorting import count_below, interpolate
 from censreg._core.sample import Sample
 from censreg._core.smoothing.kernels import EDGE, boundary_kernel, plain_kernel
@@ -203,13 +203,12 @@ def along_trend(
 def _curve(weights: Floats, event: Bools, first: Bools, cdf: Floats, at_risk: Floats) -> None:
     """Fill in one curve. Negative weights can make it leave [0, 1] or fall, which is undone."""
     step, risk, deaths = len(cdf) - 1, 0.0, 0.0
-    seen = as_numbers(event)
     for i in range(
         len(weights) - 1, -1, -1
     ):  # the weight of rows, and of events, from each step on
         row = np.uint64(i)
         risk += weights[row]
-        deaths += weights[row] * seen[row]
+        deaths += weights[row] * AS_NUMBER[np.intp(event[row])]
         cdf[np.uint64(step)], at_risk[np.uint64(step)] = deaths, risk
         step -= first[row]
         if step < 0:

@@ -7,7 +7,7 @@ import numpy as np
 from censreg._core import constants
 from censreg._core.distributions.product_limit import mend_order
 from censreg._core.numerics.algebra import dot, total_of
-from censreg._core.numerics.compiled import as_numbers, compiled, summing
+from censreg._core.numerics.compiled import AS_NUMBER, compiled, summing
 from censreg._core.sample import Sample
 from censreg._core.smoothing.kernels import EXPONENTS, plain_kernel
 from censreg._types import Bools, Floats, Ints
@@ -150,17 +150,18 @@ def _reached(
 ) -> tuple[float, float]:
     parts = levels if levels else 3
     table = np.empty((2, parts + 1), np.float64)
-    risk, survival, seen = table[0], table[1], as_numbers(event)
+    risk, survival = table[0], table[1]
     for k in range(parts + 1):
         risk[k], survival[k] = steady, 1.0
     for i in range(len(order) - 1, -1, -1):
         row = np.uint64(order[np.uint64(i)])
         third = (rank[row] > 1 / 3 - 1e-9) + (rank[row] > 2 / 3 + 1e-9)
         own = np.uint64(int(rank[row]) if levels else third)
+        deaths = AS_NUMBER[np.intp(event[row])] * weights[row]
         risk[own] += weights[row]
-        survival[own] *= 1 - seen[row] * weights[row] / risk[own]
+        survival[own] *= 1 - deaths / risk[own]
         risk[parts] += weights[row]
-        survival[parts] *= 1 - seen[row] * weights[row] / risk[parts]
+        survival[parts] *= 1 - deaths / risk[parts]
     lowest = height = 1.0
     for k in range(parts + 1):
         if risk[k] > steady:

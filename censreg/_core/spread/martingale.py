@@ -20,7 +20,7 @@ import numpy as np
 from censreg._core import constants
 from censreg._core.distributions.product_limit import at_risk, mend_order, step_starts, tail_means
 from censreg._core.numerics.algebra import dot, total_of
-from censreg._core.numerics.compiled import as_numbers, compiled, summing
+from censreg._core.numerics.compiled import AS_NUMBER, compiled, summing
 from censreg._core.spread.score_tests import Columns, ScoreMoments
 from censreg._types import Bools, Floats, Ints
 
@@ -33,11 +33,11 @@ def _clip(
     errors: Floats, event: Bools, weights: Floats, order: Ints, cap: float, g: Floats
 ) -> float:
     """Fill `g` with the errors about the median of the seen part, in mean sizes up to `cap`."""
-    mass, seen, risk = np.empty(len(order), np.float64), as_numbers(event), 0.0
+    mass, risk = np.empty(len(order), np.float64), 0.0
     for i in range(len(order) - 1, -1, -1):
         row = np.uint64(order[np.uint64(i)])
         risk += weights[row]
-        g[np.uint64(i)] = seen[row] * weights[row] / risk
+        g[np.uint64(i)] = AS_NUMBER[np.intp(event[row])] * weights[row] / risk
     survival = 1.0
     for i in range(len(order)):  # from the hazards in risk order to each row's mass
         mass[np.uint64(order[i])] = g[i] * survival
