@@ -67,7 +67,7 @@ def ascending(values: Floats) -> Ints:
     return order
 
 
-@summing
+@compiled
 def tail_means(g: Floats, event: Bools, weights: Floats, order: Ints) -> Floats:
     """g for an event; for a censored row, E[g | error > its own]. `order` is the risk order.
 
