@@ -87,7 +87,8 @@ def warm_up():
 def a_million_rows(p, varying):
     warm_up()
     with threadpool_limits(1):
-        found = timed(partial(fit, LINE, draw(10**6, p, varying=varying)), 1)
+        found = timed(work := partial(fit, LINE, draw(10**6, p, varying=varying)), 1)
+    found |= {"Slope of 2": work().params["x0"], "By bj": work("bj").params["x0"]}
     return {"Covariates": p, "Spread": ["constant", "varying"][varying]} | found
 
 

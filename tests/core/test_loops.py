@@ -11,6 +11,7 @@ from simulated import LINE, sample
 import censreg
 from censreg._core.distributions.product_limit import mend_order, risk_order, shortfall
 from censreg._core.numerics import compiled
+from censreg._core.regression.buckley_james import impute
 from censreg._core.sample import thinned
 from censreg._core.smoothing.beran import Beran, Points
 
@@ -65,6 +66,17 @@ def test_tail_means(tied):
     data, weights = sample(1, 80, tied=tied), np.random.default_rng(0).uniform(0.2, 3, 80)
     z, event = np.array(data.z), np.array(data.d)
     assert_allclose(z + shortfall(z, event, weights), imputed(z, event, weights))
+
+
+@pytest.mark.parametrize("tied", [False, True])
+def test_synthetic_responses_under_a_scale(tied):
+    fitted = censreg.fit(LINE, sample(1, 80, tied=tied), "bj", n_boot=0)._model
+    rows, coef = fitted.sample, fitted.estimate.coef
+    mean, scale = rows.basis @ coef, np.random.default_rng(0).uniform(0.5, 2, len(rows))
+    expected = mean + scale * imputed((rows.z - mean) / scale, rows.event, rows.weights)
+    found = impute(rows, coef, scale)
+    assert_allclose(found, expected)
+    assert (found[rows.event] == rows.z[rows.event]).all()
 
 
 def test_buckley_james_steps():

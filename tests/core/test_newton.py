@@ -71,6 +71,15 @@ def test_newtons_steps_end_where_the_rounds_do(case):
         assert_allclose(quick.scale, slow.scale, rtol=0.02)
 
 
+@pytest.mark.parametrize("case", CASES)
+def test_a_resamples_scores_are_those_of_the_full_tests(case):
+    """An identity: the tests sum over the steps of the product-limit curve, and these over rows."""
+    rows, start, terms = whole(case)
+    spread = fitting.fit_spread(rows, start, terms, order := np.arange(len(rows)), 0.2)
+    expected = term_tests.TermTests.of(rows, spread, order).moments.total
+    assert_allclose(term_tests.totals(rows, spread, order, rows.size, True), expected, atol=1e-8)
+
+
 def test_steps_that_do_not_settle_give_way_to_the_rounds(monkeypatch):
     monkeypatch.setattr(newton.Guide, "followed", lambda *_: None)
     unsettled = censreg.fit(*CASES["a curve"], n_boot=20).bse

@@ -1,5 +1,10 @@
 """The same numbers wherever the resamples run, and an interruption that loses nothing."""
 
+import multiprocessing
+import os
+import sys
+import time
+
 import joblib
 import numpy as np
 import pytest
@@ -7,7 +12,7 @@ from distributed import Client, LocalCluster, get_task_stream
 from simulated import LINE, sample
 
 import censreg
-from censreg._inference import replicates
+from censreg._inference import forking, replicates
 
 
 def draws(**options):
@@ -23,6 +28,31 @@ def same(first, second):
 
 def test_two_processes_give_the_same_numbers():
     assert same(draws(n_jobs=2), draws())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+def test_this_process_and_its_copies_do_each_item_once():
+    def work(item):
+        time.sleep(0.01)
+        return item, os.getpid()
+
+    items, processes = zip(*forking.mapped(work, range(60), 3), strict=True)
+    assert sorted(items) == list(range(60))
+    assert len(set(processes)) <= 3
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+def test_an_error_in_a_copy_is_raised_here():
+    parent, failed = os.getpid(), multiprocessing.get_context("fork").Event()
+
+    def work(item):
+        if os.getpid() != parent:
+            failed.set()
+            raise ZeroDivisionError
+        return failed.wait(30)
+
+    with pytest.raises(ZeroDivisionError):
+        list(forking.mapped(work, range(4), 2))
 
 
 def test_threads_give_the_same_numbers():
