@@ -94,24 +94,16 @@ def _imputed(
 
 @inner
 def scores(
-    columns: Floats,
-    z: Floats,
-    event: Bools,
-    weights: Floats,
-    scale: Floats,
-    order: Ints,
-    coef: Floats,
-) -> tuple[Floats, float, float]:
-    """The imputed residuals' products with the columns and with themselves, and the weight."""
-    residuals = standardised(z, coef, columns, scale)
-    mend_order(residuals, event, order)
-    imputed = tail_means(residuals, event, weights, order)
-    for i in range(len(z)):
-        residuals[i] = weights[i] * imputed[i]
-    squares = dot(residuals, imputed)
+    columns: Floats, imputed: Floats, weights: Floats, scale: Floats
+) -> tuple[Floats, float]:
+    """The `imputed` errors' products with the columns over the `scale`, and with themselves."""
+    weighted = np.empty(len(imputed), np.float64)
+    for i in range(len(imputed)):
+        weighted[i] = weights[i] * imputed[i]
+    squares = dot(weighted, imputed)
     for i in range(len(scale)):
-        residuals[i] /= scale[i]
-    return multiply(columns, residuals), squares, total_of(weights)
+        weighted[i] /= scale[i]
+    return multiply(columns, weighted), squares
 
 
 @compiled
@@ -134,11 +126,15 @@ def _steps(
     """Extend `path` from `step` to `stop` at most. Return its last step, period and unit."""
     conditioned, last, unit = step == 0 and len(preconditioner) > 0, np.inf, 0.0
     while step < stop:
-        products, squares, total = scores(columns, z, event, weights, scale, order, path[step])
+        errors = standardised(z, path[step], columns, scale)
+        mend_order(errors, event, order)
+        products, squares = scores(
+            columns, tail_means(errors, event, weights, order), weights, scale
+        )
         subtract(products, path[step, : len(ridge)], ridge)
         move = multiply(inverse, products)
         explained = dot(move, products)
-        unit = np.sqrt(abs(squares - explained) / total)
+        unit = np.sqrt(abs(squares - explained) / total_of(weights))
         near = tol * unit if tol * unit > floor else floor
         conditioned = conditioned and near * near < dot(move, move) and explained < last / 3
         if conditioned:

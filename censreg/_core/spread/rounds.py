@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from censreg._core.distributions.product_limit import mend_order, tail_means
 from censreg._core.numerics.algebra import (
     cholesky_row,
     cholesky_solve,
@@ -133,7 +134,10 @@ def move_location(rows: Location, scale: Floats, state: Floats, steps: int) -> F
     if steps:
         _update_gram(rows, scale)
     for _ in range(steps):
-        total = scores(columns, rows.z, rows.event, rows.weights, scale, rows.order, coef)[0]
+        errors = standardised(rows.z, coef, columns, scale)
+        mend_order(errors, rows.event, rows.order)
+        imputed = tail_means(errors, rows.event, rows.weights, rows.order)
+        total = scores(columns, imputed, rows.weights, scale)[0]
         subtract(total[:p], coef[: len(rows.ridge)], rows.ridge)
         if size > p:
             total[p] -= rows.penalty * coef[p]
