@@ -9,6 +9,8 @@ off in turn, so code reads these as ``constants.NAME`` and never copies them.
 REFERENCE_ROWS = 100
 # A resample with less than this share of the rows stands for a subsample, and is tuned as one.
 WHOLE_SHARE = 0.6
+# From this many rows, derivatives and variances that only steer or scale come from a part of them.
+LARGE_ROWS = 200_000
 
 # --- Buckley-James
 # At the cap on its steps, the estimate is the mean of this many, which is longer than most cycles.

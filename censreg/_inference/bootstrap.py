@@ -104,6 +104,10 @@ class Bootstrap(Source):
     def _first_run(self) -> Replicates:
         return self._replicates(self.asked or "pairs", self._refit, self._size)
 
+    def run(self, meanwhile: Callable[[], object]) -> None:
+        """Resample now. With other cores at that, this one first does what it would do later."""
+        self._first_run.all(meanwhile)
+
     @cached_property
     def _run(self) -> Replicates:
         if self.scheme == (self.asked or "pairs"):

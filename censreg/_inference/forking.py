@@ -32,8 +32,16 @@ def _do_next() -> list[Any]:
     return _inherited[0]()
 
 
-def mapped(work: Callable[[Any], Any], items: Sequence[Any], n_jobs: int) -> Iterator[Any]:
-    """`work` on each of the `items`, as they finish. This process is one of the `n_jobs`."""
+def mapped(
+    work: Callable[[Any], Any],
+    items: Sequence[Any],
+    n_jobs: int,
+    meanwhile: Callable[[], object] | None = None,
+) -> Iterator[Any]:
+    """`work` on each of the `items`, as they finish.
+
+    This process is one of the `n_jobs`. It calls `meanwhile` before it joins in.
+    """
     if n_jobs < 0:
         from joblib import effective_n_jobs
 
@@ -53,6 +61,8 @@ def mapped(work: Callable[[Any], Any], items: Sequence[Any], n_jobs: int) -> Ite
         # Python warns of a fork beside any thread, as BLAS's are. The copies only do arithmetic.
         with warnings_ignored(category=DeprecationWarning):
             pending = deque(pool.submit(_do_next) for _ in (items if copies else ()))
+        if meanwhile:
+            meanwhile()
         while found := do_next():
             yield from found
             while pending and pending[0].done():

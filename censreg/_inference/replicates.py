@@ -73,14 +73,14 @@ class Replicates:
         self._blocks = [range(plan.n_boot)[at : at + size] for at in range(0, plan.n_boot, size)]
         self._done: dict[int, Floats] = {}
 
-    def all(self) -> Floats:
-        """Every resample's row, failures included."""
+    def all(self, meanwhile: Callable[[], object] | None = None) -> Floats:
+        """Every resample's row, failures included. If they run in forks, `meanwhile` is called."""
         if not self._plan.n_boot:
             raise no_bootstrap()
         if todo := [block for block in self._blocks if block.start not in self._done]:
             bar = waiting(self._label, self._plan.progress, sum(map(len, todo)))
             with one_thread(), bar as advance:
-                for start, values in self._run(todo):
+                for start, values in self._run(todo, meanwhile):
                     self._done[start] = values
                     advance(len(values))
         return np.concatenate([self._done[block.start] for block in self._blocks])
@@ -92,7 +92,9 @@ class Replicates:
     def successful(self) -> Floats:
         return successful(self.all())
 
-    def _run(self, blocks: list[range]) -> Iterator[tuple[int, Floats]]:
+    def _run(
+        self, blocks: list[range], meanwhile: Callable[[], object] | None
+    ) -> Iterator[tuple[int, Floats]]:
         plan = self._plan
         if plan.n_jobs == 1 and "joblib" not in sys.modules:
             return (_run_block(self._task, plan.seed, block) for block in blocks)
@@ -100,7 +102,7 @@ class Replicates:
             # One resample loads the compiled loops, which the copies of this process then share.
             self._task(np.random.default_rng(0), blocks[0][:1])
             work = partial(_run_block, self._task, plan.seed)
-            return forking.mapped(work, blocks, plan.n_jobs)
+            return forking.mapped(work, blocks, plan.n_jobs, meanwhile)
         from joblib import Parallel, delayed, effective_n_jobs
 
         # With the default of one job, an enclosing joblib.parallel_config decides.

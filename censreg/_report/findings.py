@@ -122,10 +122,12 @@ class Findings:
     @cached_property
     def cautions(self) -> list[Caution]:
         """Those of the fit, and then those of its bootstrap, which runs if it has not."""
-        found, source = self.diagnostics.of_fit, self._fitted.source
-        if isinstance(source, Bootstrap):
-            return [*found, *self.diagnostics.of_resamples(source)]
-        return found
+        diagnostics, source = self.diagnostics, self._fitted.source
+        if not isinstance(source, Bootstrap):
+            return diagnostics.of_fit
+        if not self._fitted.estimate.likelihood:  # whose checks may need the standard errors
+            source.run(meanwhile=lambda: diagnostics.of_fit)
+        return [*diagnostics.of_fit, *diagnostics.of_resamples(source)]
 
     @property
     def of_means(self) -> str:

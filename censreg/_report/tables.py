@@ -203,8 +203,9 @@ def summarise(
     base: float | None,
     el: bool | None,
 ) -> Summary:
-    table = coefficients.coefficient_table(model, alpha, kind)  # any bootstrap runs here
-    cautions, second, heading = findings.cautions, findings.slope_tests(el), findings.heading
+    cautions = findings.cautions  # any bootstrap runs here
+    table = coefficients.coefficient_table(model, alpha, kind)
+    second, heading = findings.slope_tests(el), findings.heading
     tables = _coefficients(model, table, second, alpha, kind, base) if len(table) else []
     tables += [_smooths(model)] if model.design.smooths else []
     if variances := findings.variances(alpha):

@@ -7,6 +7,7 @@ from simulated import arms, cut_off, quiet, sample
 from test_loops import imputed, masses
 
 import censreg
+from censreg._core import constants
 from censreg._core.sample import representatives
 from censreg._core.smoothing import at_once
 from censreg._core.spread import fitting, newton, selection, term_tests
@@ -107,7 +108,7 @@ def test_a_large_sample_gets_the_answers_of_all_its_rows(monkeypatch):
     data = arms(2, 40_000, per_x=0.2)
     exact = censreg.fit("Surv(z, d) ~ x + arm", data, n_boot=20)
     expected, errors = exact.check(), exact.bse
-    monkeypatch.setattr(term_tests, "LARGE_ROWS", 40_000)
+    monkeypatch.setattr(constants, "LARGE_ROWS", 40_000)
     quick = censreg.fit("Surv(z, d) ~ x + arm", data, n_boot=20)
     assert (abs(quick.params - exact.params) < 0.02 * errors).all()
     assert_allclose(quick.bse, errors, rtol=0.03)

@@ -55,6 +55,12 @@ def test_an_error_in_a_copy_is_raised_here():
         list(forking.mapped(work, range(4), 2))
 
 
+def test_a_summary_whose_checks_run_beside_the_resamples_is_the_same():
+    data = sample(1, 300, varying=True)
+    one, two = (censreg.fit(LINE, data, n_boot=330, n_jobs=n).summary() for n in (1, 2))
+    assert str(one) == str(two)
+
+
 def test_threads_give_the_same_numbers():
     with joblib.parallel_config(backend="threading", n_jobs=2):
         threaded = draws()

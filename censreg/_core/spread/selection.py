@@ -10,7 +10,6 @@ import numpy as np
 from censreg._core import constants
 from censreg._core.numerics.least_squares import Singular
 from censreg._core.sample import Sample, SpreadTerm, representatives
-from censreg._core.spread import term_tests
 from censreg._core.spread.fitting import ROUGH, SETTLED, Chosen, Spread, fit_spread, linear_columns
 from censreg._core.spread.newton import Guide
 from censreg._core.spread.score_tests import ScoreTest, Standardisers
@@ -121,7 +120,7 @@ class Selection:
         rough: float | None,
     ) -> Spread:
         """By Newton's steps if a guide serves, and otherwise by the rounds."""
-        guided = rough or len(sample) >= term_tests.LARGE_ROWS
+        guided = rough or len(sample) >= constants.LARGE_ROWS
         guide = self._guide(terms, not rough) if guided else None
         found = guide.followed(sample, start, terms, order, rough or SETTLED) if guide else None
         return found or fit_spread(sample, start, terms, order, rough or SETTLED, self.relocate)
@@ -181,10 +180,10 @@ def _guiding(sample: Sample, start: Spread, order: Ints) -> tuple[Sample, Spread
 
     In a large sample a part of the rows makes the guides, which then serve the whole sample too.
     """
-    if len(sample) < term_tests.LARGE_ROWS:
+    if len(sample) < constants.LARGE_ROWS:
         return sample, start, 1.0
     columns = [linear_columns(sample.basis, sample.spread)]
-    part = sample.take(*representatives(sample, order, columns, term_tests.LARGE_ROWS // 10))
+    part = sample.take(*representatives(sample, order, columns, constants.LARGE_ROWS // 10))
     return part, replace(start, scale=np.ones(len(part))), (len(sample) / len(part)) ** 0.5
 
 

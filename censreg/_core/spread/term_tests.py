@@ -22,9 +22,6 @@ from censreg._types import Bools, Floats, Ints
 
 # No step changes the log of a row's scale by more than this.
 _LONGEST = 0.7
-# In a sample of LARGE_ROWS the scores come from every row, but their derivatives and variance from
-# about a quarter as many. That leaves those within about 1%.
-LARGE_ROWS = 200_000
 _NO_INDEX = np.empty(0)
 
 
@@ -110,12 +107,17 @@ def _moments(
     if errors.kind == "interval":
         return interval_scores.moments(errors.ends, weights, counts, columns, covariance(counts))
     known = errors.values, errors.event, weights
-    if len(errors) < LARGE_ROWS or errors.entry is not None or (sandwich and sandwich.clustered):
+    if (
+        len(errors) < constants.LARGE_ROWS
+        or errors.entry is not None
+        or (sandwich and sandwich.clustered)
+    ):
         return martingale.moments(*known, counts, columns, order, errors.entry, covariance(counts))
 
+    # The scores come from every row, and the rest, to within about 1%, from a part.
     mend_order(errors.values, errors.event, order)
     blocks = (*columns[0].blocks, *columns[1].blocks)
-    rows, counts = representatives(sample, order, blocks, LARGE_ROWS // 4)
+    rows, counts = representatives(sample, order, blocks, constants.LARGE_ROWS // 4)
     kept = errors.values[rows], errors.event[rows], (weights / sample.counts)[rows] * counts, counts
     part = columns[0].part(rows), columns[1].part(rows)
     found = martingale.moments(*kept, part, np.arange(len(rows)), None, covariance(counts))
