@@ -52,7 +52,7 @@ class Sample:
     counts : (rows,)
         How many rows each stands for: at least 1.
     weights : (rows,)
-        `counts` times the sampling weights, which have mean 1.
+        `counts` times the sampling weights, which have mean 1. Without those, the same array.
     intercept
         Whether the first column of `basis` is constant.
     covariate : (rows,) or None
@@ -153,12 +153,17 @@ class Sample:
 
     def take(self, rows: Ints, counts: Floats | None = None) -> "Sample":
         """The sample made of these rows, with their own counts or with new ones."""
-        own, weights = self.counts[rows], self.weights[rows]
+        if self.weights is self.counts:
+            weights = counts = self.counts[rows] if counts is None else counts
+        elif counts is None:
+            weights, counts = self.weights[rows], self.counts[rows]
+        else:
+            weights = self.weights[rows] / self.counts[rows] * counts
         return Sample(
             self.mean.take(rows),
             self.response.take(rows),
-            own if counts is None else counts,
-            weights if counts is None else weights / own * counts,
+            counts,
+            weights,
             self.intercept,
             None if self.covariate is None else self.covariate[rows],
             self.direct,
