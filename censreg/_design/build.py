@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from censreg._core.response import Response, Side
-from censreg._design.design import Design, Outline, Recipe, Rows, Specification, Whole
+from censreg._core.response import Side
+from censreg._design.design import Design, Outline, Recipe, Rows, Whole
 from censreg._design.response.ends import Ends, Survey
 from censreg._design.response.one_value import OneValue
 from censreg._design.response.qualifiers import refuse_censored
@@ -387,21 +387,3 @@ def _frame(scope: Scope, names: Sequence[str], in_factors: set[str]) -> pd.DataF
         else:
             columns[name] = value.data
     return pd.DataFrame(columns, index=scope.table.index, copy=False)
-
-
-def new_response(
-    design: Specification, newdata: object, wanted: Bools, namespace: Mapping[str, Any]
-) -> tuple[Response, Bools]:
-    """The response in those of the `wanted` rows that have one, and which they are."""
-    table, memory = DataTable(newdata, "new data"), design.recipe.memory.copy()
-    table.alias(memory.spellings)
-    probe = Interpreter(table, memory, "probe", namespace)
-    surv = read_surv(parse_formula(design.formula, "", probe.spelling)[0], probe)
-    reader = reader_of(surv)
-    keep = wanted & ~np.any([value.na for value in reader.survey(probe).inputs], axis=0)
-    if not keep.any():
-        raise CensregError("newdata has no row with both the response and every covariate.")
-    scope = Interpreter(table.take(keep), memory, "fit")
-    ends = reader.ends(scope)
-    ends.check(scope)
-    return ends.response(), keep

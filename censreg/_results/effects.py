@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from censreg._design import caller_namespace
-from censreg._design.build import new_response
+from censreg._design.new_response import new_response
 from censreg._diagnostics.concordance import concordance_of
 from censreg._errors import CensregError, check_choice, listing, warn
 from censreg._fitted.averages import scenarios
