@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from censreg._core import constants
 from censreg._core.groups import Groups
 from censreg._core.mean import Curve, Mean
 from censreg._core.measurement import Measurement
@@ -220,3 +221,14 @@ def representatives(
         chance = np.maximum(chance, np.minimum(part * (size / part.sum()), 1.0))
     rows = order[np.diff(np.floor(chance[order].cumsum() + 0.5), prepend=0.0) > 0]
     return rows, sample.counts[rows] / chance[rows]
+
+
+def steering_part(sample: Sample, order: Ints, columns: Floats) -> tuple[Sample, float]:
+    """The rows whose derivatives steer resamples, and how many times wider their errors are.
+
+    They are all the rows, unless the sample is large.
+    """
+    if len(sample) < constants.LARGE_ROWS:
+        return sample, 1.0
+    part = sample.take(*representatives(sample, order, [columns], constants.LARGE_ROWS // 10))
+    return part, (len(sample) / len(part)) ** 0.5

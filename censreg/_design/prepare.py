@@ -180,8 +180,8 @@ def _measurement(design: Design, weights: Floats, T: Floats) -> Measurement | No
 def prepare(design: Design) -> Prepared:
     rows, sign, equation = design.rows, design.response.sign, design.equation
     intercept = "Intercept" in design.terms and not equation
-    counts, weights = counts_of(design), weights_of(design)
-    weights = counts if np.array_equal(weights, counts) else weights
+    counts = counts_of(design)
+    weights = counts if design.weights is None else weights_of(design)
     check_events(design, counts)
     if equation:
         _check_identified(equation, rows.X, weights)

@@ -10,7 +10,7 @@ from censreg._core import constants
 from censreg._core.numerics.least_squares import gram
 from censreg._core.parameters import Parameters
 from censreg._core.regression.buckley_james import UNCONDITIONED, averaged_at_cap, impute, iterate
-from censreg._core.sample import Sample, representatives
+from censreg._core.sample import Sample, steering_part
 from censreg._estimators.estimate import Estimate, MeanOnly, Scores
 from censreg._estimators.parts import BuckleyJames, Convergence, Iteration, ScaleModel
 from censreg._options import check_count, check_positive
@@ -105,15 +105,12 @@ class Pilot:
         if sample.events >= constants.SMOOTH_EVENTS * sample.unpenalised and self.unit > rounding(
             sample
         ):
-            identity, order, stride = np.eye(p), self.order.copy(), 2 * self.error
-            if len(sample) >= constants.LARGE_ROWS:  # a part shows it, over its own wider errors
-                size = constants.LARGE_ROWS // 10
-                sample = sample.take(*representatives(sample, order, [sample.basis], size))
-                order = np.arange(len(sample))
-                stride *= (len(self.sample) / len(sample)) ** 0.5
-            inverse = sample.gram.inverse if sample.ridge.size else identity
+            part, coarser = steering_part(sample, self.order, sample.basis)
+            order = self.order.copy() if part is sample else np.arange(len(part))
+            identity, stride = np.eye(p), 2 * self.error * coarser
+            inverse = part.gram.inverse if part.ridge.size else identity
             moved = [
-                iterate(sample, inverse, self.coef + move, 0.0, 1, order=order).coef - move
+                iterate(part, inverse, self.coef + move, 0.0, 1, order=order).coef - move
                 for move in np.concatenate([identity, -identity]) * stride
             ]
             closed = (np.array(moved[p:]) - moved[:p]).T / (2 * stride)
@@ -123,7 +120,7 @@ class Pilot:
             left = np.where(values > 1e-3, left, right.T)
             preconditioner, tol = np.ascontiguousarray((right.T * gain) @ left.T), EARLY * p**0.5
         return BuckleyJamesRefit(
-            self.coef, preconditioner, Stop(tol, rounding(self.sample), self.max_iter)
+            self.coef, preconditioner, Stop(tol, rounding(sample), self.max_iter)
         )
 
     def estimate(self, reason: str = "") -> Estimate:

@@ -52,5 +52,5 @@ def summing(function: F) -> F:
 
 
 def inner(function: F) -> F:
-    """A function that only other loops call. With no entry from Python, it compiles sooner."""
+    """A function for other loops to call. It compiles sooner, as Python calls it uncompiled."""
     return register_jitable(**_ARITHMETIC)(function)

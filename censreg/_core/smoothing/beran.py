@@ -203,9 +203,8 @@ def along_trend(
 def _curve(weights: Floats, event: Bools, first: Bools, cdf: Floats, at_risk: Floats) -> None:
     """Fill in one curve. Negative weights can make it leave [0, 1] or fall, which is undone."""
     step, risk, deaths = len(cdf) - 1, 0.0, 0.0
-    for i in range(
-        len(weights) - 1, -1, -1
-    ):  # the weight of rows, and of events, from each step on
+    # First the weight of the rows, and of the events, from each step on.
+    for i in range(len(weights) - 1, -1, -1):
         row = np.uint64(i)
         risk += weights[row]
         deaths += weights[row] * AS_NUMBER[np.intp(event[row])]

@@ -231,7 +231,7 @@ class Guide:
         """As `fit_spread`; None if the steps do not settle."""
         guide, model, weight = self.derivatives, self.model, start.scale_coef_weight
         V = guide.directions.dot(fitting.linear_columns(resample.basis, resample.spread).T)
-        model, p = Scale(V, *model[1:]), len(start.coef)
+        model, p = model._replace(V=V), len(start.coef)
         if len(model.position):
             bandwidth, floor = index.smoothing(resample.size)
             position = index.Ranked.of(resample, start.coef).position

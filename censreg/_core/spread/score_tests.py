@@ -71,7 +71,7 @@ class Standardisers(NamedTuple):
     dfs: Ints
 
     def statistics(self, scores: Floats) -> Floats:
-        return np.bincount(self.owners, np.square(self.R.dot(scores)), len(self.dfs))  # type: ignore[return-value]
+        return np.bincount(self.owners, self.R.dot(scores) ** 2, len(self.dfs)).astype(float)
 
     def tests(self, scores: Floats) -> list[ScoreTest]:
         return [*map(ScoreTest, self.statistics(scores).tolist(), self.dfs.tolist())]

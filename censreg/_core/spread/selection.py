@@ -9,7 +9,7 @@ import numpy as np
 
 from censreg._core import constants
 from censreg._core.numerics.least_squares import Singular
-from censreg._core.sample import Sample, SpreadTerm, representatives
+from censreg._core.sample import Sample, SpreadTerm, steering_part
 from censreg._core.spread.fitting import ROUGH, SETTLED, Chosen, Spread, fit_spread, linear_columns
 from censreg._core.spread.newton import Guide
 from censreg._core.spread.score_tests import ScoreTest, Standardisers
@@ -163,16 +163,15 @@ class Selection:
     ) -> tuple[SpreadTerm, float]:
         """The term with the most evidence, and that. Under the `cut`, it may be an upper bound."""
         share, tests = sample.size / self.rows, self._standardisers(spread, left)
-        found, dfs = tests.statistics(scores).tolist(), tests.dfs.tolist()
+        found, dfs = tests.statistics(scores) / (share * self.design_effect), tests.dfs
         # Part of the rows shows the whole sample's evidence only in part. The rest is carried over.
         rest = (1 - share**0.5) * (share < constants.WHOLE_SHARE)
-        for k, term in enumerate(left):
-            statistic = found[k] = found[k] / (share * self.design_effect)
+        for k, (term, statistic) in enumerate(zip(left, found.tolist(), strict=True)):
             carried = rest * self._evidence.get(term.name, 0.0) ** 0.5 if rest and dfs[k] else 0.0
             if carried or statistic > cut:
                 found[k] = (ScoreTest(statistic, dfs[k]).evidence() ** 0.5 + carried) ** 2
-        most = max(found)
-        return left[found.index(most)], most
+        best = int(found.argmax())
+        return left[best], float(found[best])
 
 
 def _guiding(sample: Sample, start: Spread, order: Ints) -> tuple[Sample, Spread, float]:
@@ -180,12 +179,9 @@ def _guiding(sample: Sample, start: Spread, order: Ints) -> tuple[Sample, Spread
 
     In a large sample a part of the rows makes the guides, which then serve the whole sample too.
     """
-    if len(sample) < constants.LARGE_ROWS:
-        return sample, start, 1.0
-    columns = [linear_columns(sample.basis, sample.spread)]
-    part = sample.take(*representatives(sample, order, columns, constants.LARGE_ROWS // 10))
-    return part, replace(start, scale=np.ones(len(part))), (len(sample) / len(part)) ** 0.5
+    part, coarser = steering_part(sample, order, linear_columns(sample.basis, sample.spread))
+    return part, replace(start, scale=np.ones(len(part))), coarser
 
 
 def _names(spread: Spread) -> tuple[str, ...]:
-    return tuple([each.term.name for each in spread.terms])
+    return tuple(each.term.name for each in spread.terms)
