@@ -77,8 +77,8 @@ class Sample:
         Those of any random effects, any known errors, and any smooth terms or flexible errors.
     size
         The number of rows that the sample stands for.
-    ranking
-        Where `index.Ranked.of` keeps its last result.
+    ranking, known_gram
+        Where `index.Ranked.of` keeps its last result, and `gram` its own.
     """
 
     mean: Mean
@@ -100,7 +100,8 @@ class Sample:
     penalty: Penalty | None = None
     size: float = field(init=False)
     ranking: tuple[bytes, Any] | None = field(init=False, default=None)
-    _gram: Gram | None = field(init=False, default=None)
+    known_gram: Gram | None = field(init=False, default=None)
+    _events: float | None = field(init=False, default=None)
 
     def __post_init__(self) -> None:
         self.size = float(np.add.reduce(self.counts))
@@ -120,9 +121,9 @@ class Sample:
     @property
     def gram(self) -> Gram:
         """That of the basis with the ridge, computed once. Raises `Singular`."""
-        if self._gram is None:
-            self._gram = Gram.of(self.basis, self.weights, self.ridge)
-        return self._gram
+        if self.known_gram is None:
+            self.known_gram = Gram.of(self.basis, self.weights, self.ridge)
+        return self.known_gram
 
     @property
     def unpenalised(self) -> int:
@@ -145,7 +146,9 @@ class Sample:
     @property
     def events(self) -> float:
         """The number of informative rows that the sample stands for."""
-        return float(self.counts.dot(self.response.informative))
+        if self._events is None:
+            self._events = float(self.counts.dot(self.response.informative))
+        return self._events
 
     @property
     def weighted(self) -> bool:

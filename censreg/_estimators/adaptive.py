@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censreg._core import constants
+from censreg._core import at_once, constants
 from censreg._core.distributions.product_limit import mend_order
 from censreg._core.parameters import Parameters
-from censreg._core.regression.buckley_james import NO_SCALE, impute, iterate
+from censreg._core.regression.buckley_james import NO_SCALE, Stop, impute, iterate
 from censreg._core.sample import Sample
 from censreg._core.spread.fitting import ROUGH, SETTLED, Spread, relocated, weighted_inverse
 from censreg._core.spread.index import Ranked, reach
@@ -21,6 +21,9 @@ from censreg._estimators.parts import ScaleModel
 from censreg._types import Floats, Ints
 
 SCALES = ("auto", "constant", "varying")
+# A resample's weighted steps start from its own fit, so what they leave undone does not pull it
+# towards the whole sample's. They may stop this many times sooner than its plain steps.
+_LOOSER = 4
 
 
 def check_scale(sample: Sample, scale: str) -> None:
@@ -42,7 +45,11 @@ def guards(sample: Sample, coef: Floats, order: Ints, scale: str) -> tuple[float
     `coef` is the Buckley-James fit, and `order` is mended to its residuals' risk order.
     """
     mend_order(sample.z - sample.mean(coef), sample.event, order)
-    least, mass = reach(sample, Ranked.of(sample, coef), order)
+    return guards_at(*reach(sample, Ranked.of(sample, coef), order), scale)
+
+
+def guards_at(least: float, mass: float, scale: str) -> tuple[float, float]:
+    """The `guards`, from the heights that the residuals' curves `reach`."""
     trust = _ramp(least, constants.TRUST_FROM, constants.TRUST_TO)
     allowed = trust * _ramp(mass, constants.MASS_FROM, constants.MASS_TO)
     return trust, 1.0 if scale == "varying" else allowed
@@ -56,13 +63,22 @@ class Weighted(NamedTuple):
     power: float = 0.0
 
 
-def _weighted(
+def raised(plain: Floats, spread: Spread, power: float) -> Weighted:
+    """Where a weighted fit starts. There can be several fixed points, so it moves with the power."""
+    if not (spread.terms and power):
+        return Weighted(plain)
+    if power == 1:
+        return Weighted(spread.coef, spread.scale, power)
+    return Weighted(plain + power * (spread.coef - plain), spread.scale**power, power)
+
+
+def weighted_fit(
     sample: Sample,
-    plain: Weighted,
+    plain: Floats,
     spread: Spread,
     power: float,
     order: Ints,
-    stop: bj.Stop,
+    stop: Stop,
     furthest: float,
 ) -> Weighted:
     """The fit at this `power`, which is cut in proportion if that moves the mean over `furthest`.
@@ -71,18 +87,17 @@ def _weighted(
     a guess at the residuals' risk order, and is mended.
     """
     if not (spread.terms and power):
-        return plain
+        return Weighted(plain)
     w, (tol, floor, steps) = sample.weights, stop
 
     def at(power: float) -> Weighted:
-        # There can be several fixed points, so the start moves with the power.
-        scale, start = spread.scale**power, plain.coef + power * (spread.coef - plain.coef)
+        start, scale, _ = raised(plain, spread, power)
         inverse = weighted_inverse(sample, scale)
         end = iterate(sample, inverse, start, tol, steps, floor=floor, order=order, scale=scale)
         return Weighted(end.coef, scale, power)
 
     fit = at(power)
-    move = sample.basis.dot(sample.least_squares(impute(sample, *fit[:2], order)) - plain.coef)
+    move = sample.basis.dot(sample.least_squares(impute(sample, *fit[:2], order)) - plain)
     distance = float(np.sqrt(w.dot(move * move) / w.sum()))
     return fit if distance <= furthest else at(power * furthest / distance)
 
@@ -101,35 +116,41 @@ class AdaptiveRefit:
     pilot: bj.BuckleyJamesRefit
     scale: str
     selection: Selection
+    stop: Stop
     furthest: float
 
-    def _choose(
+    def chosen(
         self, sample: Sample, plain: Floats, allowed: float, order: Ints, used: float
-    ) -> tuple[Spread, Weighted]:
-        spread = self.selection.refit(
-            sample, Spread.constant(sample, plain, 1 - allowed), order, used
-        )
-        limits = self.pilot.stop, self.furthest
-        return spread, _weighted(sample, Weighted(plain), spread, allowed, order, *limits)
+    ) -> Spread:
+        """The sample's spread, which will be `used` to this power."""
+        start = Spread.constant(sample, plain, 1 - allowed)
+        return self.selection.refit(sample, start, order, used) if used else start
 
-    def fit(self, sample: Sample, order: Ints) -> tuple[Floats, Weighted, float]:
-        """The Buckley-James coefficients, the weighted fit, and the trust. `order` is mended."""
-        plain = self.pilot(sample, order)
-        trust, allowed = guards(sample, plain, order, self.scale)
-        weighted = (
-            self._choose(sample, plain, allowed, order, allowed)[1] if allowed else Weighted(plain)
-        )
-        return plain, weighted, trust
+    def weighted(
+        self, sample: Sample, plain: Floats, spread: Spread, allowed: float, order: Ints
+    ) -> Weighted:
+        return weighted_fit(sample, plain, spread, allowed, order, self.stop, self.furthest)
+
+    def start(self, sample: Sample, order: Ints) -> tuple[Floats, float, float]:
+        """The Buckley-James coefficients, and their `guards`. `order` is mended."""
+        pilot = self.pilot
+        if found := at_once.started(sample, order, pilot.start, pilot.preconditioner, pilot.stop):
+            return found[0], *guards_at(*found[1:], self.scale)
+        plain = pilot(sample, order)
+        return plain, *guards(sample, plain, order, self.scale)
 
     def __call__(self, sample: Sample) -> Parameters:
-        plain, weighted, _ = self.fit(sample, np.arange(len(sample)))
-        return Parameters(weighted.coef, pilot=plain)
+        order = np.arange(len(sample))
+        plain, _, allowed = self.start(sample, order)
+        spread = self.chosen(sample, plain, allowed, order, allowed)
+        return Parameters(self.weighted(sample, plain, spread, allowed, order).coef, pilot=plain)
 
     def spread(self, sample: Sample, parameters: Parameters) -> Spread:
         """The spread in full, given the `parameters` that the call returned."""
         plain, order = parameters.pilot, np.arange(len(sample))
         allowed = guards(sample, plain, order, self.scale)[1]
-        spread, weighted = self._choose(sample, plain, allowed, order, 1.0)
+        spread = self.chosen(sample, plain, allowed, order, 1.0)
+        weighted = self.weighted(sample, plain, spread, allowed, order)
         return _in_full(sample, spread, parameters.mean, weighted.power, ROUGH)
 
 
@@ -151,7 +172,7 @@ class AdaptiveFit:
         selection = Selection.of(sample, scale)
         spread = selection.fit(sample, Spread.constant(sample, pilot.coef, 1 - allowed), order)
         limits = bj.strict_stop(sample), _furthest(pilot, scale)
-        weighted = _weighted(sample, Weighted(pilot.coef), spread, allowed, order, *limits)
+        weighted = weighted_fit(sample, pilot.coef, spread, allowed, order, *limits)
         return cls(pilot, scale, selection, spread, weighted, trust)
 
     @property
@@ -159,8 +180,9 @@ class AdaptiveFit:
         return self.weighted.power
 
     def refit(self) -> AdaptiveRefit:
-        furthest = _furthest(self.pilot, self.scale)
-        return AdaptiveRefit(self.pilot.refit, self.scale, self.selection, furthest)
+        pilot, furthest = self.pilot.refit, _furthest(self.pilot, self.scale)
+        stop = pilot.stop._replace(tol=_LOOSER * pilot.stop.tol)
+        return AdaptiveRefit(pilot, self.scale, self.selection, stop, furthest)
 
     def completed(self, estimate: Estimate, refitter: Callable[[], Refit]) -> Estimate:
         """An `estimate` that builds on this fit, with its spread and its pilot."""

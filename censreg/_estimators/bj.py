@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from censreg._core import constants
 from censreg._core.numerics.least_squares import gram
 from censreg._core.parameters import Parameters
-from censreg._core.regression.buckley_james import UNCONDITIONED, averaged_at_cap, impute, iterate
+from censreg._core.regression.buckley_james import UNCONDITIONED, Stop, averaged_at_cap, impute, iterate
 from censreg._core.sample import Sample, steering_part
 from censreg._estimators.estimate import Estimate, MeanOnly, Scores
 from censreg._estimators.parts import BuckleyJames, Convergence, Iteration, ScaleModel
@@ -41,14 +40,6 @@ def rounding(sample: Sample) -> float:
     """That of a step. A stiff ridge multiplies the part that comes from the slopes."""
     stiff = 1e-9 * np.std(sample.z) * sample.size**0.5 if sample.ridge.size else 0.0
     return float(1e-13 * np.sqrt(sample.weights @ sample.z**2) + stiff)
-
-
-class Stop(NamedTuple):
-    """Steps end within `tol` units, or `floor`, of an earlier one; or after `max_iter`."""
-
-    tol: float
-    floor: float
-    max_iter: int
 
 
 def strict_stop(sample: Sample) -> Stop:

@@ -9,10 +9,9 @@ from functools import partial
 
 import numpy as np
 
-from censreg._core import constants
+from censreg._core import at_once, constants
 from censreg._core.parameters import Parameters
 from censreg._core.sample import Sample
-from censreg._core.smoothing import at_once
 from censreg._core.smoothing.location_scale import Smoothing
 from censreg._core.smoothing.nodes import COARSE
 from censreg._estimators import adaptive, published
@@ -43,14 +42,19 @@ class _GuardedRefit:
         return cls(first.refit(), smoothing)
 
     def __call__(self, sample: Sample) -> Parameters:
-        order = np.arange(len(sample))
-        plain, weighted, trust = self.start.fit(sample, order)
-        if not (trust or weighted.power):
-            return Parameters(weighted.coef, pilot=plain)
-        smoothing = published.resized(self.smoothing, sample, self.start.selection.rows)
-        index = _index(sample, sample.mean(weighted.coef))
-        coef = at_once.solved(sample, index, weighted.coef, weighted.scale, order, trust, smoothing)
+        first, order = self.start, np.arange(len(sample))
+        plain, trust, allowed = first.start(sample, order)
+        if not (trust or allowed):
+            return Parameters(plain, pilot=plain)
+        spread = first.chosen(sample, plain, allowed, order, allowed)
+        start, scale, power = adaptive.raised(plain, spread, allowed)
+        if not (trust or power):
+            return Parameters(plain, pilot=plain)
+        smoothing = published.resized(self.smoothing, sample, first.selection.rows)
+        limits = first.stop, first.furthest
+        coef = at_once.finished(sample, order, plain, start, scale, limits, trust, smoothing)
         if coef is None:
+            weighted = first.weighted(sample, plain, spread, allowed, order)
             coef = _problem(sample, weighted, trust).solve(smoothing).coef
         return Parameters(coef, pilot=plain)
 

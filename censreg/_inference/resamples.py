@@ -116,8 +116,7 @@ class Redrawn:
         for _ in block:
             rows, z, event = self.source.draw(rng, self.drawn)
             resample = self.sample.take(rows, np.ones(len(rows)))
-            resample.response = replace(resample.response, values=z, event=event)
-            yield resample
+            yield replace(resample, response=replace(resample.response, values=z, event=event))
 
 
 @dataclass(frozen=True, eq=False)

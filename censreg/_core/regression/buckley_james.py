@@ -16,6 +16,14 @@ _BURST = 5_000_000
 UNCONDITIONED, NO_SCALE = np.empty((0, 0)), np.empty(0)
 
 
+class Stop(NamedTuple):
+    """Steps end within `tol` units, or `floor`, of an earlier one; or after `max_iter`."""
+
+    tol: float
+    floor: float
+    max_iter: int
+
+
 class End(NamedTuple):
     """Where an iteration ended.
 
@@ -62,7 +70,7 @@ def iterate(
         if step + 1 == len(path):
             path = np.concatenate([path, path])
         stop = min(step + burst, len(path) - 1, max_iter)
-        step, period, unit = _steps(
+        step, period, unit = take_steps(
             *rows, inverse, preconditioner, order, path, step, stop, tol, floor
         )
     count = period or averaged_at_cap(step)
@@ -107,7 +115,7 @@ def scores(
 
 
 @compiled
-def _steps(
+def take_steps(
     columns: Floats,
     z: Floats,
     event: Bools,

@@ -58,7 +58,7 @@ class Chosen(NamedTuple):
     evidence: float = np.inf
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Spread:
     """A fitted spread, with the location that goes with it.
 
@@ -94,6 +94,10 @@ class Spread:
         return cls((), coef, gamma, curve, coef, scale, scale_coef_weight=scale_coef_weight)
 
     @property
+    def names(self) -> tuple[str, ...]:
+        return tuple([each.term.name for each in self.terms])
+
+    @property
     def smooth(self) -> bool:
         return any(each.term.smooth for each in self.terms)
 
@@ -116,7 +120,8 @@ class Spread:
         """Only this `share` of the way from the spread `before`, which has no curve."""
         gamma = before.gamma + share * (self.gamma - before.gamma)
         less = replace(self, gamma=gamma, curve=share * self.curve)
-        return replace(less, scale=relative_scale(less.log_parts(sample), sample.weights))
+        less.scale = relative_scale(less.log_parts(sample), sample.weights)
+        return less
 
 
 def _bounds(sample: Sample, terms: tuple[Chosen, ...]) -> tuple[float, float]:

@@ -33,19 +33,26 @@ class Ranked(NamedTuple):
 
         The steps of a resample ask for the same ranks in turn, so the sample keeps the last.
         """
-        key, kept = coef.tobytes() if sample.covariate is None else b"", sample.ranking
-        if kept is None or kept[0] != key:
-            index = sample.index(sample.mean(coef))
-            if sample.levels:
-                return cls(index, index)
-            order = np.arange(len(index))
-            tie = mend_order(index, sample.event, order)  # the status orders only ties
-            sample.ranking = kept = key, cls(*_ranked(index, sample.weights, order, tie))
-        return kept[1]
+        if sample.ranking and sample.ranking[0] == _key(sample, coef):
+            return sample.ranking[1]
+        index = sample.index(sample.mean(coef))
+        if sample.levels:
+            return cls(index, index)
+        order = np.arange(len(index))
+        tie = mend_order(index, sample.event, order)  # the status orders only ties
+        return cls(*ranks(index, sample.weights, order, tie)).keep(sample, coef)
+
+    def keep(self, sample: Sample, coef: Floats) -> "Ranked":
+        sample.ranking = _key(sample, coef), self
+        return self
+
+
+def _key(sample: Sample, coef: Floats) -> bytes:
+    return coef.tobytes() if sample.covariate is None else b""
 
 
 @compiled
-def _ranked(index: Floats, weights: Floats, order: Ints, tie: float) -> tuple[Floats, Floats]:
+def ranks(index: Floats, weights: Floats, order: Ints, tie: float) -> tuple[Floats, Floats]:
     rows = len(index)
     rank, position = np.empty(rows, np.float64), np.empty(rows, np.float64)
     start, distinct, below, passed = 0, 0, 0.0, 0.0
@@ -141,11 +148,11 @@ def reach(sample: Sample, ranked: Ranked, order: Ints) -> tuple[float, float]:
     The parts are the thirds of an index, or a factor's levels. `order` is the risk order.
     """
     steady = constants.STEADYING_ROWS
-    return _reached(sample.event, sample.weights, order, ranked.rank, sample.levels, steady)
+    return heights(sample.event, sample.weights, order, ranked.rank, sample.levels, steady)
 
 
 @compiled
-def _reached(
+def heights(
     event: Bools, weights: Floats, order: Ints, rank: Floats, levels: int, steady: float
 ) -> tuple[float, float]:
     parts = levels if levels else 3

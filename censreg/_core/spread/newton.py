@@ -15,9 +15,11 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.fft import dct
+from scipy.linalg import block_diag
 
 from censreg._core.distributions.product_limit import tail_means
-from censreg._core.numerics.algebra import dot, multiply, subtract
+from censreg._core.numerics.algebra import combine, dot, multiply, subtract
 from censreg._core.numerics.compiled import compiled, inner, summing
 from censreg._core.sample import Sample
 from censreg._core.spread import fitting, index
@@ -32,6 +34,8 @@ _LEFT = 0.3
 _MOST_STEPS = 6
 # Derivatives are taken over this many standard errors on each side, which evens out the jumps.
 _STRIDE = 1.5
+# Those of a curve are taken along its slowest cosines. The smoother passes on little of the rest.
+_WAVES = dct(np.eye(index.NODES), norm="ortho", axis=0)[:8]
 
 
 class _Rows(NamedTuple):
@@ -142,6 +146,7 @@ def _state(
 @compiled
 def _settle(
     rows: _Rows,
+    columns: Floats,
     model: Scale,
     guide: _Derivatives,
     start: tuple[Floats, float, Floats, Floats],
@@ -152,9 +157,13 @@ def _settle(
 ) -> Floats:
     """Step to the root, and return sigma there; or nothing, if the steps do not settle.
 
-    `found` takes x and gamma. The `rows` are this `share` of the guide's. `slack` is
-    1 / (penalty - 1), so that 0 holds c at 0.
+    `found` takes x and gamma. The `rows` are this `share` of the guide's, and their linear
+    `columns` give the `model` its V. `slack` is 1 / (penalty - 1), so that 0 holds c at 0.
     """
+    V = np.empty((len(guide.directions), len(rows.z)), np.float64)
+    for j in range(len(V)):
+        combine(guide.directions[j], columns, V[j])
+    model = Scale(V, *model[1:])
     (x, gamma), c, k, last = found, len(rows.basis), len(model.V), np.inf
     first = _state(*start, model, guide.projection)
     for j in range(len(x)):
@@ -212,12 +221,13 @@ class Guide:
         units = np.ones(len(x))
         units[: p + 1] = fitting.location_units(sample, start.coef)
         norms = np.where(np.arange(len(x)) <= p, units[0] ** 2 / units, 1.0)
+        axes = block_diag(np.eye(len(x) - index.NODES), _WAVES) if spread.smooth else np.eye(len(x))
         below, above = (
-            np.array([_equations(rows, model, x + move, True, 1.0) for move in np.diag(moves)])
-            for moves in (-stride * units, stride * units)
+            np.array([_equations(rows, model, x + move, True, 1.0) for move in moves])
+            for moves in (-stride * units * axes, stride * units * axes)
         )
         # In these units of x and norms of the equations, the response's units decide no rank.
-        slopes = ((below - above) / (2 * stride * norms)).T
+        slopes = ((below - above) / (2 * stride * norms)).T @ axes + np.eye(len(x)) - axes.T @ axes
         inverse = np.ascontiguousarray(units[:, None] * np.linalg.pinv(slopes, 1e-9) / norms)
         shift = x - _state(*_parts(start), model, projection)
         spread = replace(spread, scale=np.ones(1))
@@ -230,8 +240,7 @@ class Guide:
     ) -> Spread | None:
         """As `fit_spread`; None if the steps do not settle."""
         guide, model, weight = self.derivatives, self.model, start.scale_coef_weight
-        V = guide.directions.dot(fitting.linear_columns(resample.basis, resample.spread).T)
-        model, p = model._replace(V=V), len(start.coef)
+        columns, p = fitting.linear_columns(resample.basis, resample.spread).T, len(start.coef)
         if len(model.position):
             bandwidth, floor = index.smoothing(resample.size)
             position = index.Ranked.of(resample, start.coef).position
@@ -239,7 +248,7 @@ class Guide:
         slack = 1 / (fitting.penalty_on_c(resample.size, weight) - 1 + 1e-100) if weight else 0.0
         rows, share = _Rows.of(resample, order), resample.size / self.size
         found = x, gamma = np.empty(len(guide.units)), np.empty(start.gamma.shape)
-        scale = _settle(rows, model, guide, _parts(start), share, slack, tol, found)
+        scale = _settle(rows, columns, model, guide, _parts(start), share, slack, tol, found)
         if not len(scale):
             return None
         curve = x[-index.NODES :] / model.length if len(model.position) else start.curve

@@ -13,7 +13,7 @@ from censreg._core.sample import Sample, SpreadTerm, steering_part
 from censreg._core.spread.fitting import ROUGH, SETTLED, Chosen, Spread, fit_spread, linear_columns
 from censreg._core.spread.newton import Guide
 from censreg._core.spread.score_tests import ScoreTest, Standardisers
-from censreg._core.spread.term_tests import TermTests, testable, totals
+from censreg._core.spread.term_tests import TermTests, statistics, testable
 from censreg._types import Floats, Ints
 
 # Resamples of a wide model choose ever new sets of terms, so only this much is kept for them.
@@ -65,7 +65,8 @@ class Selection:
             given, candidates = (), ()
         elif scale == "varying" and not given:
             given = tuple(term._replace(bounded=False) for term in sample.candidates[-1:])
-        return cls(given, candidates, sample.size, w.dot(w / sample.counts) / w.sum(), relocate)
+        design_effect = float(w.dot(w / sample.counts) / w.sum())
+        return cls(given, candidates, sample.size, design_effect, relocate)
 
     def fit(self, sample: Sample, start: Spread, order: Ints) -> Spread:
         """`start` is a constant spread, and `order` a guess at its residuals' risk order."""
@@ -97,12 +98,14 @@ class Selection:
             if not (left := self._left(spread)):
                 break
             if rough:
-                scores = totals(sample, spread, order, self.rows, any(each.smooth for each in left))
+                tests, curves = self._standardisers(spread, left), any(each.smooth for each in left)
+                found = statistics(sample, spread, order, self.rows, curves, tests)
             else:
-                tests = TermTests.of(sample, spread, order).without_rows()
-                self._tests[_names(spread)] = self._last = tests
-                scores = tests.moments.total
-            best, most = self._clearest(sample, spread, left, scores, cut)
+                whole = TermTests.of(sample, spread, order).without_rows()
+                self._tests[spread.names] = self._last = whole
+                tests = self._standardisers(spread, left)
+                found = tests.statistics(whole.moments.total)
+            best, most = self._clearest(sample, left, found, tests.dfs, cut)
             if not most > cut:
                 break
             share = min((1 - cut / most) / (1 - 1 / constants.FULL_EVIDENCE), 1.0)
@@ -143,14 +146,14 @@ class Selection:
 
     def _left(self, spread: Spread) -> list[SpreadTerm]:
         """A curve is the first term and the last."""
-        if not (taken := _names(spread)):
+        if not (taken := spread.names):
             return list(self.candidates)
         if spread.smooth:
             return []
         return [term for term in self.candidates if not (term.smooth or term.name in taken)]
 
     def _standardisers(self, spread: Spread, left: list[SpreadTerm]) -> Standardisers:
-        if (found := self._kept.get(key := _names(spread))) is None:
+        if (found := self._kept.get(key := spread.names)) is None:
             tests = self._tests.get(key, self._last)
             assert tests is not None
             found = tests.standardisers(left, [each.term for each in spread.terms])
@@ -159,19 +162,20 @@ class Selection:
         return found
 
     def _clearest(
-        self, sample: Sample, spread: Spread, left: list[SpreadTerm], scores: Floats, cut: float
+        self, sample: Sample, left: list[SpreadTerm], found: Floats, dfs: Ints, cut: float
     ) -> tuple[SpreadTerm, float]:
         """The term with the most evidence, and that. Under the `cut`, it may be an upper bound."""
-        share, tests = sample.size / self.rows, self._standardisers(spread, left)
-        found, dfs = tests.statistics(scores) / (share * self.design_effect), tests.dfs
+        share, best, most = sample.size / self.rows, left[0], -math.inf
         # Part of the rows shows the whole sample's evidence only in part. The rest is carried over.
         rest = (1 - share**0.5) * (share < constants.WHOLE_SHARE)
-        for k, (term, statistic) in enumerate(zip(left, found.tolist(), strict=True)):
-            carried = rest * self._evidence.get(term.name, 0.0) ** 0.5 if rest and dfs[k] else 0.0
-            if carried or statistic > cut:
-                found[k] = (ScoreTest(statistic, dfs[k]).evidence() ** 0.5 + carried) ** 2
-        best = int(found.argmax())
-        return left[best], float(found[best])
+        for term, statistic, df in zip(left, found.tolist(), dfs.tolist(), strict=True):
+            evidence = statistic / (share * self.design_effect)
+            carried = rest * self._evidence.get(term.name, 0.0) ** 0.5 if rest and df else 0.0
+            if carried or evidence > cut:
+                evidence = (ScoreTest(evidence, df).evidence() ** 0.5 + carried) ** 2
+            if evidence > most:
+                best, most = term, evidence
+        return best, most
 
 
 def _guiding(sample: Sample, start: Spread, order: Ints) -> tuple[Sample, Spread, float]:
@@ -181,7 +185,3 @@ def _guiding(sample: Sample, start: Spread, order: Ints) -> tuple[Sample, Spread
     """
     part, coarser = steering_part(sample, order, linear_columns(sample.basis, sample.spread))
     return part, replace(start, scale=np.ones(len(part))), coarser
-
-
-def _names(spread: Spread) -> tuple[str, ...]:
-    return tuple(each.term.name for each in spread.terms)

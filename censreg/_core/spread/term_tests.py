@@ -54,19 +54,22 @@ def _free_location(sample: Sample, spread: Spread) -> Floats:
     return np.linalg.qr(totals[:, None], "complete")[0][:, 1:]
 
 
-def totals(sample: Sample, spread: Spread, order: Ints, rows: float, curves: bool) -> Floats:
-    """The scores alone, in the order of `TermTests.moments`, for a resample of the `rows`.
+def statistics(
+    sample: Sample, spread: Spread, order: Ints, rows: float, curves: bool, tests: Standardisers
+) -> Floats:
+    """Those of some `tests` of the whole sample, which has these `rows`, on a resample's scores.
 
-    Unless `curves` are to be tested, those of the index are not needed, and are given as 0.
+    Unless `curves` are to be tested, the scores of the index are not needed.
     """
     known = sample.z, sample.event, sample.weights, order, constants.SIZE_CAP
     columns = sample.basis.T, linear_columns(sample.basis, sample.spread).T
     position = Ranked.of(sample, spread.coef).position if curves else _NO_INDEX
-    return _totals(*known, *columns, spread.origin(sample), spread.scale, position, rows)
+    origin = spread.origin(sample)
+    return _statistics(*known, *columns, origin, spread.scale, position, rows, *tests)
 
 
 @compiled
-def _totals(
+def _statistics(
     z: Floats,
     event: Bools,
     weights: Floats,
@@ -78,6 +81,9 @@ def _totals(
     scale: Floats,
     position: Floats,
     rows: float,
+    R: Floats,
+    owners: Ints,
+    dfs: Ints,
 ) -> Floats:
     errors = standardised(z, origin, basis, scale)
     scores = martingale.row_scores(errors, event, weights, order, cap)
@@ -92,7 +98,13 @@ def _totals(
     if len(position):
         index = trend_and_bend(position, weights, rows)
         found[-2], found[-1] = dot(index[0], a), dot(index[1], a)
-    return found
+    squares = np.empty(len(dfs), np.float64)
+    for k in range(len(dfs)):
+        squares[k] = 0.0
+    for j in range(len(R)):
+        normal = dot(R[j], found)
+        squares[owners[j]] += normal * normal
+    return squares
 
 
 def _moments(

@@ -8,6 +8,8 @@ from censreg._inference.hypotheses import quadratic_form
 from censreg._types import Floats
 
 _MAX_STEPS = 100
+# This many rows of scores stay in the processor's cache.
+_BLOCK = 8192
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,11 @@ def adjusted(scores: Floats, counts: Floats, level: float | Floats) -> Floats:
 
 
 def cross(scores: Floats, counts: Floats) -> Floats:
-    return (scores.swapaxes(-1, -2) * counts) @ scores
+    """The weighted cross-products of each set. `counts` may have a row for each."""
+    if (rows := scores.shape[-2]) <= _BLOCK:
+        return (scores.swapaxes(-1, -2) * counts[..., None, :]) @ scores
+    blocks = (slice(start, start + _BLOCK) for start in range(0, rows, _BLOCK))
+    return np.sum([cross(scores[..., each, :], counts[..., each]) for each in blocks], axis=0)
 
 
 def inflation(scores: Floats, counts: Floats, level: float) -> float:
@@ -69,7 +75,7 @@ def solve(scores: Floats, counts: Floats, start: Floats | None = None) -> Ratio:
     for number in range(_MAX_STEPS):
         share = counts / denominator
         gradient = (columns @ share[:, :, None])[:, :, 0]
-        hessian = (columns * (share / denominator)[:, None]) @ columns.swapaxes(1, 2)
+        hessian = cross(columns.swapaxes(1, 2), share / denominator)
         size = np.sqrt(np.einsum("kii->ki", hessian)) + 1e-150
         hessian = hessian / size[:, :, None] / size[:, None, :] + 1e-14 * np.eye(dimensions)
         inverse = np.linalg.inv(hessian)
