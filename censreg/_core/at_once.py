@@ -9,10 +9,9 @@ modules take over.
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from censreg._core import constants
-from censreg._core.distributions.product_limit import ascending, mend_order, synthetic_responses
+from censreg._core.distributions.product_limit import mend_order, synthetic_responses
 from censreg._core.numerics.algebra import (
     cholesky_row,
     cholesky_solve,
@@ -22,21 +21,18 @@ from censreg._core.numerics.algebra import (
     standardised,
     total_of,
 )
-from censreg._core.numerics.compiled import AS_NUMBER, compiled, inner
+from censreg._core.numerics.compiled import compiled, inner
 from censreg._core.numerics.least_squares import Gram
-from censreg._core.numerics.sorting import interpolate
 from censreg._core.regression.buckley_james import Stop, take_steps
 from censreg._core.sample import Sample
-from censreg._core.smoothing.beran import along_trend, window_reach, window_table
-from censreg._core.smoothing.kernels import plain_kernel
+from censreg._core.smoothing.beran import window_reach
+from censreg._core.smoothing.centring import centre
 from censreg._core.smoothing.location_scale import Smoothing
-from censreg._core.smoothing.nodes import spaced
 from censreg._core.spread.index import Ranked, heights, ranks
 from censreg._types import Bools, Floats, Ints
 
-# Beyond this many rows times nodes, `Beran` saves more by giving each window only the rows that it
-# reaches. Beyond this many rows times columns squared, BLAS saves more.
-_MOST_WEIGHTS, _USUAL_NODES, _MOST_PRODUCTS = 1_000_000, 40, 2_000_000
+# Beyond this many rows, or rows times columns squared, `Beran` and BLAS save more.
+_MOST_ROWS, _MOST_PRODUCTS = 25_000, 2_000_000
 _MOST_STEPS = 64
 # A Gram matrix whose condition number is about this or more is left to `Gram.of` to judge.
 _DOUBTFUL = 1e8
@@ -49,7 +45,7 @@ _Rows = tuple[Floats, Floats, Bools, Floats, Floats, Ints]
 def _rows(sample: Sample, order: Ints) -> _Rows | None:
     """None if the sample is too large."""
     basis = sample.basis.T
-    if basis.shape[1] * _USUAL_NODES > _MOST_WEIGHTS or basis.size * len(basis) > _MOST_PRODUCTS:
+    if len(order) > _MOST_ROWS or basis.size * len(basis) > _MOST_PRODUCTS:
         return None
     return basis, sample.z, sample.event, sample.weights, sample.ridge, order
 
@@ -64,7 +60,8 @@ def started(
     if (rows := _rows(sample, order)) is None:
         return None
     index = _NOTHING if sample.covariate is None else sample.covariate, sample.levels
-    coef, gram, ranked = start.copy(), np.empty((2, len(start), len(start))), np.empty((2, len(order)))
+    coef, p = start.copy(), len(start)
+    gram, ranked = np.empty((2, p, p)), np.empty((2, len(order)))
     least, mass = _start(
         rows, index, preconditioner, (*stop,), constants.STEADYING_ROWS, coef, gram, ranked
     )
@@ -134,7 +131,8 @@ def _converge(
     for j in range(len(coef)):
         path[0, j], coef[j] = coef[j], 0.0
     known = basis, z, event, weights, scale, ridge, inverse, preconditioner, order
-    last, period, _ = take_steps(*known, path, np.intp(0), min(most, _MOST_STEPS), tol, floor)
+    first: Any = np.intp(0)  # for a plain 0, Numba would compile the steps once more
+    last, period, _ = take_steps(*known, path, first, min(most, _MOST_STEPS), tol, floor)
     for step in range(last + 1 - period, last + 1):
         for j in range(len(coef)):
             coef[j] += path[step, j] / period
@@ -162,7 +160,7 @@ def _start(
     gram: Floats,
     ranked: Floats,
 ) -> tuple[float, float]:
-    """Fill the last three, and return the heights; or -1."""
+    """Move `coef`, fill `gram` and `ranked`, and return the heights; or -1."""
     (basis, z, event, weights, ridge, order), (covariate, levels) = rows, along
     if not _invert(basis, weights, ridge, gram):
         return -1.0, -1.0
@@ -171,7 +169,9 @@ def _start(
     mend_order(standardised(z, coef, basis, z[:0]), event, order)
     rank = position = index = _index(covariate, coef, basis)
     if not levels:
-        by_index = _taken(order, order)  # any order will do
+        by_index = np.empty(len(z), np.intp)
+        for i in range(len(z)):
+            by_index[i] = i
         rank, position = ranks(index, weights, by_index, mend_order(index, event, by_index))
     for i in range(len(z)):
         ranked[0, i], ranked[1, i] = rank[i], position[i]
@@ -189,7 +189,9 @@ def _finish(
     local: tuple[Floats, Floats, float, tuple[float, float], tuple[float, float, int, bool]],
     coef: Floats,
 ) -> bool:
-    (basis, z, event, weights, ridge, order), (covariate, counts, trust, reach, kernel) = rows, local
+    """Move `coef` from the start to the result, and say whether it got there."""
+    basis, z, event, weights, ridge, order = rows
+    covariate, counts, trust, reach, kernel = local
     if len(scale):
         work = np.empty(len(z), np.float64)
         gram = np.empty((2, len(coef), len(coef)), np.float64)
@@ -200,22 +202,28 @@ def _finish(
         if not _converge(rows, scale, gram[1], inverse[:0], stop, coef):
             return False
     errors = standardised(z, coef, basis, scale)
-    if len(scale):
-        move = _refitted(rows, inverse, errors, scale)
-        for j in range(len(coef)):
-            move[j] -= plain[j]
-        shift = _index(z[:0], move, basis)
-        for i in range(len(z)):
-            shift[i] *= shift[i]
-        if not np.sqrt(dot(weights, shift) / total_of(weights)) <= furthest:
-            return False
+    if len(scale) and not _shift(rows, _refitted(rows, inverse, errors, scale), plain) <= furthest:
+        return False
     x = _index(covariate, coef, basis)
-    if not _centre(errors, event, counts, weights, order, x, trust, reach, kernel):
+    if not centre(errors, event, counts, weights, order, x, trust, reach, kernel):
         return False
     found = _refitted(rows, inverse, errors, scale)
     for j in range(len(coef)):
         coef[j] = found[j]
     return True
+
+
+@inner
+def _shift(rows: _Rows, coef: Floats, plain: Floats) -> float:
+    """The root mean square of the gap between two fits. `coef` is spoilt."""
+    basis, weights = rows[0], rows[3]
+    for j in range(len(coef)):
+        coef[j] -= plain[j]
+    gap, squares = np.empty(len(weights), np.float64), np.empty(len(weights), np.float64)
+    combine(coef, basis, gap)
+    for i in range(len(gap)):
+        squares[i] = gap[i] * gap[i]
+    return np.sqrt(dot(weights, squares) / total_of(weights))
 
 
 @inner
@@ -226,88 +234,3 @@ def _refitted(rows: _Rows, inverse: Floats, errors: Floats, scale: Floats) -> Fl
     for i in range(len(z)):
         synthetic[i] *= weights[i]
     return multiply(inverse, multiply(basis, synthetic))
-
-
-@compiled
-def _taken(values: NDArray[Any], rows: Ints) -> NDArray[Any]:
-    taken = np.empty(len(rows), values.dtype)
-    for i in range(len(rows)):
-        taken[i] = values[np.uint64(rows[i])]
-    return taken
-
-
-@compiled
-def _locations(
-    errors: Floats,
-    event: Bools,
-    weights: Floats,
-    order: Ints,
-    x: Floats,
-    nodes: Floats,
-    width: Floats,
-    exponent: int,
-) -> Floats:
-    """m at the `nodes`, as `location_scale` defines it. `order` is the risk order.
-
-    All windows take each row together, which is faster than one curve after another.
-    """
-    hazard, size = np.empty((len(order), len(nodes)), np.float64), len(nodes)
-    table = np.empty((4, size), np.float64)
-    unit, risk, survival, location = table[0], table[1], table[2], table[3]
-    for k in range(size):
-        unit[k], risk[k], survival[k], location[k] = 1 / width[k], 1e-300, 1.0, 0.0
-    values, count = np.empty(len(order), np.float64), 0
-    for i in range(len(order) - 1, -1, -1):  # a censored row's hazards are overwritten
-        row = np.uint64(order[i])
-        centre, own, values[count] = x[row], weights[row], errors[row]
-        observed = AS_NUMBER[np.intp(event[row])]
-        for k in range(size):
-            weight = plain_kernel((nodes[k] - centre) * unit[k], exponent) * own
-            risk[k] += weight
-            hazard[count, k] = weight / risk[k]
-            survival[k] *= 1 - observed * hazard[count, k]
-        count += event[row]
-    unreached = 0.0
-    for k in range(size):
-        unreached, survival[k] = max(unreached, survival[k]), 1.0
-    for j in range(count - 1, -1, -1):
-        value = values[j] / (1 - unreached)
-        for k in range(size):
-            after = survival[k] * (1 - hazard[j, k])
-            after = after if after > unreached else unreached
-            location[k] += value * (survival[k] - after)
-            survival[k] = after
-    return location
-
-
-@inner
-def _centre(
-    errors: Floats,
-    event: Bools,
-    counts: Floats,
-    weights: Floats,
-    order: Ints,
-    index: Floats,
-    trust: float,
-    reach: tuple[float, float],
-    kernel: tuple[float, float, int, bool],
-) -> bool:
-    """Take `trust` times their local location from the `errors`, unless the nodes are too many."""
-    bandwidth, density, exponent, boundary = kernel
-    by_index = ascending(index)
-    x, repeats = _taken(index, by_index), _taken(counts, by_index)
-    nodes = spaced(x, repeats, bandwidth, density)
-    if len(nodes) * len(x) > _MOST_WEIGHTS:
-        return False
-    windows = window_table(
-        x, _taken(event, by_index), repeats, nodes, bandwidth, x[0], x[-1], reach
-    )
-
-    mend_order(errors, event, order)
-    location = _locations(errors, event, weights, order, index, nodes, windows[1], exponent)
-    if boundary:
-        location = along_trend(x, _taken(weights, by_index), nodes, windows[1], exponent, location)
-
-    for i in range(len(x)):
-        errors[np.uint64(by_index[i])] -= trust * interpolate(x[i], nodes, location)
-    return True

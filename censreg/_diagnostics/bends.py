@@ -50,8 +50,9 @@ def _covariates(design: Design) -> Iterator[tuple[str, str, frozenset[str], Floa
 
 def _natural_spline(x: Floats, weights: Floats, knots: int) -> Floats:
     """A line, and cubics that are lines beyond knots at even quantiles from 5% to 95%."""
-    values, codes = np.unique(x, return_inverse=True)
-    mass = np.bincount(codes, weights)
+    values, mass = np.unique(x, return_counts=True)
+    if np.ptp(weights):  # which needs a slower sort
+        mass = np.bincount(np.unique(x, return_inverse=True)[1], weights)
     levels = (mass.cumsum() - mass / 2) / mass.sum()
     t = np.interp(np.linspace(max(levels[0], 0.05), min(levels[-1], 0.95), knots), levels, values)
     u, t = (x - t[0]) / (t[-1] - t[0]), (t - t[0]) / (t[-1] - t[0])

@@ -64,7 +64,7 @@ class Weighted(NamedTuple):
 
 
 def raised(plain: Floats, spread: Spread, power: float) -> Weighted:
-    """Where a weighted fit starts. There can be several fixed points, so it moves with the power."""
+    """Where a weighted fit starts. It moves with the power, as there can be many fixed points."""
     if not (spread.terms and power):
         return Weighted(plain)
     if power == 1:

@@ -8,7 +8,13 @@ import numpy as np
 from censreg._core import constants
 from censreg._core.numerics.least_squares import gram
 from censreg._core.parameters import Parameters
-from censreg._core.regression.buckley_james import UNCONDITIONED, Stop, averaged_at_cap, impute, iterate
+from censreg._core.regression.buckley_james import (
+    UNCONDITIONED,
+    Stop,
+    averaged_at_cap,
+    impute,
+    iterate,
+)
 from censreg._core.sample import Sample, steering_part
 from censreg._estimators.estimate import Estimate, MeanOnly, Scores
 from censreg._estimators.parts import BuckleyJames, Convergence, Iteration, ScaleModel

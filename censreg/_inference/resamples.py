@@ -17,6 +17,8 @@ Scheme = Callable[[np.random.Generator, range], Iterator[Sample]]
 # What a resample of part of the data must hold: rows; events, and events for each coefficient;
 # clusters; and copies of the unit with the highest leverage, as events of the rarest level are.
 _ROWS, _EVENTS, _EVENTS_EACH, _CLUSTERS, _COPIES = 10_000, 2000, 100, 500, 25
+# Up to this many rows, it is quicker to draw a whole block before fitting any of it.
+_DRAWN_AHEAD = 5000
 # The share of its weight that the jackknife leaves a group which the fit cannot do without.
 _FADED = 0.1
 
@@ -62,6 +64,10 @@ class Pairs:
         return int(np.ceil(self.share * self.units))
 
     def __call__(self, rng: np.random.Generator, block: range) -> Iterator[Sample]:
+        resamples = self._each(rng, block)
+        return iter([*resamples]) if len(self.sample) <= _DRAWN_AHEAD else resamples
+
+    def _each(self, rng: np.random.Generator, block: range) -> Iterator[Sample]:
         sample, units, drawn = self.sample, self.units, self.drawn
         repeated = self.cluster is None and units > len(sample)
         if repeated:

@@ -9,8 +9,8 @@ from test_loops import imputed, masses
 import censreg
 from censreg._core import constants
 from censreg._core.sample import representatives
-from censreg._core.smoothing import at_once
 from censreg._core.spread import fitting, newton, selection, term_tests
+from censreg._core.spread.score_tests import Standardisers
 
 pytestmark = quiet
 
@@ -77,8 +77,11 @@ def test_a_resamples_scores_are_those_of_the_full_tests(case):
     """An identity: the tests sum over the steps of the product-limit curve, and these over rows."""
     rows, start, terms = whole(case)
     spread = fitting.fit_spread(rows, start, terms, order := np.arange(len(rows)), 0.2)
-    expected = term_tests.TermTests.of(rows, spread, order).moments.total
-    assert_allclose(term_tests.totals(rows, spread, order, rows.size, True), expected, atol=1e-8)
+    whole_tests = term_tests.TermTests.of(rows, spread, order)
+    size, rng = len(whole_tests.moments.total), np.random.default_rng(0)
+    tests = Standardisers(rng.normal(size=(40, size)), np.arange(40) // 2, np.full(20, 2))
+    found = term_tests.statistics(rows, spread, order, rows.size, True, tests)
+    assert_allclose(found, tests.statistics(whole_tests.moments.total), atol=1e-8)
 
 
 def test_steps_that_do_not_settle_give_way_to_the_rounds(monkeypatch):
@@ -113,18 +116,3 @@ def test_a_large_sample_gets_the_answers_of_all_its_rows(monkeypatch):
     assert (abs(quick.params - exact.params) < 0.02 * errors).all()
     assert_allclose(quick.bse, errors, rtol=0.03)
     assert_allclose(quick.check().statistic ** 0.5, expected.statistic**0.5, rtol=0.03, atol=0.1)
-
-
-@pytest.mark.parametrize("rows", [80, 900])
-@pytest.mark.parametrize("tied", [False, True])
-@pytest.mark.parametrize(
-    "options", [{}, {"boundary": False, "kernel": "uniform", "weights": "1 + w"}]
-)
-def test_a_resample_is_smoothed_at_once_as_it_is_in_steps(monkeypatch, rows, tied, options):
-    def resamples():
-        data = sample(2, rows, varying=True, tied=tied)
-        return censreg.fit("Surv(z, d) ~ x + g", data, n_boot=10, **options).boot_params
-
-    quick = resamples()
-    monkeypatch.setattr(at_once, "solved", lambda *_: None)
-    assert_allclose(quick, resamples(), atol=1e-10)

@@ -185,9 +185,10 @@ def along_trend(
     centroid, moved = np.empty(len(nodes), np.float64), np.empty(len(nodes), np.float64)
     for k in range(len(nodes)):
         total, moment, reach = 0.0, 0.0, width[k] * (1 + 2 * EDGE)
+        unit = 1 / width[k]
         for i in range(count_below(x, nodes[k] - reach), count_below(x, nodes[k] + reach)):
             gap = x[np.uint64(i)] - nodes[k]
-            weight = plain_kernel(gap / width[k], exponent) * weights[np.uint64(i)]
+            weight = plain_kernel(gap * unit, exponent) * weights[np.uint64(i)]
             total, moment = total + weight, moment + weight * gap
         centroid[k] = nodes[k] + moment / total
     for k in range(len(nodes)):

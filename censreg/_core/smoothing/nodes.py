@@ -42,7 +42,8 @@ def spaced(x: Floats, counts: Floats, bandwidth: float, per_bandwidth: float) ->
     for i in range(rows):
         before, after = x[i - (i > 0)], x[i + (i < rows - 1)]
         chosen = every or x[i] - before > gap or after - x[i] > gap
-        while cell < cells and cell * step + x[0] - x[i] < after - (cell * step + x[0]):
+        # A point of the grid that is midway, to within rounding, goes to the upper value.
+        while cell < cells and (cell + 1e-9) * step < (x[i] + after) / 2 - x[0]:
             chosen, cell = True, cell + 1
         passed += counts[i]
         while rising < ranks and np.floor(rising * stride) < passed:

@@ -15,7 +15,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import dct
 from scipy.linalg import block_diag
 
 from censreg._core.distributions.product_limit import tail_means
@@ -35,7 +34,8 @@ _MOST_STEPS = 6
 # Derivatives are taken over this many standard errors on each side, which evens out the jumps.
 _STRIDE = 1.5
 # Those of a curve are taken along its slowest cosines. The smoother passes on little of the rest.
-_WAVES = dct(np.eye(index.NODES), norm="ortho", axis=0)[:8]
+_WAVES = np.cos(np.outer(np.arange(8), np.arange(index.NODES) + 0.5) * np.pi / index.NODES)
+_WAVES /= np.linalg.norm(_WAVES, axis=1, keepdims=True)
 
 
 class _Rows(NamedTuple):
@@ -227,7 +227,8 @@ class Guide:
             for moves in (-stride * units * axes, stride * units * axes)
         )
         # In these units of x and norms of the equations, the response's units decide no rank.
-        slopes = ((below - above) / (2 * stride * norms)).T @ axes + np.eye(len(x)) - axes.T @ axes
+        slopes = ((below - above) / (2 * stride * norms)).T @ axes
+        slopes += np.eye(len(x)) - axes.T @ axes  # along any other wave, only log s itself moves
         inverse = np.ascontiguousarray(units[:, None] * np.linalg.pinv(slopes, 1e-9) / norms)
         shift = x - _state(*_parts(start), model, projection)
         spread = replace(spread, scale=np.ones(1))

@@ -64,8 +64,8 @@ def statistics(
     known = sample.z, sample.event, sample.weights, order, constants.SIZE_CAP
     columns = sample.basis.T, linear_columns(sample.basis, sample.spread).T
     position = Ranked.of(sample, spread.coef).position if curves else _NO_INDEX
-    origin = spread.origin(sample)
-    return _statistics(*known, *columns, origin, spread.scale, position, rows, *tests)
+    origin, (R, owners, dfs) = spread.origin(sample), tests
+    return _statistics(*known, *columns, origin, spread.scale, position, rows, R, owners, len(dfs))
 
 
 @compiled
@@ -83,7 +83,7 @@ def _statistics(
     rows: float,
     R: Floats,
     owners: Ints,
-    dfs: Ints,
+    tests: int,
 ) -> Floats:
     errors = standardised(z, origin, basis, scale)
     scores = martingale.row_scores(errors, event, weights, order, cap)
@@ -98,8 +98,8 @@ def _statistics(
     if len(position):
         index = trend_and_bend(position, weights, rows)
         found[-2], found[-1] = dot(index[0], a), dot(index[1], a)
-    squares = np.empty(len(dfs), np.float64)
-    for k in range(len(dfs)):
+    squares = np.empty(tests, np.float64)
+    for k in range(tests):
         squares[k] = 0.0
     for j in range(len(R)):
         normal = dot(R[j], found)
