@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from censreg._core import constants
-from censreg._core.distributions.product_limit import mend_order, synthetic_responses
+from censreg._core.distributions.product_limit import ascending, mend_order, synthetic_responses
 from censreg._core.numerics.algebra import (
     cholesky_row,
     cholesky_solve,
@@ -169,10 +169,7 @@ def _start(
     mend_order(standardised(z, coef, basis, z[:0]), event, order)
     rank = position = index = _index(covariate, coef, basis)
     if not levels:
-        by_index = np.empty(len(z), np.intp)
-        for i in range(len(z)):
-            by_index[i] = i
-        rank, position = ranks(index, weights, by_index, mend_order(index, event, by_index))
+        rank, position = ranks(index, weights, *ascending(index))
     for i in range(len(z)):
         ranked[0, i], ranked[1, i] = rank[i], position[i]
     return heights(event, weights, order, rank, levels, steady)

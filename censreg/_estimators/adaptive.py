@@ -23,7 +23,7 @@ from censreg._types import Floats, Ints
 SCALES = ("auto", "constant", "varying")
 # A resample's weighted steps start from its own fit, so what they leave undone does not pull it
 # towards the whole sample's. They may stop this many times sooner than its plain steps.
-_LOOSER = 4
+_LOOSER = 10
 
 
 def check_scale(sample: Sample, scale: str) -> None:

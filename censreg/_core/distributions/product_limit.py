@@ -57,14 +57,12 @@ def risk_order(values: Floats, event: Bools, guess: Ints | None = None) -> Ints:
 
 
 @inner
-def ascending(values: Floats) -> Ints:
-    """As `argsort`, which takes Numba seconds to compile."""
-    keys, order = np.empty(len(values), np.float64), np.empty(len(values), np.intp)
+def ascending(values: Floats) -> tuple[Ints, float]:
+    """As `argsort`, which takes Numba seconds to compile; and the width of a tie."""
+    order, alike = np.empty(len(values), np.intp), np.empty(len(values), np.bool_)
     for i in range(len(values)):
-        keys[i], order[i] = values[i], i
-    centre, spread, _ = _measured(values)
-    sort_together(keys, order, centre, spread)
-    return order
+        order[i], alike[i] = i, True
+    return order, mend_order(values, alike, order)
 
 
 @compiled

@@ -88,7 +88,7 @@ def centre(
 ) -> bool:
     """Take `trust` times their local location from the `errors`, unless the nodes are too many."""
     bandwidth, density, exponent, boundary = kernel
-    by_index = ascending(index)
+    by_index = ascending(index)[0]
     x, repeats = _taken(index, by_index), _taken(counts, by_index)
     nodes = spaced(x, repeats, bandwidth, density)
     if len(nodes) * len(x) > _MOST_WEIGHTS:
