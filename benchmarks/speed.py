@@ -9,7 +9,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
 import warnings
 from functools import partial
@@ -98,18 +97,16 @@ def at_a_million_rows():
 
 
 def on_first_use():
-    command = [sys.executable, "-m", "censreg", "Surv(log(time), delta) ~ poly(age, 2)", "larynx"]
-    with tempfile.TemporaryDirectory() as folder:
-        run = partial(
-            subprocess.run,
-            command,
-            env=os.environ | {"NUMBA_CACHE_DIR": folder},
-            check=True,
-            capture_output=True,
-        )
-        start = time.perf_counter()
-        run()
-        row = {"README, first run": time.perf_counter() - start, "Later runs": seconds(run)}
+    def run(folder, *words):
+        command = [sys.executable, "-m", "censreg", *words]
+        environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+        subprocess.run(command, env=environment, check=True, capture_output=True)
+
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as other:
+        readme = partial(run, folder, "Surv(log(time), delta) ~ poly(age, 2)", "larynx")
+        row = {"README, first run": seconds(readme, 1e-9), "Later runs": seconds(readme)}
+        gbsg = partial(run, other, "Surv(log(time), status) ~ nodes + hormone", "gbsg")
+        row["gbsg, first run"] = seconds(gbsg, 1e-9)
         draw(10**6, 3).round(3).to_csv(path := f"{folder}/a.csv", index=False)
         row |= {f.__name__: seconds(partial(f, path)) for f in (censreg.read_table, pd.read_csv)}
     show(
