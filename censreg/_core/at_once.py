@@ -1,4 +1,4 @@
-"""A small resample of the guarded form: one compiled call before it chooses its spread, one after.
+"""A small resample's fit: one compiled call before it chooses its spread, and one after.
 
 They string together the loops of `adaptive.py` and `location_scale.py`, because on a small resample
 the Python between those loops would take longer than they do. They decide nothing themselves. If a

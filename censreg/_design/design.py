@@ -296,7 +296,7 @@ class Design(Specification):
     def is_plain(self, name: str) -> bool:
         """Whether the formula uses a column only as it stands, and so is linear in it."""
         nodes = self.recipe.nodes()
-        return not self.equation and all(x.kind == "name" for x in nodes if name in x.names())
+        return not self.equation and not any(name in x.names() for x in nodes if x.kind != "name")
 
     def additive(self) -> set[str]:
         """The columns that share no term with another, and so shift every row's mean alike."""

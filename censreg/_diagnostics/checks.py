@@ -180,7 +180,7 @@ class Checks:
             raise CensregError(reason)
         return self._tests(self.spread).moments.residuals
 
-    @property
+    @cached_property
     def _level(self) -> float:
         return _level_among(sum(each.test is not None for each in self.all))
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import combinations, pairwise, product
+from itertools import combinations, compress, pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -294,5 +294,16 @@ def _columns_at(fitted: Fitted, rows: Population, name: str) -> Callable[[Floats
 
 
 def stacked(rows: Population, scenarios: Sequence[Scenario]) -> pd.DataFrame:
-    """The rows under each scenario in turn."""
-    return pd.concat([rows.frame.assign(**each.changes) for each in scenarios])
+    """The rows under each scenario in turn.
+
+    It goes column by column, since a frame for each scenario would cost scenarios times columns.
+    """
+    frame, places, columns = rows.frame, np.arange(len(rows.frame)), {}
+    for name in dict.fromkeys(name for each in scenarios for name in each.changes):
+        changed = np.array([name in each.changes for each in scenarios])
+        values = (each.changes[name] for each in compress(scenarios, changed))
+        parts = [pd.Series(value, index=frame.index) for value in values]
+        parts += [] if changed.all() else [frame[name]]
+        part = np.where(changed, changed.cumsum() - 1, len(parts) - 1)
+        columns[name] = pd.concat(parts).array[(part[:, None] * len(frame) + places).ravel()]
+    return frame.iloc[np.tile(places, len(scenarios))].assign(**columns)
