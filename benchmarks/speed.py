@@ -181,9 +181,10 @@ def subsamples():
 
 def cores():
     """Each call starts its own processes, so a first call is like any other."""
-    rows, large = [], draw(200_000, 5, varying=True)
+    rows, sizes = [], [(5000, 20), (200_000, 5), (10**6, 5)]
     works = {model: partial(real.fit, model) for model in ("colon_full", "flchain", "rotterdam")}
-    works["200,000 simulated rows"] = partial(fit, LINE, large)
+    for n, p in sizes:
+        works[f"{n:,} simulated rows by {p}"] = partial(fit, LINE, draw(n, p, varying=True))
     for name, work in works.items():
         turns = [
             [seconds(lambda w=work, n=n: w(n_jobs=n).summary(), 1e-9) for n in (1, 2)]
@@ -191,7 +192,12 @@ def cores():
         ]
         one, two = np.median(turns, axis=0)
         rows.append({"Model": name, "One core": one, "Two cores": two, "Gain": one / two})
-    show("Seconds for the default summary: the median of seven turns", rows, ".2f", "cores")
+    show(
+        "Seconds for the default fit and its summary: the median of seven turns",
+        rows,
+        ".2f",
+        "cores",
+    )
 
 
 def main():

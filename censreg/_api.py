@@ -116,7 +116,8 @@ def fit(
     seed : int or None
         The same seed gives the same numbers at any `n_jobs`. None draws one; the summary shows it.
     n_jobs : int
-        Cores for the bootstrap, -1 for all. With 1, any ``joblib.parallel_config`` decides.
+        Cores for the bootstrap, and on Linux for the EL tests; -1 for all. With 1, any
+        ``joblib.parallel_config`` decides.
     progress : bool, optional
         Whether to show a progress bar. By default, on a terminal or in a notebook.
 

@@ -11,6 +11,7 @@ from censreg._core.parameters import Block
 from censreg._errors import CensregError, listing
 from censreg._fitted.fitted import Fitted
 from censreg._fitted.model import Model
+from censreg._inference import forking
 from censreg._inference.hypotheses import Constraints, HypothesisTest, slopes
 from censreg._inference.intervals import check_interval
 from censreg._inference.replicates import one_thread
@@ -166,19 +167,27 @@ def in_logs(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def each_test(
-    fitted: Fitted, test: Callable[[Constraints], HypothesisTest], nulls: Mapping[K, Floats]
+    fitted: Fitted,
+    test: Callable[[Constraints], HypothesisTest],
+    nulls: Mapping[K, Floats],
+    n_jobs: int = 1,
 ) -> tuple[dict[K, HypothesisTest], list[str]]:
     """Test that each ``A @ params`` is 0. Also return why the first test to fail did."""
-    tests, failures = {}, []
+
+    def tried(key: K) -> tuple[K, HypothesisTest | str]:
+        A, text = nulls[key], "all slopes = 0" if key is None else f"{key} = 0"
+        try:
+            return key, test(Constraints.of(A @ fitted.T, np.zeros(len(A)), text))
+        except CensregError as error:
+            return key, str(error)
+
+    found = dict.fromkeys(nulls)
     with one_thread(), waiting("Tests", fitted.source.plan.progress, len(nulls)) as advance:
-        for key, A in nulls.items():
-            text = "all slopes = 0" if key is None else f"{key} = 0"
-            try:
-                tests[key] = test(Constraints.of(A @ fitted.T, np.zeros(len(A)), text))
-            except CensregError as error:
-                failures.append(str(error))
+        for key, result in forking.mapped_if_slow(tried, list(nulls), n_jobs):
+            found[key] = result
             advance(1)
-    return tests, failures[:1]
+    tests = {key: each for key, each in found.items() if isinstance(each, HypothesisTest)}
+    return tests, [each for each in found.values() if isinstance(each, str)][:1]
 
 
 def second_tests(
@@ -192,7 +201,7 @@ def second_tests(
         return "", {}, []
     if not tests.has_equations and not fitted.source.plan.n_boot:
         return "EL", {}, ["This fit's empirical-likelihood tests need the bootstrap, which is off."]
-    return "EL", *each_test(fitted, tests.empirical, nulls)
+    return "EL", *each_test(fitted, tests.empirical, nulls, fitted.source.plan.n_jobs)
 
 
 class SlopeTests(NamedTuple):

@@ -4,6 +4,7 @@ import multiprocessing
 import signal
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -11,6 +12,8 @@ from typing import Any
 
 from censreg._errors import warnings_ignored
 
+# Work that would take less than this many seconds here does not repay a fork.
+_WORTHWHILE = 0.06
 _inherited: list[Callable[[], list[Any]]] = []
 
 
@@ -71,3 +74,12 @@ def mapped(
             yield from future.result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def mapped_if_slow(work: Callable[[Any], Any], items: Sequence[Any], n_jobs: int) -> Iterator[Any]:
+    """As `mapped`. The first item runs here, and shows whether the rest are worth sharing."""
+    start, rest = time.perf_counter(), items[1:]
+    yield from map(work, items[:1])
+    slow = len(rest) > 1 and (time.perf_counter() - start) * len(rest) > _WORTHWHILE
+    shared = slow and n_jobs != 1 and is_possible()
+    yield from mapped(work, rest, n_jobs) if shared else map(work, rest)

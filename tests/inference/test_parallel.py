@@ -30,6 +30,19 @@ def test_two_processes_give_the_same_numbers():
     assert same(draws(n_jobs=2), draws())
 
 
+@pytest.mark.filterwarnings("ignore::censreg.CensregWarning")
+@pytest.mark.parametrize("method", ["hvk", "bj"])
+def test_two_processes_give_the_same_tests_in_the_same_order(monkeypatch, method):
+    def printed(n_jobs):
+        fit = censreg.fit(
+            "Surv(z, d) ~ x + g + w", sample(1, 300), method, n_boot=50, n_jobs=n_jobs
+        )
+        return str(fit.summary()), fit.anova().to_string()
+
+    monkeypatch.setattr(forking, "_WORTHWHILE", 0.0)
+    assert printed(2) == printed(1)
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 def test_this_process_and_its_copies_do_each_item_once():
     def work(item):
