@@ -13,7 +13,7 @@ from typing import Any
 from censreg._errors import warnings_ignored
 
 # Work that would take less than this many seconds here does not repay a fork.
-_WORTHWHILE = 0.06
+_WORTHWHILE = 0.2
 _inherited: list[Callable[[], list[Any]]] = []
 
 
