@@ -92,8 +92,12 @@ def a_million_rows(p, varying):
 
 
 def at_a_million_rows():
-    rows = [in_a_new_process(a_million_rows, *x) for x in [(1, False), (5, False), (5, True)]]
-    show("The default on a million simulated rows, on one core", rows, ".3g", "million")
+    rows = []
+    for design in (1, False), (5, False), (5, True):
+        turns = pd.DataFrame([in_a_new_process(a_million_rows, *design) for _ in range(3)])
+        rows.append(dict(turns.iloc[0]) | dict(turns.median(numeric_only=True)))
+    title = "The default on a million simulated rows, on one core: the median of three turns"
+    show(title, rows, ".3g", "million")
 
 
 def on_first_use():

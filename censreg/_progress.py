@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-FIRST_USE = "compiling the numerical loops. This takes some seconds, once for each installation."
+FIRST_USE = "compiling the numerical loops. This takes under a minute, once for each installation."
 _DELAY = 1.0
 _local = threading.local()
 
