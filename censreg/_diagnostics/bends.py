@@ -48,11 +48,17 @@ def _covariates(design: Design) -> Iterator[tuple[str, str, frozenset[str], Floa
             yield " + ".join(labels) or name, text, frozenset([name]), values, max(width, 1)
 
 
-def _natural_spline(x: Floats, weights: Floats, knots: int) -> Floats:
+def _distinct(x: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The distinct values, and a measure of each one's weight. Equal weights sort faster."""
+    if np.ptp(weights):
+        values, codes = np.unique(x, return_inverse=True)
+        return values, 1.0 * np.bincount(codes, weights)
+    values, counts = np.unique(x, return_counts=True)
+    return values, 1.0 * counts
+
+
+def _natural_spline(x: Floats, values: Floats, mass: Floats, knots: int) -> Floats:
     """A line, and cubics that are lines beyond knots at even quantiles from 5% to 95%."""
-    values, mass = np.unique(x, return_counts=True)
-    if np.ptp(weights):  # which needs a slower sort
-        mass = np.bincount(np.unique(x, return_inverse=True)[1], weights)
     levels = (mass.cumsum() - mass / 2) / mass.sum()
     t = np.interp(np.linspace(max(levels[0], 0.05), min(levels[-1], 0.95), knots), levels, values)
     u, t = (x - t[0]) / (t[-1] - t[0]), (t - t[0]) / (t[-1] - t[0])
@@ -101,13 +107,13 @@ def bends(design: Design, sample: Sample, smooths: bool) -> Iterator[Bend]:
         if any(map(design.is_interaction, labels))
     }
     for term, text, names, x, width in _covariates(design):
-        values, knots = np.unique(x), width + _MORE + 1
+        (values, mass), knots = _distinct(x, sample.weights), width + _MORE + 1
         if len(values) <= 2 or np.isnan(values[-1]):
             continue
         if len(values) <= knots:
             columns, better = 1.0 * (x[:, None] == values), f"poly({text}, {width + 1})"
         else:
-            columns, better = _natural_spline(x, sample.weights, knots), f"s({text})"
+            columns, better = _natural_spline(x, values, mass, knots), f"s({text})"
             if not smooths or design.errors or names & crossed:
                 better = f"ns({text}, df={knots - 1})"
             elif knots > _FINER:

@@ -8,18 +8,22 @@ import numpy as np
 from censreg._core.numerics.compiled import inner
 from censreg._types import Floats, Ints
 
+# More buckets leave less to insertion, and so pay while they fit in the processor's cache.
+_CACHED_ROWS = 100_000
+
 
 @inner
 def _deal(keys: Floats, order: Ints, centre: float, spread: float) -> None:
-    """Sort roughly, into three buckets a row. The buckets widen in the tails."""
+    """Sort roughly, into buckets that widen in the tails."""
     rows = len(keys)
-    bucket, start = np.empty(rows, np.uint32), np.empty(3 * rows + 2, np.uint32)
+    buckets = 3 * rows if rows < _CACHED_ROWS else rows
+    bucket, start = np.empty(rows, np.uint32), np.empty(buckets + 2, np.uint32)
     dealt_keys, dealt_order = np.empty(rows, np.float64), np.empty(rows, np.intp)
     for b in range(len(start)):
         start[b] = 0
     for i in range(rows):
         gap = keys[i] - centre
-        place = 1.5 * rows * (1 + gap / (abs(gap) + 2 * spread))
+        place = buckets / 2 * (1 + gap / (abs(gap) + 2 * spread))
         bucket[i] = np.uint32(place if place > 0 else 0.0)  # NaN too goes to the first
         dealt_keys[i], dealt_order[i] = keys[i], order[i]
     for i in range(rows):
