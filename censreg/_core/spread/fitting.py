@@ -95,7 +95,7 @@ class Spread:
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple([each.term.name for each in self.terms])
+        return tuple(each.term.name for each in self.terms)
 
     @property
     def smooth(self) -> bool:
@@ -119,10 +119,8 @@ class Spread:
     def partly(self, sample: Sample, share: float, before: "Spread") -> "Spread":
         """Only this `share` of the way from the spread `before`, which has no curve."""
         gamma = before.gamma + share * (self.gamma - before.gamma)
-        rest = self.ranked_by, self.scale, self.scale_coef, self.scale_coef_weight
-        less = Spread(self.terms, self.coef, gamma, share * self.curve, *rest)
-        less.scale = relative_scale(less.log_parts(sample), sample.weights)
-        return less
+        less = replace(self, gamma=gamma, curve=share * self.curve)
+        return replace(less, scale=relative_scale(less.log_parts(sample), sample.weights))
 
 
 def _bounds(sample: Sample, terms: tuple[Chosen, ...]) -> tuple[float, float]:
