@@ -45,10 +45,10 @@ def guards(sample: Sample, coef: Floats, order: Ints, scale: str) -> tuple[float
     `coef` is the Buckley-James fit, and `order` is mended to its residuals' risk order.
     """
     mend_order(sample.z - sample.mean(coef), sample.event, order)
-    return guards_at(*reach(sample, Ranked.of(sample, coef), order), scale)
+    return _guards_at(*reach(sample, Ranked.of(sample, coef), order), scale)
 
 
-def guards_at(least: float, mass: float, scale: str) -> tuple[float, float]:
+def _guards_at(least: float, mass: float, scale: str) -> tuple[float, float]:
     """The `guards`, from the heights that the residuals' curves `reach`."""
     trust = _ramp(least, constants.TRUST_FROM, constants.TRUST_TO)
     allowed = trust * _ramp(mass, constants.MASS_FROM, constants.MASS_TO)
@@ -72,7 +72,7 @@ def raised(plain: Floats, spread: Spread, power: float) -> Weighted:
     return Weighted(plain + power * (spread.coef - plain), spread.scale**power, power)
 
 
-def weighted_fit(
+def _weighted(
     sample: Sample,
     plain: Floats,
     spread: Spread,
@@ -129,13 +129,13 @@ class AdaptiveRefit:
     def weighted(
         self, sample: Sample, plain: Floats, spread: Spread, allowed: float, order: Ints
     ) -> Weighted:
-        return weighted_fit(sample, plain, spread, allowed, order, self.stop, self.furthest)
+        return _weighted(sample, plain, spread, allowed, order, self.stop, self.furthest)
 
     def start(self, sample: Sample, order: Ints) -> tuple[Floats, float, float]:
         """The Buckley-James coefficients, and their `guards`. `order` is mended."""
         pilot = self.pilot
         if found := at_once.started(sample, order, pilot.start, pilot.preconditioner, pilot.stop):
-            return found[0], *guards_at(*found[1:], self.scale)
+            return found[0], *_guards_at(*found[1:], self.scale)
         plain = pilot(sample, order)
         return plain, *guards(sample, plain, order, self.scale)
 
@@ -172,7 +172,7 @@ class AdaptiveFit:
         selection = Selection.of(sample, scale)
         spread = selection.fit(sample, Spread.constant(sample, pilot.coef, 1 - allowed), order)
         limits = bj.strict_stop(sample), _furthest(pilot, scale)
-        weighted = weighted_fit(sample, pilot.coef, spread, allowed, order, *limits)
+        weighted = _weighted(sample, pilot.coef, spread, allowed, order, *limits)
         return cls(pilot, scale, selection, spread, weighted, trust)
 
     @property

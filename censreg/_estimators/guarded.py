@@ -44,8 +44,6 @@ class _GuardedRefit:
     def __call__(self, sample: Sample) -> Parameters:
         first, order = self.start, np.arange(len(sample))
         plain, trust, allowed = first.start(sample, order)
-        if not (trust or allowed):
-            return Parameters(plain, pilot=plain)
         spread = first.chosen(sample, plain, allowed, order, allowed)
         start, scale, power = adaptive.raised(plain, spread, allowed)
         if not (trust or power):

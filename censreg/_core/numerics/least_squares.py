@@ -62,14 +62,17 @@ def _triangle(X: Floats, factors: Floats) -> Floats:
 
 
 def gram(basis: Floats, weights: Floats) -> Floats:
-    """The weighted cross-products of a well-conditioned basis."""
-    if len(basis) <= _BLOCK and basis.shape[1] >= _WIDE and weights.min() >= 0:
+    """The weighted cross-products of a well-conditioned basis, or of each in a stack.
+
+    For a stack, `weights` may have a row for each.
+    """
+    if (rows := basis.shape[-2]) > _BLOCK:
+        blocks = (slice(start, start + _BLOCK) for start in range(0, rows, _BLOCK))
+        return np.sum([gram(basis[..., each, :], weights[..., each]) for each in blocks], axis=0)
+    if basis.ndim == 2 and basis.shape[1] >= _WIDE and weights.min() >= 0:
         scaled = basis.T * np.sqrt(weights)
         return scaled @ scaled.T
-    if len(basis) <= _BLOCK:
-        return (basis.T * weights).dot(basis)
-    blocks = (slice(start, start + _BLOCK) for start in range(0, len(basis), _BLOCK))
-    return np.sum([(basis[rows].T * weights[rows]) @ basis[rows] for rows in blocks], axis=0)
+    return (basis.swapaxes(-1, -2) * weights[..., None, :]) @ basis
 
 
 class Gram(NamedTuple):

@@ -7,6 +7,7 @@ from scipy.special import chdtri
 
 from censreg._core.distributions.product_limit import at_risk, mend_order, tie_width
 from censreg._core.numerics.compiled import compiled
+from censreg._core.numerics.least_squares import gram
 from censreg._core.sample import Sample
 from censreg._errors import CensregError
 from censreg._inference.empirical import owen
@@ -115,7 +116,7 @@ class EquationLikelihood(EmpiricalLikelihood):
         scores, counts = (imputed[:, None] * self._x).swapaxes(1, 2), self.sample.counts
         true_form = quadratic_form(covariance, counts @ scores)
         scores = self._with_known(scores)
-        naive_form = quadratic_form(owen.cross(scores, counts), counts @ scores)
+        naive_form = quadratic_form(gram(scores, counts), counts @ scores)
         ratio = owen.solve(owen.adjusted(scores, counts, self.level), self._counts)
         return self._calibration(true_form, naive_form) * ratio.statistic
 

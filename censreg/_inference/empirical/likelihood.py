@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from censreg._core.numerics.least_squares import gram
 from censreg._core.sample import Sample
 from censreg._estimators.estimate import Scores
 from censreg._inference.empirical import owen
@@ -78,11 +79,11 @@ class ScoreLikelihood(EmpiricalLikelihood):
         self.level = np.log(sample.size) / 2
         basis, weights = sample.basis, sample.weights * scores.weights
         self._weighted = basis * (weights / sample.counts)[:, None]
-        self._bread = bread = np.linalg.inv(owen.cross(basis, weights))
+        self._bread = bread = np.linalg.inv(gram(basis, weights))
         # Residuals from the response's own least squares: the scores vanish at the estimate.
         self._residuals = scores.response - basis @ (bread @ (weights * scores.response @ basis))
         influence = self._influence(np.eye(len(coef)))
-        self._sandwich = owen.cross(np.column_stack([known, influence]), sample.counts)
+        self._sandwich = gram(np.column_stack([known, influence]), sample.counts)
 
     def _influence(self, A: Floats) -> Floats:
         """That of each row on ``A @ coef``."""
@@ -159,13 +160,11 @@ class ScoreLikelihood(EmpiricalLikelihood):
         scores *= share
         mixed = -(scores.swapaxes(1, 2) * counts) @ moves
         mixed[:, r:] -= (self._weighted.T * counts[:-1]) @ (net * along)
-        products = owen.cross(scores, counts)
+        products = gram(scores, counts)
         size = np.sqrt(np.einsum("kii->ki", products))[:, :, None]
         inner = np.linalg.pinv(products / size / size.swapaxes(1, 2), hermitian=True)
         mixed /= size
-        values, axes = np.linalg.eigh(
-            mixed.swapaxes(1, 2) @ inner @ mixed - owen.cross(moves, counts)
-        )
+        values, axes = np.linalg.eigh(mixed.swapaxes(1, 2) @ inner @ mixed - gram(moves, counts))
         gradient = apply(axes.swapaxes(1, 2), counts @ moves)
         step = -gradient / np.maximum(np.abs(values), 1e-300)
         return apply(axes, step) @ free.T, -(step * gradient).sum(axis=1)

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from censreg._core.numerics.least_squares import gram
 from censreg._inference.hypotheses import quadratic_form
 from censreg._types import Floats
 
 _MAX_STEPS = 100
-# This many rows of scores stay in the processor's cache.
-_BLOCK = 8192
 
 
 @dataclass(frozen=True)
@@ -35,14 +34,6 @@ def adjusted(scores: Floats, counts: Floats, level: float | Floats) -> Floats:
     return np.concatenate([scores.swapaxes(1, 2), pseudo[:, :, None]], axis=2).swapaxes(1, 2)
 
 
-def cross(scores: Floats, counts: Floats) -> Floats:
-    """The weighted cross-products of each set. `counts` may have a row for each."""
-    if (rows := scores.shape[-2]) <= _BLOCK:
-        return (scores.swapaxes(-1, -2) * counts[..., None, :]) @ scores
-    blocks = (slice(start, start + _BLOCK) for start in range(0, rows, _BLOCK))
-    return np.sum([cross(scores[..., each, :], counts[..., each]) for each in blocks], axis=0)
-
-
 def inflation(scores: Floats, counts: Floats, level: float) -> float:
     """The part of the ratio's Bartlett factor that an adjustment at `level` leaves uncorrected.
 
@@ -51,7 +42,7 @@ def inflation(scores: Floats, counts: Floats, level: float) -> float:
     `scores` is ``(rows, dimensions)``, with mean zero.
     """
     rows, dimensions = counts.sum(), scores.shape[1]
-    kurtosis = rows * counts @ quadratic_form(cross(scores, counts), scores) ** 2 / dimensions
+    kurtosis = rows * counts @ quadratic_form(gram(scores, counts), scores) ** 2 / dimensions
     return float(1 + np.maximum(kurtosis / 2 - 2 * level, 0.0) / rows)
 
 
@@ -75,7 +66,7 @@ def solve(scores: Floats, counts: Floats, start: Floats | None = None) -> Ratio:
     for number in range(_MAX_STEPS):
         share = counts / denominator
         gradient = (columns @ share[:, :, None])[:, :, 0]
-        hessian = cross(columns.swapaxes(1, 2), share / denominator)
+        hessian = gram(columns.swapaxes(1, 2), share / denominator)
         size = np.sqrt(np.einsum("kii->ki", hessian)) + 1e-150
         hessian = hessian / size[:, :, None] / size[:, None, :] + 1e-14 * np.eye(dimensions)
         inverse = np.linalg.inv(hessian)
